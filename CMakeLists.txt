@@ -1,0 +1,22 @@
+cmake_minimum_required(VERSION 3.20)
+
+file(STRINGS "${CMAKE_CURRENT_SOURCE_DIR}/pyproject.toml" version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(riskalloc VERSION ${version} LANGUAGES CXX)
+
+option(RISKALLOC_PYTHON "Build the Python module" ${SKBUILD})
+option(RISKALLOC_TESTS "Build the C++ tests" OFF)
+if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+include(cpp/cmake/dependencies.cmake)
+include(cpp/cmake/library.cmake)
+include(cpp/cmake/install.cmake)
+if(RISKALLOC_PYTHON)
+  add_subdirectory(cpp/bindings)
+endif()
+if(RISKALLOC_TESTS)
+  enable_testing()
+  add_subdirectory(tests/cpp)
+endif()

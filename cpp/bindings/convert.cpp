@@ -1,0 +1,96 @@
+#include "convert.hpp"
+
+#include <algorithm>
+#include <optional>
+
+namespace riskalloc::bindings {
+namespace {
+
+template <Cell T>
+TableView view_of(const py::array& part) {
+  constexpr auto kSize = static_cast<py::ssize_t>(sizeof(T));
+  return TableView::strided(static_cast<const T*>(part.data()), part.shape(0), part.shape(1),
+                            part.strides(0) / kSize, part.strides(1) / kSize);
+}
+
+}  // namespace
+
+Callback keep(py::object object) {
+  return {new py::object(std::move(object)), [](const py::object* held) {
+            const py::gil_scoped_acquire lock;
+            delete held;
+          }};
+}
+
+std::vector<double> to_vector(const Array& array) { return {array.data(), array.data() + array.size()}; }
+
+Matrix to_matrix(const Array& array) { return {static_cast<std::size_t>(array.shape(0)), static_cast<std::size_t>(array.shape(1)), to_vector(array)}; }
+
+Bandwidth to_bandwidth(const py::object& rule_or_matrix) {
+  if (py::isinstance<py::int_>(rule_or_matrix)) {
+    return static_cast<BandwidthRule>(rule_or_matrix.cast<int>());
+  }
+  return to_matrix(rule_or_matrix.cast<Array>());
+}
+
+TableView to_table(const py::list& parts) {
+  std::optional<TableView> table;
+  for (const py::handle item : parts) {
+    const auto part = py::reinterpret_borrow<py::array>(item);
+    const TableView view = part.itemsize() == 4 ? view_of<float>(part) : view_of<double>(part);
+    if (table) {
+      table->append(view);
+    } else {
+      table = view;
+    }
+  }
+  if (!table) detail::fail("the table has no columns");
+  return *std::move(table);
+}
+
+Array to_array(std::span<const double> values) {
+  Array array(static_cast<py::ssize_t>(values.size()));
+  std::ranges::copy(values, array.mutable_data());
+  return array;
+}
+
+Array to_array(const Matrix& matrix) {
+  Array array({matrix.rows(), matrix.columns()});
+  std::ranges::copy(matrix.values(), array.mutable_data());
+  return array;
+}
+
+py::dict to_dict(const Allocation& allocation) {
+  py::dict fields;
+  fields["total"] = allocation.total;
+  fields["contributions"] = to_array(allocation.contributions);
+  fields["marginal"] = to_array(allocation.marginal);
+  fields["method"] = allocation.method;
+  fields["n"] = allocation.n;
+  fields["diagnostics"] = allocation.diagnostics;
+  fields["notes"] = allocation.notes;
+  fields["warnings"] = allocation.warnings;
+  if (const auto& errors = allocation.errors) {
+    fields["errors"] = py::make_tuple(to_array(errors->contributions), errors->total,
+                                      to_array(errors->factor), errors->degrees_of_freedom);
+  }
+  return fields;
+}
+
+py::list to_list(const std::vector<Allocation>& allocations) {
+  py::list results;
+  for (const Allocation& allocation : allocations) results.append(to_dict(allocation));
+  return results;
+}
+
+void call_on_arrays(const Callback& function, std::initializer_list<std::span<const double>> in,
+                    std::span<double> out) {
+  const py::gil_scoped_acquire lock;
+  py::list arguments;
+  for (const auto values : in) arguments.append(to_array(values));
+  const auto result = (*function)(*arguments).cast<Array>();
+  detail::check_size("the function's result", result.size(), out.size(), "argument");
+  std::ranges::copy(span_of(result), out.begin());
+}
+
+}  // namespace riskalloc::bindings

@@ -1,0 +1,93 @@
+#include <chrono>
+
+#include "convert.hpp"
+#include "core/buffer.hpp"
+#include "riskalloc/core/build_info.hpp"
+
+namespace riskalloc::bindings {
+namespace {
+
+using Total = std::optional<double>;
+
+/// Lets Python raise KeyboardInterrupt, without taking its lock more than 20 times a second.
+std::function<bool()> signal_poll() {
+  using Clock = std::chrono::steady_clock;
+  return [last = Clock::now()]() mutable {
+    if (Clock::now() - last < std::chrono::milliseconds(50)) return false;
+    last = Clock::now();
+    const py::gil_scoped_acquire lock;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    return false;
+  };
+}
+
+Options make_options(const std::optional<Array>& exposures, const MethodHandle* method,
+                     bool directional, bool standard_errors, std::optional<std::size_t> n,
+                     std::optional<double> rtol, std::uint64_t seed, std::size_t threads,
+                     const py::object& progress) {
+  Options options{.exposures = exposures ? to_vector(*exposures) : std::vector<double>(),
+                  .method = method != nullptr ? method->method : Method(),
+                  .rule = directional ? Rule::directional : Rule::linear,
+                  .standard_errors = standard_errors,
+                  .n = n,
+                  .rtol = rtol,
+                  .seed = seed,
+                  .execution = {.threads = threads, .cancelled = signal_poll()}};
+  if (!progress.is_none()) {
+    options.execution.progress = [callback = keep(progress)](double fraction) {
+      const py::gil_scoped_acquire lock;
+      (*callback)(fraction);
+    };
+  }
+  return options;
+}
+
+MethodHandle checked(Method method) {
+  detail::check_settings(method);
+  return {std::move(method)};
+}
+
+void register_methods(py::module_& module) {
+  using namespace methods;
+  py::class_<MethodHandle>(module, "Method")
+      .def_static("empirical", [] { return checked(Empirical{}); })
+      .def_static("window", [](double delta, Total var, bool ratios) { return checked(Window{delta, var, ratios}); })
+      .def_static("kernel", [](Total bandwidth) { return checked(Kernel{bandwidth}); })
+      .def_static("kernel_score", [](const py::object& bandwidth) { return checked(KernelScore{to_bandwidth(bandwidth)}); })
+      .def_static("blocks", [] { return checked(Blocks{}); })
+      .def_static("cornish_fisher", [] { return checked(CornishFisher{}); })
+      .def_static("closed_form", [] { return checked(ClosedForm{}); })
+      .def_static("ibp",
+                  [](Total var, std::optional<std::vector<std::size_t>> index, bool localize, bool additive) {
+                    return checked(IBP{var, std::move(index), localize, additive});
+                  })
+      .def_static("malliavin", [](Total var) { return checked(Malliavin{var}); })
+      .def_static("importance_sampling", [](const Array& shift) { return checked(ImportanceSampling{to_vector(shift)}); })
+      .def_static("mcmc", [](Total var, std::optional<std::size_t> chains) { return checked(MCMC{var, chains}); })
+      .def_static("conditional", [](Total var) { return checked(Conditional{var}); });
+}
+
+}  // namespace
+
+void register_core(py::module_& module) {
+  // Python knows the column's name, so it words this error from the parts.
+  static const py::handle kBadCell =
+      py::exception<BadCell>(module, "BadCell", PyExc_ValueError).release();
+  py::register_local_exception_translator([](std::exception_ptr thrown) {  // NOLINT(performance-*)
+    try {
+      std::rethrow_exception(std::move(thrown));
+    } catch (const BadCell& cell) {
+      py::set_error(kBadCell, py::make_tuple(cell.row(), cell.column(), cell.value()));
+    }
+  });
+
+  module.def("build_info", [] {
+    const BuildInfo info = build_info();
+    return py::make_tuple(info.version, info.compiler, info.isa, info.available_isas);
+  });
+  module.def("check_memory", &detail::check_memory);
+  register_methods(module);
+  py::class_<Options>(module, "Options").def(py::init(&make_options));
+}
+
+}  // namespace riskalloc::bindings

@@ -1,0 +1,8 @@
+#include "convert.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace riskalloc::bindings;
+  register_core(module);
+  register_measures(module);
+  register_scenarios(module);
+}

@@ -1,0 +1,185 @@
+#include "convert.hpp"
+#include "scenarios/estimators.hpp"
+#include "scenarios/table_passes.hpp"
+#include "scenarios/table_sample.hpp"
+
+namespace riskalloc::bindings {
+namespace {
+
+using detail::Sample;
+using Probabilities = std::optional<Array>;
+
+std::span<const double> span_or_none(const Probabilities& array) {
+  return array ? span_of(*array) : std::span<const double>();
+}
+
+template <class T>
+py::object copy_or_none(std::span<const T> values) {
+  if (values.empty()) return py::none();
+  return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+/// A table that lives in chunks elsewhere, behind a Python object that computes its totals and sums.
+class ChunkedSample final : public Sample {
+ public:
+  ChunkedSample(const py::object& table, std::size_t rows, const std::vector<double>& scales,
+                std::span<const double> probabilities, detail::Runner& runner)
+      : Sample(rows, scales, runner),
+        table_(table),
+        masses_(detail::table_masses(rows, scales.size(), probabilities)) {}
+
+  std::vector<Matrix> combine(std::span<const detail::RowWeights* const> sets) override {
+    const py::gil_scoped_acquire lock;
+    py::list described;
+    for (const detail::RowWeights* set : sets) {
+      described.append(py::make_tuple(copy_or_none<std::size_t>(set->rows), to_array(set->weights),
+                                      copy_or_none<std::uint32_t>(set->outputs), set->output_count));
+    }
+    std::vector<Matrix> sums;
+    for (const py::handle sum : table_.attr("combine")(described)) {
+      sums.push_back(to_matrix(sum.cast<Array>()));
+    }
+    return sums;
+  }
+
+  Matrix gather(std::span<const std::size_t> rows, std::size_t first_column,
+                std::size_t count) override {
+    const py::gil_scoped_acquire lock;
+    return to_matrix(table_.attr("gather")(copy_or_none(rows), first_column, count).cast<Array>());
+  }
+
+ private:
+  // The totals travel whole in any case, so one ranking of them all serves every measure.
+  double threshold_for(double /*depth*/) override { return -detail::kInfinity; }
+
+  detail::Ranking rank_above(double threshold) override {
+    detail::Buffer<detail::Entry> entries(rows());
+    {
+      const py::gil_scoped_acquire lock;
+      const auto sums = table_.attr("totals")(to_array(scales())).cast<Array>();
+      const double* total = sums.data();
+      const double* magnitude = total + rows();
+      for (std::size_t row = 0; row < rows(); ++row) {
+        entries[row] = detail::Entry::make(total[row], detail::rounding_share(units()) * magnitude[row], row);
+      }
+    }
+    return {std::move(entries), threshold, masses_, runner()};
+  }
+
+  const py::object& table_;
+  detail::RowMasses masses_;
+};
+
+/// A table's cells, as a list of arrays or a chunked table, with how to read them.
+struct Table {
+  py::object cells;
+  Kind kind;
+  Probabilities probabilities;
+
+  template <class Use>
+  auto with_sample(const Options& options, Use use) const {
+    detail::Runner runner(options.execution);
+    const std::span<const double> masses = span_or_none(probabilities);
+    if (py::isinstance<py::list>(cells)) {
+      const TableView view = to_table(cells);
+      return unlocked([&] {
+        detail::TableSample sample(view, detail::loss_scales(options.exposures, view.columns(), kind),
+                                   masses, runner);
+        return use(sample);
+      });
+    }
+    const auto shape = cells.attr("shape").cast<std::pair<std::size_t, std::size_t>>();
+    return unlocked([&] {
+      ChunkedSample sample(cells, shape.first, detail::loss_scales(options.exposures, shape.second, kind),
+                           masses, runner);
+      return use(sample);
+    });
+  }
+};
+
+py::list allocate_table(const Table& table, const std::vector<Measure>& measures,
+                        const Options& options) {
+  return to_list(table.with_sample(options, [&](Sample& sample) {
+    return detail::allocate_sample(sample, table.kind, measures, options);
+  }));
+}
+
+std::vector<double> table_risk(const Table& table, const std::vector<Measure>& measures,
+                               const Options& options) {
+  return table.with_sample(
+      options, [&](Sample& sample) { return detail::risk_of_sample(sample, measures, options); });
+}
+
+Array table_weights(const Table& table, const Measure& measure, const Options& options) {
+  return to_array(table.with_sample(
+      options, [&](Sample& sample) { return detail::weights_of_sample(sample, measure, options); }));
+}
+
+py::tuple bootstrap_table(const Table& table, const Measure& measure, std::size_t replicates,
+                          std::size_t block, const Options& options) {
+  const BootstrapResult result = table.with_sample(options, [&](Sample& sample) {
+    return detail::bootstrap_sample(sample, table.kind, measure, {replicates, block}, options);
+  });
+  return py::make_tuple(to_dict(result.allocation), to_array(result.contributions),
+                        to_array(result.totals));
+}
+
+Array contribution_of(const py::list& candidates, const py::list& portfolio, const Measure& measure,
+                      const Probabilities& probabilities, const Options& options) {
+  const TableView columns = to_table(candidates);
+  const TableView held = to_table(portfolio);
+  return to_array(unlocked([&] {
+    return contribution(columns, held, measure, options.rule, span_or_none(probabilities),
+                        options.execution);
+  }));
+}
+
+/// The first pass alone: two rows, the totals and the sums of their terms' sizes.
+Array row_totals(const py::list& parts, const Array& scales) {
+  const TableView view = to_table(parts);
+  detail::check_size("scales", scales.size(), view.columns(), "column");
+  Array sums({std::size_t{2}, view.rows()});
+  double* totals = sums.mutable_data();
+  unlocked([&] {
+    for (std::size_t first = 0; first < view.rows(); first += 2048) {
+      detail::row_totals(view, span_of(scales), first, std::min<std::size_t>(2048, view.rows() - first),
+                         totals + first, totals + view.rows() + first);
+    }
+  });
+  return sums;
+}
+
+/// The second pass alone.
+Array weighted_sums(const py::list& parts, const std::optional<py::array_t<std::size_t, py::array::c_style>>& rows,
+                    const Array& weights, const std::optional<py::array_t<std::uint32_t, py::array::c_style>>& outputs,
+                    std::size_t output_count) {
+  const TableView view = to_table(parts);
+  detail::RowWeights set{{}, {weights.data(), weights.data() + weights.size()}, {}, output_count};
+  if (rows) set.rows.assign(rows->data(), rows->data() + rows->size());
+  if (outputs) set.outputs.assign(outputs->data(), outputs->data() + outputs->size());
+  return to_array(unlocked([&] {
+    const Execution serial{.threads = 1};
+    detail::Runner runner(serial);
+    return detail::weighted_sums(view, set, runner);
+  }));
+}
+
+}  // namespace
+
+void register_scenarios(py::module_& module) {
+  py::class_<Table>(module, "Table")
+      .def(py::init([](py::object cells, bool pnl, Probabilities probabilities) {
+        return Table{std::move(cells), pnl ? Kind::pnl : Kind::loss, std::move(probabilities)};
+      }))
+      .def("allocate", &allocate_table)
+      .def("risk", &table_risk)
+      .def("weights", &table_weights)
+      .def("bootstrap", &bootstrap_table);
+  module.def("contribution", &contribution_of);
+  module.def("row_totals", &row_totals);
+  module.def("weighted_sums", &weighted_sums);
+  module.def("check_probabilities",
+             [](const Array& masses) { detail::checked_mass("probabilities", span_of(masses)); });
+}
+
+}  // namespace riskalloc::bindings

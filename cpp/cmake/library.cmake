@@ -1,0 +1,46 @@
+# Settings for all of the project's own code. Without contraction, a loop gives the same bits at any
+# vector width; the other two flags let loops with square roots and selections vectorise.
+add_library(riskalloc_private INTERFACE)
+target_link_libraries(riskalloc_private INTERFACE riskalloc_headers)
+target_compile_features(riskalloc_private INTERFACE cxx_std_20)
+target_include_directories(riskalloc_private INTERFACE cpp/include cpp/src)
+target_compile_options(riskalloc_private INTERFACE
+  -Wall -Wextra -Wno-missing-field-initializers -fopenmp-simd
+  -ffp-contract=off -fno-math-errno -fno-trapping-math
+  $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/kernels/*.cpp)
+list(REMOVE_ITEM sources ${kernel_sources})
+
+add_library(riskalloc STATIC ${sources})
+add_library(riskalloc::riskalloc ALIAS riskalloc)
+set_target_properties(riskalloc PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+target_compile_features(riskalloc PUBLIC cxx_std_20)
+target_include_directories(riskalloc PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>)
+target_link_libraries(riskalloc PUBLIC Threads::Threads PRIVATE $<BUILD_INTERFACE:riskalloc_private>)
+set_source_files_properties(cpp/src/core/dispatch.cpp PROPERTIES COMPILE_DEFINITIONS
+  "RISKALLOC_VERSION=\"${PROJECT_VERSION}\";RISKALLOC_COMPILER=\"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\"")
+
+# Always optimised: what is not inlined here could be shared with another instruction set.
+function(riskalloc_add_kernels isa)
+  add_library(riskalloc_${isa} OBJECT ${kernel_sources})
+  set_target_properties(riskalloc_${isa} PROPERTIES
+    POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+  target_link_libraries(riskalloc_${isa} PRIVATE riskalloc_private)
+  target_compile_definitions(riskalloc_${isa} PRIVATE RISKALLOC_ISA=${isa} NDEBUG)
+  target_compile_options(riskalloc_${isa} PRIVATE -O3 ${ARGN}
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)
+  target_sources(riskalloc PRIVATE $<TARGET_OBJECTS:riskalloc_${isa}>)
+endfunction()
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  riskalloc_add_kernels(sse2)
+  riskalloc_add_kernels(avx2 -mavx2 -mfma)
+  riskalloc_add_kernels(avx512 -mavx512f -mavx512dq -mavx512cd -mavx512bw -mavx512vl -mfma)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  riskalloc_add_kernels(neon)
+else()
+  message(FATAL_ERROR "riskalloc has kernels for x86-64 and arm64, not ${CMAKE_SYSTEM_PROCESSOR}")
+endif()

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "riskalloc/core/execution.hpp"
+#include "riskalloc/core/methods.hpp"
+
+namespace riskalloc {
+
+/// Whether a source's positive numbers are losses or gains.
+enum class Kind : std::uint8_t { loss, pnl };
+
+/// How weight is shared among scenarios whose totals tie.
+enum class Rule : std::uint8_t { linear, directional };
+
+struct Options {
+  /// Position sizes of any sign, one per unit. Empty means all 1.
+  std::vector<double> exposures = {};
+  Method method = methods::Automatic{};
+  Rule rule = Rule::linear;
+  /// Tables only: also estimate sampling errors. Simulated results always carry them.
+  bool standard_errors = false;
+  /// The number of draws; with `rtol`, their cap.
+  std::optional<std::size_t> n = {};
+  /// The target for the largest standard error over the mean absolute contribution.
+  std::optional<double> rtol = {};
+  std::uint64_t seed = 0;
+  Execution execution = {};
+};
+
+namespace detail {
+
+/// What multiplies each unit's values to give its loss: the exposure, negated for gains.
+std::vector<double> loss_scales(const std::vector<double>& exposures, std::size_t units, Kind kind);
+
+}  // namespace detail
+}  // namespace riskalloc

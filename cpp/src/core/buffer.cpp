@@ -1,0 +1,74 @@
+#include "core/buffer.hpp"
+
+#include <algorithm>
+#include <fstream>
+#include <string>
+
+#include "core/sum.hpp"
+#include "riskalloc/core/checks.hpp"
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+#ifdef __unix__
+#include <sys/resource.h>
+#include <unistd.h>
+#endif
+
+namespace riskalloc::detail {
+namespace {
+
+constexpr std::align_val_t kCacheLine{64};
+[[maybe_unused]] constexpr std::size_t kLarge = std::size_t{4} << 20;
+
+double memory_limit() {
+  double limit = kInfinity;
+#ifdef __unix__
+  limit = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+  rlimit space{};
+  if (getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY) {
+    limit = std::min(limit, static_cast<double>(space.rlim_cur));
+  }
+  for (const char* path :
+       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
+    double container = 0;
+    if (std::ifstream(path) >> container) limit = std::min(limit, container);
+  }
+#endif
+  return limit;
+}
+
+}  // namespace
+
+void* allocate_bytes(std::size_t bytes) {
+#ifdef __linux__
+  if (bytes >= kLarge) {
+    void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED) throw std::bad_alloc();
+    madvise(memory, bytes, MADV_HUGEPAGE);
+    return memory;
+  }
+#endif
+  return ::operator new(bytes, kCacheLine);
+}
+
+void release_bytes(void* memory, [[maybe_unused]] std::size_t bytes) noexcept {
+#ifdef __linux__
+  if (bytes >= kLarge) {
+    munmap(memory, bytes);
+    return;
+  }
+#endif
+  ::operator delete(memory, kCacheLine);
+}
+
+void check_memory(std::string_view what, double bytes) {
+  if (bytes < 1e8) return;
+  const double limit = memory_limit();
+  if (bytes > limit) {
+    fail(std::string(what) + " needs " + rounded(bytes / 1e9, 6) + " GB of memory, but only " +
+         rounded(limit / 1e9) + " GB exist for this process");
+  }
+}
+
+}  // namespace riskalloc::detail

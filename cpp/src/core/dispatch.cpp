@@ -1,0 +1,75 @@
+#include <cstdlib>
+#include <string>
+#include <vector>
+
+#include "kernels/kernels.hpp"
+#include "riskalloc/core/build_info.hpp"
+
+namespace riskalloc {
+namespace detail {
+
+#define RISKALLOC_DECLARE_KERNELS(set, isa)                                       \
+  namespace set {                                                                 \
+  TableKernels table_kernels();                                                   \
+  MathKernels math_kernels();                                                     \
+  RandomKernels random_kernels();                                                 \
+  static Kernels all() {                                                          \
+    return {Isa::isa, #set, table_kernels(), math_kernels(), random_kernels()};   \
+  }                                                                               \
+  }
+
+#ifdef __x86_64__
+RISKALLOC_DECLARE_KERNELS(sse2, baseline)
+RISKALLOC_DECLARE_KERNELS(avx2, avx2)
+RISKALLOC_DECLARE_KERNELS(avx512, avx512)
+#else
+RISKALLOC_DECLARE_KERNELS(neon, baseline)
+#endif
+
+namespace {
+
+std::vector<Kernels> available() {
+#ifdef __x86_64__
+  __builtin_cpu_init();
+  std::vector<Kernels> sets = {sse2::all()};
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return sets;
+  sets.push_back(avx2::all());
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512cd") && __builtin_cpu_supports("avx512bw") &&
+      __builtin_cpu_supports("avx512vl")) {
+    sets.push_back(avx512::all());
+  }
+  return sets;
+#else
+  return {neon::all()};
+#endif
+}
+
+Kernels choose() {
+  const std::vector<Kernels> sets = available();
+  const char* forced = std::getenv("RISKALLOC_ISA");
+  if (forced == nullptr || *forced == '\0') return sets.back();
+  std::string names;
+  for (const Kernels& set : sets) {
+    if (std::string(set.name) == forced) return set;
+    names += (names.empty() ? "" : ", ") + std::string(set.name);
+  }
+  fail("RISKALLOC_ISA is '" + std::string(forced) + "', but this CPU offers only " + names);
+}
+
+}  // namespace
+
+const Kernels& kernels() {
+  static const Kernels chosen = choose();
+  return chosen;
+}
+
+}  // namespace detail
+
+BuildInfo build_info() {
+  BuildInfo info{RISKALLOC_VERSION, RISKALLOC_COMPILER, detail::kernels().name, {}};
+  for (const auto& set : detail::available()) info.available_isas.emplace_back(set.name);
+  return info;
+}
+
+}  // namespace riskalloc

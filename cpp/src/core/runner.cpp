@@ -1,0 +1,160 @@
+#include "core/runner.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <condition_variable>
+#include <exception>
+#include <limits>
+#include <system_error>
+#include <vector>
+
+#ifdef __linux__
+#include <sched.h>
+#endif
+
+namespace riskalloc::detail {
+namespace {
+
+/// Starting a thread costs about as much as reading this many cells.
+constexpr std::size_t kWorkPerThread = 100'000;
+constexpr std::size_t kNoTask = std::numeric_limits<std::size_t>::max();
+
+/// Unwinds the other tasks once the owner has been cancelled; the owner's exception is the one kept.
+struct Stopped : std::exception {};
+
+class FirstFailure {
+ public:
+  bool precedes(std::size_t task) const { return task_ < task; }
+
+  void guard(std::size_t task, const std::function<void()>& body) noexcept {
+    try {
+      body();
+    } catch (const Stopped&) {
+      return;
+    } catch (...) {
+      const std::scoped_lock lock(mutex_);
+      if (task < task_) {
+        task_ = task;
+        exception_ = std::current_exception();
+      }
+    }
+  }
+
+  void rethrow() const {
+    if (exception_) std::rethrow_exception(exception_);
+  }
+
+ private:
+  std::mutex mutex_;
+  std::atomic<std::size_t> task_ = kNoTask;
+  std::exception_ptr exception_;
+};
+
+}  // namespace
+
+std::size_t Runner::threads() const {
+  if (execution_.threads > 0) return execution_.threads;
+#ifdef __linux__
+  cpu_set_t allowed;
+  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
+#endif
+  return std::max(1U, std::thread::hardware_concurrency());
+}
+
+void Runner::checkpoint() {
+  if (stopped_) throw Stopped();
+  if (!execution_.cancelled && !execution_.progress) return;
+  if (!execution_.parallel_for && std::this_thread::get_id() != owner_) return;
+  const std::unique_lock lock(polling_, std::try_to_lock);
+  if (!lock) return;
+  try {
+    if (execution_.cancelled && execution_.cancelled()) throw Cancelled();
+    if (!execution_.progress || announced_ == 0) return;
+    const double fraction =
+        std::min(1.0, static_cast<double>(finished_) / static_cast<double>(announced_));
+    if (fraction >= reported_ + 0.002) {
+      reported_ = fraction;
+      execution_.progress(fraction);
+    }
+  } catch (...) {
+    stopped_ = true;
+    throw;
+  }
+}
+
+void Runner::advance(std::size_t draws) {
+  if (execution_.progress) finished_ += draws;
+  checkpoint();
+}
+
+void Runner::run(std::size_t count, std::size_t work,
+                 const std::function<void(std::size_t)>& task) {
+  const std::size_t worthwhile = std::min(count, work / kWorkPerThread);
+  if (worthwhile <= 1 || in_loop_) {
+    for (std::size_t i = 0; i < count; ++i) {
+      checkpoint();
+      task(i);
+    }
+    return;
+  }
+
+  FirstFailure failure;
+  const auto guarded = [&](std::size_t i) {
+    if (failure.precedes(i) || stopped_) return;
+    failure.guard(i, [&] {
+      checkpoint();
+      task(i);
+    });
+  };
+  in_loop_ = true;
+  if (execution_.parallel_for) {
+    execution_.parallel_for(count, guarded);
+  } else {
+    std::atomic<std::size_t> next = 0;
+    run_on_threads(
+        std::min(worthwhile, threads()),
+        [&] {
+          for (std::size_t i = next++; i < count; i = next++) guarded(i);
+        },
+        [&] { failure.guard(count, [&] { checkpoint(); }); });
+  }
+  in_loop_ = false;
+  failure.rethrow();
+}
+
+void Runner::run_on_threads(std::size_t threads, const std::function<void()>& work_loop,
+                            const std::function<void()>& while_waiting) {
+  std::mutex mutex;
+  std::condition_variable helper_finished;
+  std::size_t finished = 0;
+  std::vector<std::thread> helpers;
+  helpers.reserve(threads);
+  while (helpers.size() + 1 < threads) {
+    try {
+      helpers.emplace_back([&] {
+        work_loop();
+        const std::scoped_lock lock(mutex);
+        ++finished;
+        helper_finished.notify_one();
+      });
+    } catch (const std::system_error&) {
+      break;  // The system has no more threads; those running give the same result.
+    }
+  }
+  work_loop();
+  std::unique_lock lock(mutex);
+  while (!helper_finished.wait_for(lock, std::chrono::milliseconds(20),
+                                   [&] { return finished == helpers.size(); })) {
+    while_waiting();
+  }
+  lock.unlock();
+  for (auto& helper : helpers) helper.join();
+}
+
+void Runner::run_ranges(std::size_t items, std::size_t step, std::size_t work,
+                        const std::function<void(std::size_t, std::size_t)>& task) {
+  run(divide_up(items, step), work,
+      [&](std::size_t i) { task(i * step, std::min(items, (i + 1) * step)); });
+}
+
+}  // namespace riskalloc::detail

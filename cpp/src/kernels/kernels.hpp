@@ -1,0 +1,89 @@
+#pragma once
+
+// The files in this folder are compiled once per instruction set, each time in its own namespace.
+// They may share no inline function with the rest of the library: the linker could pick the wide
+// copy and crash an older CPU. So this interface is plain pointers.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "riskalloc/core/table_view.hpp"
+
+namespace riskalloc::detail {
+
+/// Weights on rows of a panel.
+struct Terms {
+  std::size_t count;
+  const double* weights;
+  /// Null for rows 0, 1, 2 and so on.
+  const std::size_t* rows;
+  /// Which sum each term joins. Null if there is only one.
+  const std::uint32_t* outputs;
+};
+
+struct TableKernels {
+  /// Adds each row's sum of scale * cell to `totals`, and of its absolute value to `magnitudes`.
+  void (*add_row_totals)(const Panel& panel, std::size_t rows, const double* scales, double* totals,
+                         double* magnitudes);
+  /// Adds weight * row to `sums`, in which successive outputs lie `output_stride` apart.
+  void (*add_weighted_rows)(const Panel& panel, const Terms& terms, double* sums,
+                            std::size_t output_stride);
+};
+
+/// Polynomials on pieces whose index is the leading bits of the argument; see DyadicTable.
+struct PolynomialPieces {
+  static constexpr std::size_t kCoefficients = 8;
+  const double* coefficients;
+  std::uint64_t first_key;
+  /// Pieces per side. One more, all NaN, follows each side and serves every argument out of range.
+  std::uint64_t pieces;
+  int bits_per_octave;
+};
+
+/// Outputs may be the same array as an input. An element's result never depends on its position.
+struct MathKernels {
+  void (*exp)(std::size_t n, const double* x, double* out);
+  /// exp(x) and 1 - exp(x), both to full relative accuracy.
+  void (*exp_and_complement)(std::size_t n, const double* x, double* out, double* complement);
+  void (*log)(std::size_t n, const double* x, double* out);
+  void (*log1p)(std::size_t n, const double* x, double* out);
+  /// log(p), using q = 1 - p for the digits that p lacks near 1.
+  void (*log_probability)(std::size_t n, const double* p, const double* q, double* out);
+  void (*sin)(std::size_t n, const double* x, double* out);
+  /// Evaluates at x or, if `other` is given and smaller, on the second side at `other`. Returns
+  /// whether any result is NaN.
+  bool (*look_up)(const PolynomialPieces& table, std::size_t n, const double* x,
+                  const double* other, double* out);
+  double (*dot)(std::size_t n, const double* a, const double* b);
+  /// out[i] = sum over j of matrix[i, j] * in[j], for arrays `stride` apart and padded to 64.
+  void (*multiply)(const double* matrix, std::size_t size, bool lower_triangular, std::size_t n,
+                   std::size_t stride, const double* in, double* out);
+  /// Writes `width` arrays, `stride` apart, as n rows.
+  void (*write_rows)(std::size_t n, std::size_t width, std::size_t stride, const double* in,
+                     double* rows);
+};
+
+/// Both write uniforms in (0, 1) and their exact complements, padding n to a multiple of 16.
+struct RandomKernels {
+  /// `first` is a multiple of 16.
+  void (*philox)(std::uint64_t key, std::uint32_t stream, std::uint32_t dimension,
+                 std::uint64_t first, std::size_t n, double* u, double* complement);
+  /// Owen-scrambles the bit-reversed Sobol coordinates base ^ offsets[i].
+  void (*scramble)(std::uint64_t key, std::uint64_t base, const std::uint64_t* offsets,
+                   std::size_t n, double* u, double* complement);
+};
+
+enum class Isa : std::uint8_t { baseline, avx2, avx512 };
+
+struct Kernels {
+  Isa isa;
+  const char* name;
+  TableKernels table;
+  MathKernels math;
+  RandomKernels random;
+};
+
+/// The set for this process, chosen at the first call.
+const Kernels& kernels();
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,256 @@
+#include "kernels/vector.hpp"
+
+namespace riskalloc::detail::RISKALLOC_ISA {
+namespace {
+
+/// Narrower rows are read across several rows at once, since summing lanes would dominate.
+constexpr std::size_t kWideRow = 16;
+/// Memory answers fastest when several streams are read side by side.
+constexpr std::size_t kStreams = 4;
+
+template <class T>
+struct Cells {
+  explicit Cells(const Panel& panel)
+      : data(static_cast<const T*>(panel.data)),
+        columns(panel.columns),
+        row_stride(panel.row_stride),
+        column_stride(panel.column_stride) {}
+
+  const T* at(std::size_t row, std::size_t column) const {
+    return data + (static_cast<std::ptrdiff_t>(row) * row_stride +
+                   static_cast<std::ptrdiff_t>(column) * column_stride);
+  }
+
+  const T* data;
+  std::size_t columns;
+  std::ptrdiff_t row_stride;
+  std::ptrdiff_t column_stride;
+};
+
+/// The address is computed as an integer because it may lie outside the table.
+void prefetch(const void* cell, std::ptrdiff_t bytes_ahead) {
+  __builtin_prefetch(  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+      reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(cell) + bytes_ahead), 0, 2);
+}
+
+void add_to(double* sums, Vector terms) { (load(sums) + terms).store_unaligned(sums); }
+
+struct RowSums {
+  void add(Vector term) {
+    total += term;
+    magnitude += xsimd::abs(term);
+  }
+  Vector total = Vector(0.0);
+  Vector magnitude = Vector(0.0);
+};
+
+/// `Rows` rows that lie `gap` apart, each contiguous and at least a vector long.
+template <std::size_t Rows, class T>
+void total_along_rows(const Cells<T>& cells, std::size_t row, std::size_t gap, const double* scales,
+                      Vector last_scales, double* totals, double* magnitudes) {
+  RowSums sums[Rows];
+  const T* starts[Rows];
+  for (std::size_t r = 0; r < Rows; ++r) starts[r] = cells.at(row + r * gap, 0);
+  const std::size_t last = cells.columns - kWidth;
+  for (std::size_t j = 0; j < last; j += kWidth) {
+    const Vector scale = load(scales + j);
+    for (std::size_t r = 0; r < Rows; ++r) {
+      prefetch(starts[r] + j, 2048);
+      sums[r].add(load(starts[r] + j) * scale);
+    }
+  }
+  for (std::size_t r = 0; r < Rows; ++r) {
+    prefetch(starts[r] + last, 2048);
+    sums[r].add(load(starts[r] + last) * last_scales);
+    totals[row + r * gap] += xsimd::reduce_add(sums[r].total);
+    magnitudes[row + r * gap] += xsimd::reduce_add(sums[r].magnitude);
+  }
+}
+
+template <class T>
+void total_wide_rows(const Cells<T>& cells, std::size_t rows, const double* scales, double* totals,
+                     double* magnitudes) {
+  // The last load of a row overlaps the one before; zero scales hide the cells read twice.
+  double last[kWidth];
+  const std::size_t overlap = (kWidth - cells.columns % kWidth) % kWidth;
+  for (std::size_t i = 0; i < kWidth; ++i) {
+    last[i] = i < overlap ? 0 : scales[cells.columns - kWidth + i];
+  }
+  const std::size_t gap = rows / kStreams;
+  for (std::size_t row = 0; row < gap; ++row) {
+    total_along_rows<kStreams>(cells, row, gap, scales, load(last), totals, magnitudes);
+  }
+  for (std::size_t row = gap * kStreams; row < rows; ++row) {
+    total_along_rows<1>(cells, row, 0, scales, load(last), totals, magnitudes);
+  }
+}
+
+/// Whole vectors of rows, over the columns from `first` to `last`.
+template <bool Contiguous, class T>
+void total_down_columns(const Cells<T>& cells, std::size_t rows, std::size_t first,
+                        std::size_t last, const double* scales, double* totals,
+                        double* magnitudes) {
+  const Offsets offsets = lane_offsets(cells.row_stride);
+  for (std::size_t row = 0; row + kWidth <= rows; row += kWidth) {
+    RowSums sums;
+    for (std::size_t j = first; j < last; ++j) {
+      const T* cell = cells.at(row, j);
+      prefetch(cell, Contiguous ? 512 : static_cast<std::ptrdiff_t>(4096 + 56 * (j - first)));
+      sums.add((Contiguous ? load(cell) : gather(cell, offsets)) * scales[j]);
+    }
+    add_to(totals + row, sums.total);
+    add_to(magnitudes + row, sums.magnitude);
+  }
+}
+
+template <class T>
+void row_totals(const Cells<T>& cells, std::size_t rows, const double* scales, double* totals,
+                double* magnitudes) {
+  if (cells.column_stride == 1 && cells.columns >= kWideRow) {
+    total_wide_rows(cells, rows, scales, totals, magnitudes);
+    return;
+  }
+  const bool rows_are_near = cells.row_stride * cells.row_stride <
+                             cells.column_stride * cells.column_stride;
+  const std::size_t step = rows_are_near ? 2 * kStreams : cells.columns;
+  for (std::size_t first = 0; first < cells.columns; first += step) {
+    const std::size_t last = first + step < cells.columns ? first + step : cells.columns;
+    if (cells.row_stride == 1) {
+      total_down_columns<true>(cells, rows, first, last, scales, totals, magnitudes);
+    } else {
+      total_down_columns<false>(cells, rows, first, last, scales, totals, magnitudes);
+    }
+  }
+  for (std::size_t row = rows - rows % kWidth; row < rows; ++row) {
+    for (std::size_t j = 0; j < cells.columns; ++j) {
+      const double term = static_cast<double>(*cells.at(row, j)) * scales[j];
+      totals[row] += term;
+      magnitudes[row] += __builtin_fabs(term);
+    }
+  }
+}
+
+std::size_t row_of(const Terms& terms, std::size_t k) {
+  return terms.rows != nullptr ? terms.rows[k] : k;
+}
+
+/// The terms k, k + gap, ..., whose rows are contiguous.
+template <std::size_t Rows, class T>
+void sum_along_rows(const Cells<T>& cells, const Terms& terms, std::size_t k, std::size_t gap,
+                    double* sums) {
+  const T* starts[Rows];
+  std::ptrdiff_t ahead[Rows];
+  double weights[Rows];
+  for (std::size_t r = 0; r < Rows; ++r) {
+    const std::size_t term = k + r * gap;
+    starts[r] = cells.at(row_of(terms, term), 0);
+    weights[r] = terms.weights[term];
+    const T* soon = cells.at(row_of(terms, term + 2 < terms.count ? term + 2 : term), 0);
+    ahead[r] = (soon - starts[r]) * static_cast<std::ptrdiff_t>(sizeof(T));
+  }
+  std::size_t j = 0;
+  for (; j + kWidth <= cells.columns; j += kWidth) {
+    Vector sum = load(sums + j);
+    for (std::size_t r = 0; r < Rows; ++r) {
+      prefetch(starts[r] + j, ahead[r]);
+      sum = xsimd::fma(load(starts[r] + j), Vector(weights[r]), sum);
+    }
+    sum.store_unaligned(sums + j);
+  }
+  for (; j < cells.columns; ++j) {
+    double sum = 0;
+    for (std::size_t r = 0; r < Rows; ++r) sum += static_cast<double>(starts[r][j]) * weights[r];
+    sums[j] += sum;
+  }
+}
+
+/// `Columns` columns from `first` on, over all terms.
+template <std::size_t Columns, class T>
+void sum_down_columns(const Cells<T>& cells, const Terms& terms, std::size_t first, double* sums) {
+  Vector partial[Columns];
+  for (Vector& sum : partial) sum = Vector(0.0);
+  const Offsets consecutive = lane_offsets(cells.row_stride);
+  std::size_t k = 0;
+  for (; k + kWidth <= terms.count; k += kWidth) {
+    const Vector weights = load(terms.weights + k);
+    if (terms.rows != nullptr) {
+      const Offsets offsets =
+          Offsets::load_unaligned(reinterpret_cast<const std::int64_t*>(terms.rows + k)) *
+          Offsets(cells.row_stride);
+      for (std::size_t c = 0; c < Columns; ++c) {
+        partial[c] = xsimd::fma(gather(cells.at(0, first + c), offsets), weights, partial[c]);
+      }
+      continue;
+    }
+    for (std::size_t c = 0; c < Columns; ++c) {
+      const T* cell = cells.at(k, first + c);
+      const bool contiguous = cells.row_stride == 1;
+      prefetch(cell, contiguous ? 512 : static_cast<std::ptrdiff_t>(4096 + 56 * c));
+      partial[c] =
+          xsimd::fma(contiguous ? load(cell) : gather(cell, consecutive), weights, partial[c]);
+    }
+  }
+  for (std::size_t c = 0; c < Columns; ++c) {
+    double sum = xsimd::reduce_add(partial[c]);
+    for (std::size_t rest = k; rest < terms.count; ++rest) {
+      sum += static_cast<double>(*cells.at(row_of(terms, rest), first + c)) * terms.weights[rest];
+    }
+    sums[first + c] += sum;
+  }
+}
+
+template <std::size_t Columns, class T>
+void sum_columns(const Cells<T>& cells, const Terms& terms, std::size_t first, double* sums) {
+  for (; first + Columns <= cells.columns; first += Columns) {
+    sum_down_columns<Columns>(cells, terms, first, sums);
+  }
+  if constexpr (Columns > 1) sum_columns<Columns - 1>(cells, terms, first, sums);
+}
+
+template <class T>
+void weighted_rows(const Cells<T>& cells, const Terms& terms, double* sums, std::size_t stride) {
+  const bool wide = cells.column_stride == 1 && cells.columns >= kWideRow;
+  if (terms.outputs != nullptr) {
+    for (std::size_t k = 0; k < terms.count; ++k) {
+      double* output = sums + terms.outputs[k] * stride;
+      if (wide) {
+        sum_along_rows<1>(cells, terms, k, 0, output);
+        continue;
+      }
+      for (std::size_t j = 0; j < cells.columns; ++j) {
+        output[j] += static_cast<double>(*cells.at(row_of(terms, k), j)) * terms.weights[k];
+      }
+    }
+  } else if (wide) {
+    const std::size_t gap = terms.count / kStreams;
+    for (std::size_t k = 0; k < gap; ++k) sum_along_rows<kStreams>(cells, terms, k, gap, sums);
+    for (std::size_t k = gap * kStreams; k < terms.count; ++k) {
+      sum_along_rows<1>(cells, terms, k, 0, sums);
+    }
+  } else {
+    sum_columns<2 * kStreams>(cells, terms, 0, sums);
+  }
+}
+
+void add_row_totals(const Panel& panel, std::size_t rows, const double* scales, double* totals,
+                    double* magnitudes) {
+  if (panel.is_float) {
+    row_totals(Cells<float>(panel), rows, scales, totals, magnitudes);
+  } else {
+    row_totals(Cells<double>(panel), rows, scales, totals, magnitudes);
+  }
+}
+
+void add_weighted_rows(const Panel& panel, const Terms& terms, double* sums, std::size_t stride) {
+  if (panel.is_float) {
+    weighted_rows(Cells<float>(panel), terms, sums, stride);
+  } else {
+    weighted_rows(Cells<double>(panel), terms, sums, stride);
+  }
+}
+
+}  // namespace
+
+TableKernels table_kernels() { return {add_row_totals, add_weighted_rows}; }
+
+}  // namespace riskalloc::detail::RISKALLOC_ISA

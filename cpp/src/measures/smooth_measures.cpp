@@ -1,0 +1,143 @@
+// Distortions given by one formula, and the measures that are no distortion.
+
+#include <cmath>
+
+#include "core/lanes.hpp"
+#include "core/normal_lanes.hpp"
+#include "core/special.hpp"
+#include "core/sum.hpp"
+#include "riskalloc/measures/measure.hpp"
+
+namespace riskalloc {
+namespace detail {
+namespace {
+
+/// top^power - (top - width)^power, as top^power (1 - (1 - width / top)^power), which does not cancel.
+void power_differences(std::size_t n, double power, const double* top, const double* below_one,
+                       const double* widths, double* out) {
+  Lanes scale;
+  Lanes drop;
+  each(n, [&](std::size_t i) { drop[i] = -smaller(widths[i] / top[i], 1); });
+  math().log_probability(n, top, below_one, scale);
+  math().log1p(n, drop, drop);
+  each(n, [&](std::size_t i) {
+    scale[i] *= power;
+    drop[i] *= power;
+  });
+  math().exp(n, scale, scale);
+  math().exp_and_complement(n, drop, out, drop);
+  each(n, [&](std::size_t i) { out[i] = scale[i] * drop[i]; });
+}
+
+class WorstOfCopies final : public Distortion {
+ public:
+  explicit WorstOfCopies(double copies) : copies_(copies) {}
+
+  void values(std::span<const double> s, std::span<double> g) const override {
+    for (std::size_t i = 0; i < s.size(); ++i) g[i] = -std::expm1(copies_ * std::log1p(-s[i]));
+  }
+
+  void increments(std::span<const double> edges, std::span<const double> widths,
+                  std::span<double> out) const override {
+    in_blocks(out.size(), [&](std::size_t first, std::size_t n) {
+      Lanes below;
+      affine(n, 1, -1, &edges[first], below);
+      power_differences(n, copies_, below, &edges[first], &widths[first], &out[first]);
+    });
+  }
+
+  double dual(double p) const override { return std::pow(p, copies_); }
+  double upper_tail_power() const override { return 1; }
+  double lower_tail_power() const override { return copies_; }
+
+ private:
+  double copies_;
+};
+
+class Power final : public Distortion {
+ public:
+  explicit Power(double power) : power_(power) {}
+
+  void values(std::span<const double> s, std::span<double> g) const override {
+    for (std::size_t i = 0; i < s.size(); ++i) g[i] = std::pow(s[i], power_);
+  }
+
+  void increments(std::span<const double> edges, std::span<const double> widths,
+                  std::span<double> out) const override {
+    in_blocks(out.size(), [&](std::size_t first, std::size_t n) {
+      Lanes below;
+      affine(n, 1, -1, &edges[first + 1], below);
+      power_differences(n, power_, &edges[first + 1], below, &widths[first], &out[first]);
+    });
+    // With a small power, one bit of doubt in width / top would move much of the first weight.
+    if (!out.empty() && edges[0] == 0) out[0] = std::pow(edges[1], power_);
+  }
+
+  double dual(double p) const override { return -std::expm1(power_ * std::log1p(-p)); }
+  double upper_tail_power() const override { return power_; }
+  double lower_tail_power() const override { return 1; }
+
+ private:
+  double power_;
+};
+
+class NormalShift final : public Distortion {
+ public:
+  explicit NormalShift(double shift) : shift_(shift) {}
+
+  void values(std::span<const double> s, std::span<double> g) const override {
+    in_blocks(s.size(), [&](std::size_t first, std::size_t n) {
+      Lanes z;
+      affine(n, 1, -1, &s[first], z);
+      normal_quantiles(n, &s[first], z, z);
+      affine(n, shift_, 1, z, z);
+      normal_tails(n, z, &g[first], z);
+    });
+  }
+
+  double dual(double p) const override { return normal_cdf(normal_quantile({p, 1 - p}) - shift_); }
+  double upper_tail_power() const override { return 1; }
+  double lower_tail_power() const override { return 1; }
+
+ private:
+  double shift_;
+};
+
+}  // namespace
+}  // namespace detail
+
+namespace measures {
+
+Measure min_var(double n) {
+  detail::check(n >= 1 && std::isfinite(n), "n", "finite and at least 1", n);
+  return Measure({detail::Family::distortion, 0, std::make_shared<detail::WorstOfCopies>(n),
+                  n == std::floor(n) ? n : 0});
+}
+
+Measure wang(double shift) {
+  detail::check_finite("shift", shift);
+  return Measure({detail::Family::distortion, 0, std::make_shared<detail::NormalShift>(shift)});
+}
+
+Measure proportional_hazard(double power) {
+  detail::check_positive("power", power);
+  return Measure({detail::Family::distortion, 0, std::make_shared<detail::Power>(power)});
+}
+
+Measure std_dev(double multiple) {
+  detail::check_positive("multiple", multiple);
+  return Measure({detail::Family::std_dev, multiple, nullptr});
+}
+
+Measure entropic_var(double alpha) {
+  detail::check_level("alpha", alpha);
+  return Measure({detail::Family::entropic_var, alpha, nullptr});
+}
+
+Measure expectile(double level) {
+  detail::check_level("level", level);
+  return Measure({detail::Family::expectile, level, nullptr});
+}
+
+}  // namespace measures
+}  // namespace riskalloc

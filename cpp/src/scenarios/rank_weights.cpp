@@ -1,0 +1,109 @@
+#include "scenarios/rank_weights.hpp"
+
+#include <algorithm>
+#include <array>
+#include <vector>
+
+namespace riskalloc::detail {
+namespace {
+
+constexpr std::size_t kRanksPerTask = 1 << 14;
+constexpr std::size_t kGroupsPerBatch = 1024;
+
+/// Weighs the whole groups from `first` to `last`, and returns their part of the total.
+double weigh_groups(const Ranking& ranking, const Distortion& g, std::size_t first,
+                    std::size_t last, RankWeights& weights) {
+  std::array<std::size_t, kGroupsPerBatch + 1> starts;
+  std::array<double, kGroupsPerBatch + 1> edges;
+  std::array<double, kGroupsPerBatch> widths;
+  std::array<double, kGroupsPerBatch> increments;
+  const double mass = ranking.masses().sum;
+  Sum total;
+  Sum running;
+  running += ranking.above(first);
+  for (std::size_t rank = first; rank < last;) {
+    std::size_t groups = 0;
+    starts[0] = rank;
+    edges[0] = std::min(1.0, running.value());
+    for (; groups < kGroupsPerBatch && rank < last; ++groups) {
+      const std::size_t end = ranking.group_end(rank);
+      if (ranking.equally_likely()) {
+        widths[groups] = static_cast<double>(static_cast<std::int64_t>(end - rank)) / mass;
+        edges[groups + 1] = static_cast<double>(static_cast<std::int64_t>(end)) / mass;
+      } else {
+        Sum width;
+        for (std::size_t k = rank; k < end; ++k) width += ranking.mass(k);
+        widths[groups] = width.value() / mass;
+        edges[groups + 1] = std::min(1.0, (running += widths[groups]).value());
+      }
+      starts[groups + 1] = rank = end;
+    }
+    // The next task starts from this same number, so no jump of g can fall between them.
+    if (rank == last) edges[groups] = ranking.above(last);
+    if (ranking.equally_likely()) (running = Sum()) += edges[groups];
+    g.increments({edges.data(), groups + 1}, {widths.data(), groups}, {increments.data(), groups});
+
+    double batch_total = 0;
+    for (std::size_t i = 0; i < groups; ++i) {
+      batch_total += increments[i] * ranking[starts[i]].total;
+      if (starts[i + 1] == starts[i] + 1) {
+        __builtin_prefetch(&weights[std::min(starts[i] + 24, last - 1)], 1);
+        weights[starts[i]] = increments[i];
+        continue;
+      }
+      const double density = widths[i] > 0 ? increments[i] / widths[i] : 0;
+      for (std::size_t k = starts[i]; k < starts[i + 1]; ++k) {
+        weights[k] = density * ranking.probability(k);
+      }
+    }
+    total += batch_total;
+  }
+  return total.value();
+}
+
+}  // namespace
+
+RankWeights::RankWeights(const Ranking& ranking, std::size_t first, std::size_t last,
+                         Runner& runner, std::size_t output_count)
+    : ranking_(&ranking), first_(first), last_(last) {
+  const std::size_t count = last - first;
+  const std::size_t rows = ranking.masses().numbered;
+  if (3 * count > rows) {
+    by_row_.weights.resize(rows);
+    if (count < rows) std::fill(by_row_.weights.begin(), by_row_.weights.end(), 0.0);
+  } else {
+    Buffer<Entry> order(count);
+    for (std::size_t k = 0; k < count; ++k) {
+      order[k] = {-static_cast<double>(ranking[first + k].row()), k};
+    }
+    sort_falling(order, runner);
+    slots_.resize(count);
+    by_row_.rows.resize(count);
+    by_row_.weights.resize(count);
+    for (std::size_t slot = 0; slot < count; ++slot) {
+      slots_[order[slot].tag] = slot;
+      by_row_.rows[slot] = static_cast<std::size_t>(-order[slot].total);
+    }
+  }
+  by_row_.output_count = output_count;
+  if (output_count > 1) by_row_.outputs.assign(by_row_.weights.size(), 0U);
+}
+
+Weighing distortion_weights(const Ranking& ranking, const Distortion& g, Runner& runner) {
+  const std::size_t first = ranking.group_start(ranking.rank_at(g.start()));
+  const std::size_t last = ranking.group_end(ranking.rank_at(g.depth()));
+  RankWeights weights(ranking, first, last, runner);
+  std::vector<double> parts(divide_up(last - first, kRanksPerTask));
+  runner.run_ranges(last - first, kRanksPerTask, 20 * (last - first), [&](auto begin, auto end) {
+    std::size_t start = first + begin;
+    while (start < first + end && ranking[start].ties_with_previous()) ++start;
+    if (start == first + end) return;
+    parts[begin / kRanksPerTask] =
+        weigh_groups(ranking, g, start, ranking.group_end(first + end - 1), weights);
+  });
+  Sum total;
+  for (const double part : parts) total += part;
+  return {std::move(weights), total.value()};
+}
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,134 @@
+#include "scenarios/ranking.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <ranges>
+#include <utility>
+
+#include "measures/level.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+constexpr std::size_t kCheckpoint = 16;
+
+}  // namespace
+
+Ranking::Ranking(Buffer<Entry> entries, double threshold, const RowMasses& masses, Runner& runner)
+    : entries_(std::move(entries)), masses_(masses), whole_(entries_.size() == masses.rows) {
+  if (!equally_likely()) {
+    std::erase_if(entries_, [&](const Entry& entry) { return masses.by_row[entry.row()] == 0; });
+  }
+  sort_falling(entries_, runner);
+  mark_ties();
+  if (!whole_ && !entries_.empty()) {
+    // The last group may tie with a row that was left out.
+    const std::size_t last = group_start(size() - 1);
+    const bool doubtful = std::any_of(
+        entries_.begin() + static_cast<std::ptrdiff_t>(last), entries_.end(),
+        [&](const Entry& entry) { return entry.total - entry.rounding() <= threshold; });
+    if (doubtful) entries_.resize(last);
+  }
+  if (equally_likely()) return;
+  Sum running;
+  checkpoints_.reserve(size() / kCheckpoint + 1);
+  for (std::size_t rank = 0; rank <= size(); ++rank) {
+    if (rank % kCheckpoint == 0) checkpoints_.push_back(running.value());
+    if (rank < size()) running += mass(rank);
+  }
+}
+
+void Ranking::mark_ties() {
+  // Equal totals share the largest of their roundings, so the order of rows cannot matter.
+  double previous_floor = kInfinity;
+  for (std::size_t first = 0, last = 0; first < size(); first = last) {
+    const double total = entries_[first].total;
+    double rounding = entries_[first].rounding();
+    for (last = first + 1; last < size() && entries_[last].total == total; ++last) {
+      rounding = std::max(rounding, entries_[last].rounding());
+      entries_[last].tag |= 1;
+    }
+    if (total + rounding >= previous_floor) entries_[first].tag |= 1;
+    previous_floor = total - rounding;
+  }
+}
+
+double Ranking::above(std::size_t rank) const {
+  if (whole_ && rank == size()) return 1;
+  if (equally_likely()) return static_cast<double>(rank) / masses_.sum;
+  Sum running;
+  running += checkpoints_[rank / kCheckpoint];
+  for (std::size_t k = rank - rank % kCheckpoint; k < rank; ++k) running += mass(k);
+  return std::min(1.0, running.value() / masses_.sum);
+}
+
+bool Ranking::covers(double depth) const {
+  return whole_ || (depth < 1 && above(size()) > depth + level_slack(depth));
+}
+
+std::size_t Ranking::rank_at(double exceedance) const {
+  if (exceedance <= 0) return 0;
+  if (exceedance >= 1) return size() - 1;
+  const double jump = exceedance + level_slack(exceedance);
+  std::size_t low = 0;
+  std::size_t high = size() - 1;
+  while (low < high) {
+    const std::size_t middle = low + (high - low) / 2;
+    if (above(middle + 1) > jump) {
+      high = middle;
+    } else {
+      low = middle + 1;
+    }
+  }
+  return low;
+}
+
+std::size_t Ranking::count_above(double total) const {
+  return std::partition_point(entries_.begin(), entries_.end(),
+                              [=](const Entry& entry) { return entry.total > total; }) -
+         entries_.begin();
+}
+
+std::size_t Ranking::group_start(std::size_t rank) const {
+  while (entries_[rank].ties_with_previous()) --rank;
+  return rank;
+}
+
+std::size_t Ranking::group_end(std::size_t rank) const {
+  ++rank;
+  while (rank < size() && entries_[rank].ties_with_previous()) ++rank;
+  return rank;
+}
+
+double Ranking::centre(std::size_t rank) const {
+  return masses_.likelihood_ratios ? 1 / masses_.sum : probability(rank);
+}
+
+double Ranking::squared_centres_from(std::size_t rank) const {
+  if (equally_likely() || masses_.likelihood_ratios) {
+    return static_cast<double>(masses_.rows - rank) / square(masses_.sum);
+  }
+  Sum squares;
+  for (const double mass : masses_.by_row) squares += square(mass / masses_.sum);
+  for (std::size_t k = 0; k < rank; ++k) squares += -square(probability(k));
+  return std::max(0.0, squares.value());
+}
+
+double Ranking::exceedance_error(std::size_t rank) const {
+  const double tail = above(rank);
+  if (equally_likely()) return std::sqrt(tail * (1 - tail) / masses_.sum);
+  double variance = square(tail) * squared_centres_from(rank);
+  for (std::size_t k = 0; k < rank; ++k) variance += square(probability(k) - tail * centre(k));
+  return std::sqrt(variance);
+}
+
+double threshold_from_trial(const Ranking& trial, double depth) {
+  if (trial.size() < 64) return -kInfinity;
+  const std::size_t rank = trial.rank_at(depth);
+  const double safe = depth + 4.5 * trial.exceedance_error(rank + 1);
+  const std::size_t end = trial.group_end(std::min(trial.rank_at(safe) + 8, trial.size() - 1));
+  // Halfway to the next total, so that no large group of ties sits on the threshold.
+  return end == trial.size() ? -kInfinity : trial[end - 1].total / 2 + trial[end].total / 2;
+}
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "riskalloc/core/matrix.hpp"
+#include "scenarios/ranking.hpp"
+
+namespace riskalloc::detail {
+
+/// A sparse matrix that turns a sample's rows into a few weighted sums.
+struct RowWeights {
+  /// Ascending. Empty if there is a weight for every row.
+  Buffer<std::size_t> rows;
+  Buffer<double> weights;
+  /// The sum that each weight belongs to. Empty if there is only one.
+  Buffer<std::uint32_t> outputs;
+  std::size_t output_count = 1;
+};
+
+/// Scenarios as the estimators see them: ranked totals, and weighted sums of rows. That is all they
+/// need, so one set of estimators serves tables, simulations, resamples and remote chunks.
+class Sample {
+ public:
+  Sample(std::size_t rows, std::vector<double> scales, Runner& runner)
+      : rows_(rows), scales_(std::move(scales)), runner_(runner) {}
+  Sample(const Sample&) = delete;
+  Sample& operator=(const Sample&) = delete;
+  virtual ~Sample() = default;
+
+  std::size_t rows() const { return rows_; }
+  std::size_t units() const { return scales_.size(); }
+  std::span<const double> scales() const { return scales_; }
+  Runner& runner() const { return runner_; }
+
+  /// The ranking down to an exceedance probability. Asking deeper replaces the earlier one.
+  const Ranking& ranked(double depth) {
+    if (ranking_ && ranking_->covers(depth)) return *ranking_;
+    ranking_.reset();
+    if (const double threshold = depth < 1 ? threshold_for(depth) : -kInfinity;
+        threshold > -kInfinity) {
+      if (ranking_.emplace(rank_above(threshold)).covers(depth)) return *ranking_;
+      ranking_.reset();
+    }
+    return ranking_.emplace(rank_above(-kInfinity));
+  }
+
+  /// For each set of weights, its outputs by units.
+  virtual std::vector<Matrix> combine(std::span<const RowWeights* const> sets) = 0;
+
+  /// The cells of `count` columns at the given rows, with a row of the result for each column.
+  virtual Matrix gather(std::span<const std::size_t> rows, std::size_t first_column,
+                        std::size_t count) = 0;
+
+  /// Whether a tie shows an atom of the law behind the sample, as in a simulation.
+  virtual bool ties_are_atoms() const { return false; }
+
+ private:
+  /// A guess. A bad one costs a second pass, never accuracy.
+  virtual double threshold_for(double depth) = 0;
+  virtual Ranking rank_above(double threshold) = 0;
+
+  std::size_t rows_;
+  std::vector<double> scales_;
+  Runner& runner_;
+  std::optional<Ranking> ranking_;
+};
+
+/// The masses of a table's rows, checked.
+RowMasses table_masses(std::size_t rows, std::size_t columns, std::span<const double> probabilities);
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,169 @@
+#include "scenarios/table_passes.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "core/lanes.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+/// Rows per kernel call: their totals stay in cache, and each column of them spans whole pages.
+constexpr std::size_t kChunkRows = 2048;
+constexpr std::size_t kCellsPerTask = 1 << 19;
+
+Panel moved_to(Panel panel, std::size_t row, std::size_t column) {
+  const std::ptrdiff_t cells = static_cast<std::ptrdiff_t>(row) * panel.row_stride +
+                               static_cast<std::ptrdiff_t>(column) * panel.column_stride;
+  panel.data = static_cast<const char*>(panel.data) + cells * (panel.is_float ? 4 : 8);
+  panel.columns -= column;
+  return panel;
+}
+
+/// Calls `visit(panel, column)` on the parts of the panels within a range of columns.
+template <class Visit>
+void for_panels(const TableView& table, std::size_t first, std::size_t last, Visit visit) {
+  std::size_t start = 0;
+  for (const Panel& whole : panels_of(table)) {
+    const std::size_t from = std::max(first, start);
+    const std::size_t to = std::min(last, start + whole.columns);
+    if (from < to) {
+      Panel part = moved_to(whole, 0, from - start);
+      part.columns = to - from;
+      visit(part, from);
+    }
+    start += whole.columns;
+  }
+}
+
+[[noreturn]] void explain_bad_total(const TableView& table, std::size_t row) {
+  const Matrix cells = gather_cells(table, {&row, 1}, 0, table.columns());
+  for (std::size_t j = 0; j < cells.rows(); ++j) {
+    if (!std::isfinite(cells(j, 0))) throw BadCell(row, j, cells(j, 0));
+  }
+  fail("the total of row " + std::to_string(row) +
+       " overflows double precision; rescale the values or the exposures");
+}
+
+bool has_contiguous_rows(const TableView& table) {
+  return panels_of(table).size() == 1 && panels_of(table).front().column_stride == 1;
+}
+
+}  // namespace
+
+void row_totals(const TableView& table, std::span<const double> scales, std::size_t first,
+                std::size_t count, double* totals, double* magnitudes) {
+  fill(count, 0, totals);
+  fill(count, 0, magnitudes);
+  for_panels(table, 0, table.columns(), [&](const Panel& panel, std::size_t column) {
+    kernels().table.add_row_totals(moved_to(panel, first, 0), count, &scales[column], totals,
+                                   magnitudes);
+  });
+  // NaN and infinity carry through to the magnitudes, even at zero exposure.
+  if (std::isfinite(math().dot(count, magnitudes, magnitudes))) return;
+  for (std::size_t i = 0; i < count; ++i) {
+    if (!std::isfinite(magnitudes[i])) explain_bad_total(table, first + i);
+  }
+}
+
+Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales, double threshold,
+                          Runner& runner) {
+  const std::size_t rows = table.rows();
+  const std::size_t fewest = has_contiguous_rows(table) ? 8 : std::min(kChunkRows, rows / 32 * 8 + 8);
+  const std::size_t step = std::max(fewest, kCellsPerTask / table.columns() / 8 * 8);
+  const bool keep_all = threshold == -kInfinity;
+  const double share = rounding_share(table.columns());
+  Buffer<Entry> entries(keep_all ? rows : 0);
+  std::vector<std::vector<Entry>> kept(keep_all ? 0 : divide_up(rows, step));
+
+  runner.run_ranges(rows, step, rows * table.columns(), [&](std::size_t begin, std::size_t end) {
+    alignas(64) std::array<double, kChunkRows> totals;
+    alignas(64) std::array<double, kChunkRows> magnitudes;
+    std::array<std::uint16_t, kChunkRows> picked;
+    for (std::size_t first = begin; first < end; first += kChunkRows) {
+      const std::size_t count = std::min(kChunkRows, end - first);
+      row_totals(table, scales, first, count, totals.data(), magnitudes.data());
+      const auto entry = [&](std::size_t i) {
+        return Entry::make(totals[i], share * magnitudes[i], first + i);
+      };
+      if (keep_all) {
+        Entry* out = &entries[first];
+        for (std::size_t i = 0; i < count; ++i) out[i] = entry(i);
+        continue;
+      }
+      std::size_t found = 0;
+      for (std::size_t i = 0; i < count; ++i) {
+        picked[found] = static_cast<std::uint16_t>(i);
+        found += static_cast<std::size_t>(totals[i] + 2 * share * magnitudes[i] >= threshold);
+      }
+      for (std::size_t k = 0; k < found; ++k) kept[begin / step].push_back(entry(picked[k]));
+    }
+  });
+
+  std::size_t count = 0;
+  for (const auto& part : kept) count += part.size();
+  entries.resize(keep_all ? rows : count);
+  count = 0;
+  for (auto& part : kept) {
+    std::copy(part.begin(), part.end(), entries.begin() + static_cast<std::ptrdiff_t>(count));
+    count += std::exchange(part, {}).size();
+  }
+  return entries;
+}
+
+Matrix weighted_sums(const TableView& table, const RowWeights& weights, Runner& runner) {
+  constexpr std::size_t kPartialCells = 1 << 14;
+  const std::size_t width = table.columns();
+  const std::size_t terms = weights.weights.size();
+  const std::size_t cells = weights.output_count * width;
+  // Bands of rows each need their own sums, so wide results are cut into strips of columns instead.
+  const std::size_t tasks = divide_up(terms * width + 1, kCellsPerTask / 4);
+  const std::size_t bands = std::clamp<std::size_t>(kPartialCells / cells, 1, tasks);
+  const std::size_t band_terms = divide_up(terms + 1, bands);
+  const std::size_t narrowest = has_contiguous_rows(table) ? 512 : 8;
+  const std::size_t strip = std::max(narrowest, divide_up(width, divide_up(tasks, bands)));
+  const std::size_t strips = divide_up(width, strip);
+
+  Matrix sums(weights.output_count, width);
+  std::vector<double> partial((bands - 1) * cells);
+  runner.run(bands * strips, terms * width, [&](std::size_t task) {
+    const std::size_t band = task / strips;
+    const std::size_t left = task % strips * strip;
+    double* out = band == 0 ? sums.values().data() : &partial[(band - 1) * cells];
+    const std::size_t end = std::min(terms, (band + 1) * band_terms);
+    for (std::size_t first = band * band_terms; first < end; first += kChunkRows) {
+      const Terms chunk{std::min(kChunkRows, end - first), &weights.weights[first],
+                        weights.rows.empty() ? nullptr : &weights.rows[first],
+                        weights.outputs.empty() ? nullptr : &weights.outputs[first]};
+      for_panels(table, left, left + strip, [&](const Panel& panel, std::size_t column) {
+        kernels().table.add_weighted_rows(moved_to(panel, weights.rows.empty() ? first : 0, 0),
+                                          chunk, out + column, width);
+      });
+      runner.checkpoint();
+    }
+  });
+  for (std::size_t band = 1; band < bands; ++band) {
+    add_multiple(cells, 1, &partial[(band - 1) * cells], sums.values().data());
+  }
+  return sums;
+}
+
+Matrix gather_cells(const TableView& table, std::span<const std::size_t> rows,
+                    std::size_t first_column, std::size_t count) {
+  Matrix cells(count, rows.size());
+  for_panels(table, first_column, first_column + count, [&](const Panel& panel, std::size_t column) {
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+      for (std::size_t j = 0; j < panel.columns; ++j) {
+        const void* cell = moved_to(panel, rows[k], j).data;
+        cells(column - first_column + j, k) =
+            panel.is_float ? *static_cast<const float*>(cell) : *static_cast<const double*>(cell);
+      }
+    }
+  });
+  return cells;
+}
+
+}  // namespace riskalloc::detail

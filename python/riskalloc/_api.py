@@ -1,0 +1,211 @@
+"""The verbs of the library."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypedDict, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from typing import Unpack
+
+from . import _checks, _core
+from ._allocation import Allocation
+from ._checks import Floats, Seed
+from ._measures import Measure, checked_measure
+from ._progress import Progress
+from ._request import RULES, Request, measure_list
+from ._scenarios import check_cells, check_same_rows, read_table, row_probabilities
+from ._tables import Part
+from .methods import Method
+
+
+class Settings(TypedDict, total=False):
+    exposures: Any
+    method: Method | None
+    rule: str
+    stderr: bool
+    n: int | None
+    rtol: float | None
+    seed: Seed
+    threads: int | None
+    progress: Progress
+    executor: Any
+
+
+@overload
+def allocate(source: Any, measure: Measure, **settings: Unpack[Settings]) -> Allocation: ...
+@overload
+def allocate(
+    source: Any, measure: Sequence[Measure], **settings: Unpack[Settings]
+) -> list[Allocation]: ...
+def allocate(
+    source: Any,
+    measure: Measure | Sequence[Measure],
+    *,
+    exposures: Any = None,
+    method: Method | None = None,
+    rule: str = "linear",
+    stderr: bool = False,
+    n: int | None = None,
+    rtol: float | None = None,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    executor: Any = None,
+) -> Allocation | list[Allocation]:
+    """Splits a portfolio's risk into the Euler contributions of its units.
+
+    A unit's contribution is its exposure times the derivative of the risk by that exposure.
+
+    Parameters
+    ----------
+    source
+        A `Scenarios`, a model, or a bare N x d table, which is read as losses.
+    measure
+        A risk measure, or a list of them for a list of results.
+    exposures
+        Position sizes of any sign, by default 1. A mapping or Series is aligned by name.
+    method
+        An estimator from `methods`. None means `Empirical` for a table, `ClosedForm` where a model
+        has one, and else the most accurate that applies.
+    rule
+        "linear" or "directional". They differ only when totals tie.
+    stderr
+        For a table, also estimate sampling errors. Simulated results always carry them.
+    n, rtol
+        The number of draws, or the target for the largest standard error over the mean absolute
+        contribution. With both, `n` is the cap, and missing the target warns.
+    seed
+        An int or a NumPy Generator. None draws one, which the result records.
+    threads
+        By default, the CPUs that this process may use. It never changes a result.
+    progress
+        None shows a bar on a terminal after a second. True, False, or a function of the finished
+        fraction.
+    executor
+        A `concurrent.futures.Executor` or Dask `Client` to spread a simulation over.
+
+    Examples
+    --------
+    >>> from riskalloc import ES
+    >>> allocate([[1, 0], [2, 5], [0, 1], [4, 1]], ES(0.5)).contributions
+    array([3., 3.])
+    """
+    measures = measure_list(measure)
+    request = Request(source, exposures, method, rule, stderr, n, rtol, seed, threads, progress)
+    results = _allocations(request, measures, executor)
+    return results[0] if isinstance(measure, Measure) else results
+
+
+@overload
+def risk(source: Any, measure: Measure, **settings: Unpack[Settings]) -> float: ...
+@overload
+def risk(source: Any, measure: Sequence[Measure], **settings: Unpack[Settings]) -> list[float]: ...
+def risk(
+    source: Any,
+    measure: Measure | Sequence[Measure],
+    *,
+    exposures: Any = None,
+    method: Method | None = None,
+    rule: str = "linear",
+    stderr: bool = False,
+    n: int | None = None,
+    rtol: float | None = None,
+    seed: Seed = None,
+    threads: int | None = None,
+    progress: Progress = None,
+    executor: Any = None,
+) -> float | list[float]:
+    """The total alone. It takes the arguments of `allocate`, and reads a table only once."""
+    measures = measure_list(measure)
+    request = Request(source, exposures, method, rule, stderr, n, rtol, seed, threads, progress)
+    if request.table is None or method is not None or executor is not None:
+        totals = [result.total for result in _allocations(request, measures, executor)]
+    else:
+        totals = request.run(request.table.risk, [item._native for item in measures])
+    return totals[0] if isinstance(measure, Measure) else totals
+
+
+def _allocations(request: Request, measures: list[Measure], executor: Any) -> list[Allocation]:
+    natives = [measure._native for measure in measures]
+    if request.table is not None:
+        if executor is not None:
+            raise ValueError(
+                "executor spreads the simulation of a model; to spread a table, pass a Dask array"
+            )
+        found = request.run(request.table.allocate, natives)
+    else:
+        remote = None
+        if executor is not None:
+            from ._remote import RemoteTasks
+
+            remote = RemoteTasks(executor, request.model)
+        found = request.run(request.model._native.allocate, natives, remote)
+    return list(map(request.allocation, found, measures))
+
+
+def scenario_weights(
+    source: Any,
+    measure: Measure,
+    *,
+    exposures: Any = None,
+    method: Method | None = None,
+    threads: int | None = None,
+) -> Floats:
+    """The N weights behind a table's contributions: `weights @ losses * exposures` gives them."""
+    request = Request(source, exposures, method, threads=threads)
+    if request.table is None:
+        raise TypeError("scenario_weights needs a table; draw one with model.sample(n)")
+    return request.run(request.table.weights, checked_measure(measure)._native)
+
+
+def contribution(
+    candidate: Any,
+    portfolio: Any,
+    measure: Measure,
+    *,
+    rule: str = "linear",
+    probabilities: ArrayLike | None = None,
+    threads: int | None = None,
+) -> float | Floats:
+    """The risk contribution of any losses to a portfolio's losses, whether it holds them or not.
+
+    This is the slope of risk(portfolio + h * candidate) at h = 0. `candidate` has N values, for a
+    float, or is N x k, for k results. `portfolio` has N values, or is a table whose rows add up to
+    them.
+    """
+    candidates, held = _in_memory("candidate", candidate), _in_memory("portfolio", portfolio)
+    check_same_rows("candidate", candidate, portfolio)
+    if probabilities is not None:
+        probabilities = row_probabilities(probabilities, portfolio, len(held[0]))
+    directional = _checks.choice("rule", rule, RULES) == "directional"
+    options = _core.Options(
+        None, None, directional, False, None, None, 0, _checks.thread_count(threads), None
+    )
+    try:
+        found = _core.contribution(
+            candidates, held, checked_measure(measure)._native, probabilities, options
+        )
+    except _core.BadCell:
+        for name, parts in (("candidate", candidates), ("portfolio", held)):
+            try:
+                check_cells(parts, None)
+            except ValueError as error:
+                raise ValueError(f"{name}: {str(error).partition(';')[0]}") from None
+        raise
+    is_vector = len(found) == 1 and not hasattr(candidate, "keys") and np.ndim(candidate) == 1
+    return float(found[0]) if is_vector or getattr(candidate, "ndim", 0) == 1 else found
+
+
+def _in_memory(name: str, values: Any) -> list[Part]:
+    cells = read_table(values)[0]
+    if not isinstance(cells, list):
+        raise TypeError(f"{name} must be in memory; compute it, or allocate with a zero exposure")
+    return cells
+
+
+def build_info() -> dict[str, Any]:
+    """The version, the compiler, and the vector instruction sets in use and available."""
+    keys = ("version", "compiler", "isa", "available_isas")
+    return dict(zip(keys, _core.build_info(), strict=True))

@@ -1,0 +1,186 @@
+"""Conversion of arguments. Types are checked here; ranges are checked once, in the core."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Seed: TypeAlias = "int | np.random.Generator | None"
+
+
+class RiskWarning(UserWarning):
+    """A result was returned, but there is a reason to doubt it."""
+
+
+class EstimateWarning(RiskWarning):
+    """An estimator's assumptions fail, or it missed the accuracy asked for."""
+
+
+class UndefinedWarning(RiskWarning):
+    """A ratio has no meaning, such as a share of a total of zero."""
+
+
+class NotANumberError(ValueError, TypeError):
+    """A cell holds text or a date: a bad value in a table, and a wrong type for a cell."""
+
+
+def described(value: object) -> str:
+    """A value and its type, short enough for a message."""
+    text = repr(value)
+    return f"{type(value).__name__} {text if len(text) <= 60 else text[:57] + '...'}"
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message, cut short if there are many."""
+    shown = [repr(name) for name in names]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def real(name: str, value: object) -> float:
+    if type(value) is float:
+        return value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {described(value)}")
+    return float(value)
+
+
+def optional_real(name: str, value: object) -> float | None:
+    return None if value is None else real(name, value)
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """An integer of at least `least`. A float such as 1e6 will do."""
+    if isinstance(value, float | np.floating):
+        if not float(value).is_integer():
+            raise ValueError(f"{name} must be a whole number, got {value}")
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, got {described(value)}")
+    number = operator.index(value)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, got {number}")
+    if number >= 2**62:
+        raise ValueError(f"{name} is too large for any memory or time, got {number}")
+    return number
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {described(value)}")
+    return bool(value)
+
+
+def choice(name: str, value: object, options: Sequence[str]) -> str:
+    """One of `options`, in any letter case."""
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be one of {listed(options)}, got {described(value)}")
+    if (plain := value.strip().lower()) not in options:
+        raise ValueError(f"{name} must be one of {listed(options)}, got {value!r}")
+    return plain
+
+
+def numeric(name: str, values: Any) -> Floats:
+    """Numbers of any shape as float64, without a copy if they are that already."""
+    if hasattr(values, "mask") and isinstance(values, np.ndarray) and np.any(values.mask):
+        raise ValueError(f"{name} has masked entries")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} is ragged: its rows differ in length") from None
+    if array.dtype.kind not in "biuf" and (
+        array.dtype.kind != "O" or not all(isinstance(x, numbers.Number) for x in array.flat)
+    ):
+        raise NotANumberError(f"{name} must hold numbers, got {described(values)}")
+    return array.astype(np.float64, copy=False)
+
+
+def frozen(name: str, values: Any, ndim: int) -> Floats:
+    """A read-only float64 copy with `ndim` dimensions."""
+    array = np.array(numeric(name, values), order="C")
+    if array.ndim != ndim:
+        shape = {1: "a list of numbers", 2: "a matrix"}.get(ndim, "a list of matrices")
+        raise ValueError(f"{name} must be {shape}, got shape {array.shape}")
+    array.setflags(write=False)
+    return array
+
+
+def unit_names(names: Iterable[object], units: int) -> tuple[str, ...]:
+    if isinstance(names, str | bytes | set | frozenset) or not isinstance(names, Iterable):
+        raise TypeError(f"names must be a list of names, got {described(names)}")
+    labels = tuple(str(name) for name in names)
+    if len(labels) != units:
+        raise ValueError(f"names must have one entry per unit: expected {units}, got {len(labels)}")
+    if len(set(labels)) != units:
+        twice = [name for name, count in Counter(labels).items() if count > 1]
+        raise ValueError(f"names must be unique, but there is a duplicate of {listed(twice)}")
+    return labels
+
+
+def default_names(units: int) -> tuple[str, ...]:
+    return tuple(f"X{j}" for j in range(1, units + 1))
+
+
+def is_labelled(values: object) -> bool:
+    """Whether this is a mapping or a pandas Series."""
+    return hasattr(values, "keys") and hasattr(values, "items")
+
+
+def aligned(name: str, labelled: Any, names: Sequence[str]) -> list[Any]:
+    """The values of a mapping or Series in the order of `names`, which its keys must match."""
+    pairs = [(str(key), value) for key, value in labelled.items()]
+    by_name = dict(pairs)
+    if len(by_name) != len(pairs):
+        twice = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
+        raise ValueError(f"{name} holds a duplicate name: {listed(twice)}")
+    known = set(names)
+    faults = []
+    if missing := [unit for unit in names if unit not in by_name]:
+        faults.append(f"is missing {listed(missing)}")
+    if unknown := [key for key in by_name if key not in known]:
+        faults.append(f"has the unknown {listed(unknown)}")
+    if faults:
+        raise ValueError(f"{name} {' and '.join(faults)}; the units are {listed(names)}")
+    return [by_name[unit] for unit in names]
+
+
+def exposure_vector(exposures: Any, units: int, names: Sequence[str] | None) -> Floats | None:
+    if exposures is None:
+        return None
+    if type(exposures) is not np.ndarray and is_labelled(exposures):
+        exposures = aligned("exposures", exposures, names or default_names(units))
+    vector = numeric("exposures", exposures)
+    if vector.ndim == 0:
+        return np.full(units, vector)
+    if vector.shape != (units,):
+        raise ValueError(
+            f"exposures must have one entry per unit: expected {units}, got shape {vector.shape}"
+        )
+    return vector
+
+
+def seed_value(seed: Seed) -> int:
+    """The 64-bit key of the generator. None draws a fresh one that JSON readers keep exactly."""
+    if seed is None:
+        return int.from_bytes(os.urandom(6))
+    if isinstance(seed, numbers.Integral) and not isinstance(seed, bool):
+        if not 0 <= int(seed) < 2**64:
+            raise ValueError(f"seed must be between 0 and 2**64 - 1, got {seed}")
+        return int(seed)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**48))
+    raise TypeError(f"seed must be an int or a numpy.random.Generator, got {described(seed)}")
+
+
+def thread_count(threads: int | None) -> int:
+    return 0 if threads is None else whole("threads", threads)
