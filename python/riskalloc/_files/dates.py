@@ -1,0 +1,129 @@
+"""Puts rows of prices in date order."""
+
+from __future__ import annotations
+
+import re
+from datetime import UTC, datetime
+
+import numpy as np
+import pyarrow as pa
+
+from .._checks import Floats
+from . import vocabulary
+from .grid import Column, Table, as_text, first, is_empty, matches, shown, to_floats
+from .options import Options
+
+# Separators become single spaces before these are tried.
+_DAYS = (
+    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y%m%d"),
+    *("%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%d%m%Y", "%m%d%Y"),
+    *("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%b %y"),
+)
+_TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def in_date_order(table: Table, options: Options) -> Table:
+    dated = [
+        (name, column)
+        for name, column in table.labels
+        if vocabulary.is_calendar(name)
+        or vocabulary.is_period(name)
+        or matches(column[:1], rf"{vocabulary.DATE}|^(19|20)\d{{6}}$")[0]
+    ]
+    if not dated:
+        if options.date_format is None or not table.labels:
+            table.notes.append(
+                "The prices have no dates, so the first row was taken as the oldest."
+            )
+            return table
+        dated = table.labels
+    dated.sort(
+        key=lambda x: (not matches(x[1][:1], vocabulary.DATE)[0], not vocabulary.is_calendar(x[0]))
+    )
+    name, column = dated[0][0], as_text(dated[0][1])
+    if (empty := is_empty(column)).any():
+        raise ValueError(f"{table.place(first(empty), name)}: the date is missing")
+    clock = [as_text(x) for _, x in table.labels if matches(x, r"^\d\d?:\d\d").all()]
+    if clock and not matches(column[:1], ":")[0]:
+        pairs = zip(column.to_pylist(), clock[0].to_pylist(), strict=True)
+        column = pa.array([f"{day} {time}" for day, time in pairs])
+    times = _times(table, name, column, options)
+    for other, part in dated[1:]:
+        divides_year = vocabulary.words(other) in ("month", "quarter", "week")
+        if divides_year and matches(column, r"^\d{4}$").all() and matches(part, r"^\d\d?$").all():
+            times = 100 * times + to_floats(part.cast(pa.float64()))
+    order = np.argsort(times, kind="stable")
+    if (repeated := np.diff(times[order]) == 0).any():
+        one, other = order[first(repeated) :][:2].tolist()
+        raise ValueError(
+            f"{table.place(one, None)} and {table.place(other, name)} have the same date, "
+            f"{shown(column, one)}; prices need one row for each date"
+        )
+    if (np.diff(order) > 0).all():
+        return table
+    table.notes.append("The prices were put in date order.")
+    return table.take(order)
+
+
+def _times(table: Table, name: str, column: Column, options: Options) -> Floats:
+    """Numbers that sort as the dates do."""
+    remedy = f"give {options.hint('date_format', '%d/%m/%Y')} or the like"
+    if options.date_format is None:
+        if (times := _plain_times(column)) is not None:
+            return times
+        cells = [re.sub(r"[-/., ]+|(?<=\d)T(?=\d)", " ", x).strip() for x in column.to_pylist()]
+        formats = [day + time for day in _DAYS for time in _TIMES]
+    else:
+        cells, formats = column.to_pylist(), [options.date_format]
+    readings = [_parsed(cells, pattern) for pattern in formats]
+    complete = [times for times in readings if len(times) == len(cells)]
+    if not complete:
+        row = max(map(len, readings))
+        raise ValueError(
+            f"{table.place(row, name)}: {shown(column, row)} cannot be read as a date like the "
+            f"rest, and prices must be in date order; {remedy}"
+        )
+    # A list of prices runs one way or the other, which rules out most wrong readings.
+    likely = [times for times in complete if _is_monotonic(times)] or complete
+    orders = [np.argsort(times, kind="stable") for times in likely]
+    if any(not np.array_equal(order, orders[0]) for order in orders):
+        raise ValueError(
+            f"the order of the dates in column {name!r}, such as {shown(column, 0)}, depends on "
+            f"whether the day or the month comes first; {remedy}"
+        )
+    return likely[0]
+
+
+def _plain_times(column: Column) -> Floats | None:
+    """ISO dates, quarters, and numbers such as years or a spreadsheet's serial days."""
+    for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC"), pa.timestamp("ns")):
+        try:
+            return to_floats(column.cast(kind).cast(pa.int64()).cast(pa.float64(), safe=False))
+        except pa.ArrowInvalid:
+            continue
+    if matches(column, r"^\d{4}[- ]?Q[1-4]$").all():
+        return np.array([4.0 * int(cell[:4]) + int(cell[-1]) for cell in column.to_pylist()])
+    is_month_and_year = matches(column, r"^\d\d?\.\d{4}$").all()
+    if is_month_and_year or not matches(column, r"^-?\d+(\.\d+)?$").all():
+        return None
+    times = to_floats(column.cast(pa.float64()))
+    may_start_with_day = matches(column, r"^\d{6,8}$").all()
+    return None if may_start_with_day and not _is_monotonic(times) else times
+
+
+def _parsed(cells: list[str], pattern: str) -> Floats:
+    """Seconds since 1970, up to the first cell that does not fit."""
+    times = []
+    for cell in cells:
+        try:
+            moment = datetime.strptime(cell, pattern)
+        except (ValueError, re.error):
+            break
+        times.append((moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH).total_seconds())
+    return np.array(times)
+
+
+def _is_monotonic(times: Floats) -> bool:
+    steps = np.diff(times)
+    return bool((steps >= 0).all() or (steps <= 0).all())
