@@ -1,0 +1,109 @@
+"""Where results go, and in what form."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._allocation import Allocation
+from .._checks import listed
+from .._display import allocation_table, heading, printable
+from .._files.results import csv_bytes, to_csv, to_json
+from .._files.storage import as_path, write_whole
+from .._scenarios import Scenarios
+
+if TYPE_CHECKING:
+    from ..models import Model
+
+_PICTURES = (".png", ".svg", ".pdf")
+_NOT_TEXT = (".xlsx", ".xls", ".parquet", ".npy", *_PICTURES)
+
+
+class Output:
+    """Checks the destinations when built, so that a long job does not fail at its end."""
+
+    def __init__(self, arguments: argparse.Namespace, inputs: Sequence[Path]) -> None:
+        self.file = None if arguments.output in (None, "-") else as_path(arguments.output)
+        self.plot = None if arguments.plot is None else as_path(arguments.plot)
+        suffix = "" if self.file is None else self.file.suffix.lower()
+        self.format = arguments.format or {".json": "json", ".csv": "csv"}.get(suffix, "table")
+        if self.file is not None:
+            _check_destination("--output", self.file, inputs)
+            if suffix in _NOT_TEXT:
+                raise ValueError(f"--output writes JSON, CSV or text, not {suffix} files")
+        if self.plot is not None:
+            _check_destination("--plot", self.plot, inputs)
+            if self.plot.suffix.lower() not in _PICTURES:
+                raise ValueError(f"--plot must end in {listed(_PICTURES)}, got {self.plot.name!r}")
+            try:
+                import matplotlib.figure  # noqa: F401
+            except ImportError:
+                raise ImportError(
+                    "--plot needs matplotlib: pip install 'riskalloc[plot]'"
+                ) from None
+
+    def write(self, results: Sequence[Allocation], source: Scenarios | Model, title: str) -> None:
+        origin = printable(_origin(source, title))
+        if self.format == "table":
+            tables = [allocation_table(result, most_rows=None).to_text() for result in results]
+            text = "\n\n".join([origin, *tables]) + "\n"
+        else:
+            text = to_json(results) if self.format == "json" else to_csv(results)
+        files = {}
+        if self.file is not None:
+            files[self.file] = csv_bytes(results) if self.format == "csv" else text.encode()
+        if self.plot is not None:
+            files[self.plot] = _picture(results, self.plot.suffix.lower()[1:])
+        write_whole(files)
+        if self.file is None:
+            _print(text)
+        if self.file is not None or self.format != "table":
+            notes = dict.fromkeys(note for result in results for note in result.notes)
+            for line in (origin, *map(heading, results), *notes):
+                print(printable(line), file=sys.stderr)
+
+
+def _print(text: str) -> None:
+    # A name that the terminal's encoding lacks must not cost the whole result.
+    encoding = sys.stdout.encoding or "utf-8"
+    text = text.encode(encoding, "backslashreplace").decode(encoding)
+    # One large write to a pipe that closes would be cut short without an error.
+    sys.stdout.writelines(text.splitlines(keepends=True))
+    sys.stdout.flush()
+
+
+def _origin(source: Scenarios | Model, title: str) -> str:
+    kind = "losses" if source.kind == "loss" else "gains (P&L)"
+    units = listed(source.names, 20)
+    if not isinstance(source, Scenarios):
+        return f"Read {title}: a {type(source).__name__} of {kind}, with units {units}."
+    weighted = "" if source.probabilities is None else " with probabilities"
+    return f"Read {title}: {len(source):,} rows of {kind}{weighted}, in columns {units}."
+
+
+def _check_destination(flag: str, path: Path, inputs: Sequence[Path]) -> None:
+    if path.is_dir():
+        raise ValueError(f"{flag} {path} is a folder; give a file's name")
+    if not Path(os.path.realpath(path)).parent.is_dir():
+        raise ValueError(f"{flag} {path}: the folder {path.parent} does not exist")
+    if path.is_file() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise ValueError(f"{flag} {path} would overwrite an input file; choose another name")
+
+
+def _picture(results: Sequence[Allocation], kind: str) -> bytes:
+    from matplotlib.figure import Figure
+
+    height = 1.6 + 0.3 * min(len(results[0].names), 26)
+    figure = Figure(figsize=(8, height * len(results)), layout="constrained")
+    for result, panel in zip(
+        results, figure.subplots(len(results), squeeze=False).flat, strict=True
+    ):
+        result.plot(ax=panel)
+    picture = io.BytesIO()
+    figure.savefig(picture, format=kind, dpi=150)
+    return picture.getvalue()
