@@ -61,6 +61,8 @@ class Output:
             files[self.plot] = _picture(results, self.plot.suffix.lower()[1:])
         write_whole(files)
         if self.file is None:
+            if self.format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8")  # for a program, whatever the locale
             _print(text)
         if self.file is not None or self.format != "table":
             notes = dict.fromkeys(note for result in results for note in result.notes)

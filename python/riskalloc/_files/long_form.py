@@ -140,7 +140,8 @@ def pivoted(grid: Grid, layout: Layout, options: Options) -> Table:
             return grid.line(int(any_row[row]))
         if (found := int(source[names.index(name), row])) >= 0:
             return grid.place(found, layout.value)
-        return f"the row for scenario {shown(as_text(scenarios.labels), row)} of unit {name!r}"
+        label = shown(as_text(scenarios.labels), row)
+        return f"the row for scenario {label} of unit {name!r} (add it if its value is 0)"
 
     scenario, unit, value = (grid.names[j] for j in layout)
     grid.notes.append(

@@ -16,6 +16,7 @@ from .numerals import ANY_NUMBER, numbers
 from .options import Options
 
 _HEAD = 1000
+_NAMES_OF_TEXT = ("name", "label", "description", "comment", "comments", "remark", "remarks")
 # A stock index, a ticker, a country: with fractions in them, these columns are units.
 _ALSO_NAMES_OF_UNITS = ("index", "n", "t", "no", "data", "event")
 # Such as "12.5k", "USD 3.20" or "#DIV/0!": amounts that went wrong, not names.
@@ -117,6 +118,8 @@ def is_label(grid: Grid, j: int, options: Options) -> bool:
     name, column = grid.names[j], grid.columns[j]
     if vocabulary.is_calendar(name) or holds_words(column) or _holds_days(column):
         return True
+    if is_text(column) and vocabulary.words(name) in _NAMES_OF_TEXT:
+        return True  # such as stress tests called "base" and "2008"
     if vocabulary.is_unnamed(name):
         whole = whole_numbers(column)
         if j == 0 or name.startswith("__") or (whole is not None and _counts_rows(whole)):

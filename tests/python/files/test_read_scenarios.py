@@ -124,7 +124,7 @@ REFUSED = [
         "s,unit,v\n1,a,1\n1,b,2\n2,a,3\n2,b,3\n2,b,4\n3,a,1\n3,b,1\n".replace("s,", "sim,"),
         "line 5 and line 6",
     ),
-    ("sim,unit,v\n1,a,1\n1,b,2\n2,a,3\n", "scenario '2' of unit 'b' is missing"),
+    ("sim,unit,v\n1,a,1\n1,b,2\n2,a,3\n", "scenario '2' of unit 'b'.* is missing"),
     ("sim,unit,v,w\n1,a,1,2\n1,b,2,2\n2,a,3,1\n2,b,4,0\n", "layout="),
     ("Zürich,Genève,Köln,Århus,Orléans\n".encode() + b"\xe9,1,2,3,4\n", "line 2.*mixes encodings"),
     (b"\x1f\x8b\x08", "gzip"),
