@@ -21,6 +21,7 @@ using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 void register_core(py::module_& module);
 void register_measures(py::module_& module);
 void register_scenarios(py::module_& module);
+void register_models(py::module_& module);
 
 /// Keeps a variant opaque, where pybind11 would unpack it.
 struct MethodHandle {

@@ -5,4 +5,5 @@ PYBIND11_MODULE(_core, module) {
   register_core(module);
   register_measures(module);
   register_scenarios(module);
+  register_models(module);
 }

@@ -7,6 +7,7 @@ target_include_directories(riskalloc_private INTERFACE cpp/include cpp/src)
 target_compile_options(riskalloc_private INTERFACE
   -Wall -Wextra -Wno-missing-field-initializers -fopenmp-simd
   -ffp-contract=off -fno-math-errno -fno-trapping-math
+  $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>
   $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)
@@ -31,7 +32,7 @@ function(riskalloc_add_kernels isa)
   target_link_libraries(riskalloc_${isa} PRIVATE riskalloc_private)
   target_compile_definitions(riskalloc_${isa} PRIVATE RISKALLOC_ISA=${isa} NDEBUG)
   target_compile_options(riskalloc_${isa} PRIVATE -O3 ${ARGN}
-    $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized>)
   target_sources(riskalloc PRIVATE $<TARGET_OBJECTS:riskalloc_${isa}>)
 endfunction()
 

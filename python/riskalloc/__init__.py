@@ -1,8 +1,11 @@
 """Euler contributions to risk capital, from a table of scenarios or from a model."""
 
-from . import methods
+import importlib as _importlib
+import typing as _typing
+
+from . import copulas, marginals, methods, models, random
 from ._allocation import Allocation
-from ._api import allocate, build_info, contribution, risk, scenario_weights
+from ._api import allocate, build_info, contribution, ibp_weights, risk, scenario_weights
 from ._bootstrap import Bootstrap, bootstrap
 from ._checks import EstimateWarning, RiskWarning, UndefinedWarning
 from ._measures import (
@@ -20,6 +23,29 @@ from ._measures import (
     WeightedVaR,
 )
 from ._scenarios import Scenarios
+
+if _typing.TYPE_CHECKING:
+    from . import capital, plots
+    from ._files import read_model, read_results, read_scenarios, write_model, write_results
+    from ._fitting import Fit, fit
+else:
+    # These load SciPy or a file reader, which `import riskalloc` should not pay for.
+    _LAZY = {
+        "_files": ("read_model", "read_results", "read_scenarios", "write_model", "write_results"),
+        "_fitting": ("Fit", "fit"),
+    }
+
+    def __getattr__(name: str) -> object:
+        if name in ("capital", "plots"):
+            return _importlib.import_module(f".{name}", __name__)
+        for module, names in _LAZY.items():
+            if name in names:
+                return getattr(_importlib.import_module(f".{module}", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
 
 __version__: str = build_info()["version"]
 
@@ -45,8 +71,22 @@ __all__ = [
     "allocate",
     "bootstrap",
     "build_info",
+    "capital",
     "contribution",
+    "copulas",
+    "fit",
+    "ibp_weights",
+    "marginals",
     "methods",
+    "models",
+    "plots",
+    "random",
+    "read_model",
+    "read_results",
+    "read_scenarios",
+    "write_model",
+    "write_results",
+    "Fit",
     "risk",
     "scenario_weights",
 ]

@@ -194,7 +194,7 @@ class Allocation(Immutable):
         return from_dict(fields)
 
     def plot(self, ax: Axes | None = None, *, top: int = 25) -> Axes:
-        """Bars with 95% intervals. Beyond the `top` largest, units are added up in one bar."""
+        """Bars with 95% intervals for the `top` largest units, and a strip for the rest."""
         from .plots import contributions
 
         return contributions(self, ax=ax, top=top)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypedDict, overload
+from typing import Any, NamedTuple, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from typing import Unpack
 
 from . import _checks, _core
 from ._allocation import Allocation
@@ -135,13 +134,14 @@ def _allocations(request: Request, measures: list[Measure], executor: Any) -> li
                 "executor spreads the simulation of a model; to spread a table, pass a Dask array"
             )
         found = request.run(request.table.allocate, natives)
+    elif executor is None:
+        found = request.run(request.model._native.allocate, natives, None)
     else:
-        remote = None
-        if executor is not None:
-            from ._remote import RemoteTasks
+        from ._remote import RemoteTasks
 
-            remote = RemoteTasks(executor, request.model)
-        found = request.run(request.model._native.allocate, natives, remote)
+        remote = RemoteTasks(executor, request.model)
+        found = remote.agreeing(lambda: request.run(request.model._native.allocate, natives, remote))
+        request.notes += tuple(remote.notes)
     return list(map(request.allocation, found, measures))
 
 
@@ -180,9 +180,7 @@ def contribution(
     if probabilities is not None:
         probabilities = row_probabilities(probabilities, portfolio, len(held[0]))
     directional = _checks.choice("rule", rule, RULES) == "directional"
-    options = _core.Options(
-        None, None, directional, False, None, None, 0, _checks.thread_count(threads), None
-    )
+    options = _checks.plain_options(0, threads, directional=directional)
     try:
         found = _core.contribution(
             candidates, held, checked_measure(measure)._native, probabilities, options
@@ -203,6 +201,24 @@ def _in_memory(name: str, values: Any) -> list[Part]:
     if not isinstance(cells, list):
         raise TypeError(f"{name} must be in memory; compute it, or allocate with a zero exposure")
     return cells
+
+
+class IbpWeights(NamedTuple):
+    """Both are n x d."""
+
+    draws: Floats
+    weights: Floats
+
+
+def ibp_weights(model: Any, n: int, *, seed: Seed = None) -> IbpWeights:
+    """The draws of `model.sample(n, seed=seed)`, and their weights pi_j = -d log q_j / dx.
+
+    q_j is the density of unit j given the other units and, for an Archimedean copula, the frailty.
+    """
+    request = Request(model, seed=seed)
+    if request.model is None:
+        raise TypeError("ibp_weights needs a model, not a table")
+    return IbpWeights(*request.run(request.model._native.ibp_weights, _checks.whole("n", n)))
 
 
 def build_info() -> dict[str, Any]:

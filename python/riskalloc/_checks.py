@@ -12,6 +12,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _core
+
 Floats: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = "int | np.random.Generator | None"
 
@@ -182,5 +184,7 @@ def seed_value(seed: Seed) -> int:
     raise TypeError(f"seed must be an int or a numpy.random.Generator, got {described(seed)}")
 
 
-def thread_count(threads: int | None) -> int:
-    return 0 if threads is None else whole("threads", threads)
+def plain_options(seed: Seed, threads: int | None, *, directional: bool = False) -> _core.Options:
+    """Options for a call that is no allocation."""
+    count = 0 if threads is None else whole("threads", threads)
+    return _core.Options(None, None, directional, False, None, None, seed_value(seed), count, None)

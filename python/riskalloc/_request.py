@@ -64,7 +64,7 @@ class Request:
             None if n is None else _checks.whole("n", n),
             None if rtol is None else _checks.real("rtol", rtol),
             self.seed or 0,
-            0 if threads is None else _checks.thread_count(threads),
+            0 if threads is None else _checks.whole("threads", threads),
             self.report,
         )
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, _core
 from ._checks import Floats
+from ._labels import chosen_names
 from ._tables import Names, Part, bad_cell, library_of, place, to_parts
 from ._value import Immutable
 
@@ -69,7 +70,7 @@ class Scenarios(Immutable):
         kind = _checks.choice("kind", kind, KINDS)
         drop = _checks.choice("missing", missing, _MISSING) == "drop"
         cells, own_names, (rows, units) = read_table(values, allow_masked=drop)
-        labels = own_names if names is None else _renamed(names, own_names, units)
+        labels = own_names if names is None else chosen_names(names, own_names, units)
         masses = None if probabilities is None else row_probabilities(probabilities, values, rows)
         notes: tuple[str, ...] = ()
         if drop:
@@ -197,14 +198,13 @@ def check_same_rows(name: str, first: Any, second: Any) -> None:
         )
 
 
-def _renamed(names: Iterable[object], own: Names, units: int) -> tuple[str, ...]:
-    labels = _checks.unit_names(names, units)
-    if own is not None and labels != own and set(labels) == set(own):
-        raise ValueError(
-            "names lists the frame's own columns in another order, which would mislabel them; "
-            "reorder the frame instead"
-        )
-    return labels
+def as_scenarios(data: Any, kind: str = "loss") -> Scenarios:
+    """`kind` describes a bare table. Scenarios bring their own, which it must not contradict."""
+    if not isinstance(data, Scenarios):
+        return Scenarios(data, kind=kind)
+    if _checks.choice("kind", kind, KINDS) == "pnl" != data.kind:
+        raise ValueError("kind is 'pnl', but these Scenarios hold losses")
+    return data
 
 
 def _drop_incomplete(

@@ -1,8 +1,9 @@
 #include <cstdlib>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include "kernels/kernels.hpp"
+#include "core/isa_scope.hpp"
 #include "riskalloc/core/build_info.hpp"
 
 namespace riskalloc {
@@ -28,7 +29,7 @@ RISKALLOC_DECLARE_KERNELS(neon, baseline)
 
 namespace {
 
-std::vector<Kernels> available() {
+std::vector<Kernels> detect() {
 #ifdef __x86_64__
   __builtin_cpu_init();
   std::vector<Kernels> sets = {sse2::all()};
@@ -45,24 +46,39 @@ std::vector<Kernels> available() {
 #endif
 }
 
-Kernels choose() {
-  const std::vector<Kernels> sets = available();
-  const char* forced = std::getenv("RISKALLOC_ISA");
-  if (forced == nullptr || *forced == '\0') return sets.back();
-  std::string names;
-  for (const Kernels& set : sets) {
-    if (std::string(set.name) == forced) return set;
-    names += (names.empty() ? "" : ", ") + std::string(set.name);
-  }
-  fail("RISKALLOC_ISA is '" + std::string(forced) + "', but this CPU offers only " + names);
+const std::vector<Kernels>& available() {
+  static const std::vector<Kernels> kSets = detect();
+  return kSets;
 }
+
+const Kernels& default_kernels() {
+  static const Kernels& chosen = []() -> const Kernels& {
+    const char* forced = std::getenv("RISKALLOC_ISA");
+    return forced == nullptr || *forced == '\0' ? available().back() : kernels_named(forced);
+  }();
+  return chosen;
+}
+
+thread_local const Kernels* scoped_kernels = nullptr;
 
 }  // namespace
 
-const Kernels& kernels() {
-  static const Kernels chosen = choose();
-  return chosen;
+const Kernels& kernels_named(std::string_view name) {
+  std::string names;
+  for (const Kernels& set : available()) {
+    if (set.name == name) return set;
+    names += (names.empty() ? "" : ", ") + std::string(set.name);
+  }
+  fail("RISKALLOC_ISA is '" + std::string(name) + "', but this CPU offers only " + names);
 }
+
+const Kernels& kernels() {
+  const Kernels* scoped = scoped_kernels;
+  return scoped != nullptr ? *scoped : default_kernels();
+}
+
+IsaScope::IsaScope(const Kernels& set) : outer_(std::exchange(scoped_kernels, &set)) {}
+IsaScope::~IsaScope() { scoped_kernels = outer_; }
 
 }  // namespace detail
 

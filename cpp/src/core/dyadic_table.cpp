@@ -11,16 +11,16 @@
 namespace riskalloc::detail {
 namespace {
 
-constexpr std::size_t kNodes = PolynomialPieces::kCoefficients;
+constexpr std::size_t kPoints = PolynomialPieces::kCoefficients;
 /// The nodes and one edge. Interpolation is worst at the edges, so pieces are checked there.
-constexpr std::size_t kSamples = kNodes + 1;
+constexpr std::size_t kSamples = kPoints + 1;
 
-using Polynomial = std::array<double, kNodes>;
+using Polynomial = std::array<double, kPoints>;
 
 Polynomial chebyshev_nodes() {
   Polynomial nodes{};
-  for (std::size_t k = 0; k < kNodes; ++k) {
-    nodes[k] = -std::cos(std::numbers::pi * (static_cast<double>(k) + 0.5) / kNodes);
+  for (std::size_t k = 0; k < kPoints; ++k) {
+    nodes[k] = -std::cos(std::numbers::pi * (static_cast<double>(k) + 0.5) / kPoints);
   }
   return nodes;
 }
@@ -28,21 +28,21 @@ Polynomial chebyshev_nodes() {
 /// Newton's divided differences, multiplied out into powers.
 Polynomial interpolate(const Polynomial& nodes, const double* values) {
   Polynomial c{};
-  std::copy_n(values, kNodes, c.begin());
-  for (std::size_t order = 1; order < kNodes; ++order) {
-    for (std::size_t k = kNodes - 1; k >= order; --k) {
+  std::copy_n(values, kPoints, c.begin());
+  for (std::size_t order = 1; order < kPoints; ++order) {
+    for (std::size_t k = kPoints - 1; k >= order; --k) {
       c[k] = (c[k] - c[k - 1]) / (nodes[k] - nodes[k - order]);
     }
   }
-  for (std::size_t order = kNodes - 1; order-- > 0;) {
-    for (std::size_t k = order; k + 1 < kNodes; ++k) c[k] -= nodes[order] * c[k + 1];
+  for (std::size_t order = kPoints - 1; order-- > 0;) {
+    for (std::size_t k = order; k + 1 < kPoints; ++k) c[k] -= nodes[order] * c[k + 1];
   }
   return c;
 }
 
 double evaluate(const Polynomial& c, double t) {
   double value = 0;
-  for (std::size_t k = kNodes; k-- > 0;) value = value * t + c[k];
+  for (std::size_t k = kPoints; k-- > 0;) value = value * t + c[k];
   return value;
 }
 
@@ -53,7 +53,7 @@ DyadicTable::DyadicTable(BlockFunction function, const Shape& shape)
   pieces_.bits_per_octave = shape.bits_per_octave;
   pieces_.first_key = static_cast<std::uint64_t>(1023 + shape.lowest) << shape.bits_per_octave;
   pieces_.pieces = static_cast<std::uint64_t>(shape.highest - shape.lowest) << shape.bits_per_octave;
-  coefficients_.assign((shape.two_sided ? 2 : 1) * (pieces_.pieces + 1) * kNodes,
+  coefficients_.assign((shape.two_sided ? 2 : 1) * (pieces_.pieces + 1) * kPoints,
                        std::numeric_limits<double>::quiet_NaN());
   fit_side(shape, false);
   if (shape.two_sided) fit_side(shape, true);
@@ -90,7 +90,7 @@ void DyadicTable::fit_side(const Shape& shape, bool upper) {
     if (std::abs(evaluate(c, -1) - sampled[0]) <= allowed &&
         std::abs(evaluate(c, 1) - sampled[kSamples]) <= allowed && std::isfinite(allowed)) {
       const std::size_t slot = piece + (upper ? pieces_.pieces + 1 : 0);
-      std::copy(c.begin(), c.end(), &coefficients_[slot * kNodes]);
+      std::copy(c.begin(), c.end(), &coefficients_[slot * kPoints]);
     }
   }
 }

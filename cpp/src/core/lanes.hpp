@@ -26,14 +26,25 @@ struct alignas(64) Lanes {
   double values[kLanes];
 };
 
-/// Several values per draw: block[j][i] is value j of draw i.
-class Block {
- public:
+/// A view of several values per draw: columns[j][i] is value j of draw i.
+struct Columns {
   /// One cache line more than a power of two, so that columns do not share cache sets.
   static constexpr std::size_t kStride = kLanes + 8;
 
+  double* operator[](std::size_t j) const { return first + j * kStride; }
+  Columns from(std::size_t j) const { return {(*this)[j]}; }
+
+  double* first = nullptr;
+};
+
+/// Columns that own their memory.
+class Block {
+ public:
+  static constexpr std::size_t kStride = Columns::kStride;
+
   explicit Block(std::size_t width = 0) : width_(width), values_(width * kStride, 0.0) {}
 
+  operator Columns() { return {values_.data()}; }  // NOLINT(google-explicit-constructor)
   std::size_t width() const { return width_; }
   double* operator[](std::size_t j) { return values_.data() + j * kStride; }
   const double* operator[](std::size_t j) const { return values_.data() + j * kStride; }
@@ -102,6 +113,11 @@ void affine(std::size_t n, double offset, double slope, const double* x, double*
 /// out += factor * x
 void add_multiple(std::size_t n, double factor, const double* x, double* out);
 double sum_of(std::size_t n, const double* x);
+/// out = the sum over `width` columns of a * b, draw by draw.
+void sum_of_products(std::size_t n, std::size_t width, Columns a, Columns b, double* out);
+/// Each column of `out` is the sum of all other columns of `in`. Built from both ends, since
+/// subtracting from the whole would cancel when one column dominates.
+void sums_of_others(std::size_t n, std::size_t width, Columns in, Columns out);
 
 /// out = matrix * in, draw by draw.
 inline void multiply(const Matrix& matrix, bool lower_triangular, std::size_t n, const double* in,

@@ -8,6 +8,8 @@
 #include <system_error>
 #include <vector>
 
+#include "core/isa_scope.hpp"
+
 #ifdef __linux__
 #include <sched.h>
 #endif
@@ -69,9 +71,9 @@ void Runner::checkpoint() {
   if (!lock) return;
   try {
     if (execution_.cancelled && execution_.cancelled()) throw Cancelled();
-    if (!execution_.progress || announced_ == 0) return;
-    const double fraction =
-        std::min(1.0, static_cast<double>(finished_) / static_cast<double>(announced_));
+    if (!execution_.progress) return;
+    const double done = std::min(1.0, static_cast<double>(finished_) / stage_items_);
+    const double fraction = stage_start_ + (stage_end_ - stage_start_) * done;
     if (fraction >= reported_ + 0.002) {
       reported_ = fraction;
       execution_.progress(fraction);
@@ -82,8 +84,15 @@ void Runner::checkpoint() {
   }
 }
 
-void Runner::advance(std::size_t draws) {
-  if (execution_.progress) finished_ += draws;
+void Runner::begin_stage(std::size_t items, double share) {
+  stage_start_ = stage_end_;
+  stage_end_ += share * (goal_ - stage_end_);
+  stage_items_ = static_cast<double>(std::max<std::size_t>(1, items));
+  finished_ = 0;
+}
+
+void Runner::advance(std::size_t items) {
+  if (execution_.progress) finished_ += items;
   checkpoint();
 }
 
@@ -99,7 +108,8 @@ void Runner::run(std::size_t count, std::size_t work,
   }
 
   FirstFailure failure;
-  const auto guarded = [&](std::size_t i) {
+  const auto guarded = [&, &set = kernels()](std::size_t i) {
+    const IsaScope scope(set);
     if (failure.precedes(i) || stopped_) return;
     failure.guard(i, [&] {
       checkpoint();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <cstddef>
 #include <functional>
@@ -31,9 +32,11 @@ class Runner {
   /// Throws if the call was cancelled. Long tasks call this between blocks, from any thread.
   void checkpoint();
 
-  /// Progress is the draws finished over the draws announced so far, and never falls.
-  void announce(std::size_t draws) { announced_ += draws; }
-  void advance(std::size_t draws);
+  /// The next `items` make up this share of the work that is left. Call it outside any loop.
+  void begin_stage(std::size_t items, double share);
+  void advance(std::size_t items);
+  /// The stages that follow lead up to this fraction of the whole call.
+  void limit_progress(double fraction) { goal_ = std::min(1.0, std::max(fraction, stage_end_)); }
 
   std::size_t threads() const;
 
@@ -47,8 +50,11 @@ class Runner {
   std::atomic<bool> stopped_ = false;
   /// A loop inside a parallel loop stays on its thread.
   std::atomic<bool> in_loop_ = false;
-  std::atomic<std::size_t> announced_ = 0;
   std::atomic<std::size_t> finished_ = 0;
+  double goal_ = 1;
+  double stage_start_ = 0;
+  double stage_end_ = 0;
+  double stage_items_ = 1;
   double reported_ = 0;
 };
 

@@ -15,7 +15,7 @@ namespace riskalloc::detail {
 struct Terms {
   std::size_t count;
   const double* weights;
-  /// Null for rows 0, 1, 2 and so on.
+  /// Strictly ascending. Null for rows 0, 1, 2 and so on.
   const std::size_t* rows;
   /// Which sum each term joins. Null if there is only one.
   const std::uint32_t* outputs;
@@ -25,6 +25,9 @@ struct TableKernels {
   /// Adds each row's sum of scale * cell to `totals`, and of its absolute value to `magnitudes`.
   void (*add_row_totals)(const Panel& panel, std::size_t rows, const double* scales, double* totals,
                          double* magnitudes);
+  /// Lists the rows with total + share * magnitude >= threshold, and returns their number.
+  std::size_t (*pick_rows)(std::size_t rows, const double* totals, const double* magnitudes,
+                           double share, double threshold, std::uint16_t* picked);
   /// Adds weight * row to `sums`, in which successive outputs lie `output_stride` apart.
   void (*add_weighted_rows)(const Panel& panel, const Terms& terms, double* sums,
                             std::size_t output_stride);

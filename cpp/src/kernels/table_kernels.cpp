@@ -21,6 +21,12 @@ struct Cells {
                    static_cast<std::ptrdiff_t>(column) * column_stride);
   }
 
+  /// Whether narrow rows follow each other without a gap. A vector loaded anywhere in a row then
+  /// stays inside the table as long as kWidth more rows follow.
+  bool packed() const {
+    return column_stride == 1 && row_stride == static_cast<std::ptrdiff_t>(columns) && columns > 1;
+  }
+
   const T* data;
   std::size_t columns;
   std::ptrdiff_t row_stride;
@@ -103,6 +109,31 @@ void total_down_columns(const Cells<T>& cells, std::size_t rows, std::size_t fir
   }
 }
 
+/// Loading rows and transposing is several times faster than gathering. Returns the rows done.
+template <class T>
+std::size_t total_packed_rows(const Cells<T>& cells, std::size_t rows, const double* scales,
+                              double* totals, double* magnitudes) {
+  std::size_t row = 0;
+  for (; row + 2 * kWidth <= rows; row += kWidth) {
+    RowSums sums;
+    for (std::size_t j = 0; j < cells.columns; j += kWidth) {
+      Vector tile[kWidth];
+      for (std::size_t r = 0; r < kWidth; ++r) {
+        prefetch(cells.at(row + r, j), 4096);
+        tile[r] = load(cells.at(row + r, j));
+      }
+      transpose(tile);
+#pragma GCC unroll 8
+      for (std::size_t c = 0; c < kWidth; ++c) {
+        if (j + c < cells.columns) sums.add(tile[c] * scales[j + c]);
+      }
+    }
+    add_to(totals + row, sums.total);
+    add_to(magnitudes + row, sums.magnitude);
+  }
+  return row;
+}
+
 template <class T>
 void row_totals(const Cells<T>& cells, std::size_t rows, const double* scales, double* totals,
                 double* magnitudes) {
@@ -113,7 +144,7 @@ void row_totals(const Cells<T>& cells, std::size_t rows, const double* scales, d
   const bool rows_are_near = cells.row_stride * cells.row_stride <
                              cells.column_stride * cells.column_stride;
   const std::size_t step = rows_are_near ? 2 * kStreams : cells.columns;
-  for (std::size_t first = 0; first < cells.columns; first += step) {
+  for (std::size_t first = 0; first < cells.columns && !cells.packed(); first += step) {
     const std::size_t last = first + step < cells.columns ? first + step : cells.columns;
     if (cells.row_stride == 1) {
       total_down_columns<true>(cells, rows, first, last, scales, totals, magnitudes);
@@ -121,7 +152,10 @@ void row_totals(const Cells<T>& cells, std::size_t rows, const double* scales, d
       total_down_columns<false>(cells, rows, first, last, scales, totals, magnitudes);
     }
   }
-  for (std::size_t row = rows - rows % kWidth; row < rows; ++row) {
+  const std::size_t done = cells.packed()
+                               ? total_packed_rows(cells, rows, scales, totals, magnitudes)
+                               : rows - rows % kWidth;
+  for (std::size_t row = done; row < rows; ++row) {
     for (std::size_t j = 0; j < cells.columns; ++j) {
       const double term = static_cast<double>(*cells.at(row, j)) * scales[j];
       totals[row] += term;
@@ -199,12 +233,34 @@ void sum_down_columns(const Cells<T>& cells, const Terms& terms, std::size_t fir
   }
 }
 
-template <std::size_t Columns, class T>
-void sum_columns(const Cells<T>& cells, const Terms& terms, std::size_t first, double* sums) {
-  for (; first + Columns <= cells.columns; first += Columns) {
-    sum_down_columns<Columns>(cells, terms, first, sums);
+/// Lanes that run past the end of a row gather rubbish, and are dropped.
+template <class T>
+void sum_packed_rows(const Cells<T>& cells, const Terms& terms, double* sums) {
+  const std::size_t safe = terms.count > kWidth ? (terms.count - kWidth) / kStreams * kStreams : 0;
+  for (std::size_t j = 0; j < cells.columns; j += kWidth) {
+    Vector partial[kStreams];
+    for (Vector& sum : partial) sum = Vector(0.0);
+    for (std::size_t k = 0; k < safe; k += kStreams) {
+      for (std::size_t r = 0; r < kStreams; ++r) {
+        if (terms.rows == nullptr) {
+          prefetch(cells.at(k + r, j), 4096);
+        } else if (k + r + 16 < terms.count) {
+          prefetch(cells.at(terms.rows[k + r + 16], j), 0);
+          prefetch(cells.at(terms.rows[k + r + 16], j), sizeof(T) * kWidth - 1);
+        }
+        partial[r] = xsimd::fma(load(cells.at(row_of(terms, k + r), j)),
+                                Vector(terms.weights[k + r]), partial[r]);
+      }
+    }
+    double lanes[kWidth];
+    ((partial[0] + partial[1]) + (partial[2] + partial[3])).store_unaligned(lanes);
+    for (std::size_t c = 0; c < kWidth && j + c < cells.columns; ++c) {
+      for (std::size_t k = safe; k < terms.count; ++k) {
+        lanes[c] += static_cast<double>(*cells.at(row_of(terms, k), j + c)) * terms.weights[k];
+      }
+      sums[j + c] += lanes[c];
+    }
   }
-  if constexpr (Columns > 1) sum_columns<Columns - 1>(cells, terms, first, sums);
 }
 
 template <class T>
@@ -227,9 +283,33 @@ void weighted_rows(const Cells<T>& cells, const Terms& terms, double* sums, std:
     for (std::size_t k = gap * kStreams; k < terms.count; ++k) {
       sum_along_rows<1>(cells, terms, k, 0, sums);
     }
+  } else if (cells.packed()) {
+    sum_packed_rows(cells, terms, sums);
   } else {
-    sum_columns<2 * kStreams>(cells, terms, 0, sums);
+    std::size_t j = 0;
+    for (; j + kStreams <= cells.columns; j += kStreams) sum_down_columns<kStreams>(cells, terms, j, sums);
+    for (; j < cells.columns; ++j) sum_down_columns<1>(cells, terms, j, sums);
   }
+}
+
+std::size_t pick_rows(std::size_t rows, const double* totals, const double* magnitudes, double share,
+                      double threshold, std::uint16_t* picked) {
+  std::size_t found = 0;
+  std::size_t row = 0;
+  for (; row + 64 <= rows; row += 64) {
+    std::uint64_t reached = 0;
+    for (std::size_t i = 0; i < 64; i += kWidth) {
+      const Vector most = load(totals + row + i) + load(magnitudes + row + i) * share;
+      reached |= (most >= Vector(threshold)).mask() << i;
+    }
+    for (; reached != 0; reached &= reached - 1) {
+      picked[found++] = static_cast<std::uint16_t>(row + __builtin_ctzll(reached));
+    }
+  }
+  for (; row < rows; ++row) {
+    if (totals[row] + magnitudes[row] * share >= threshold) picked[found++] = static_cast<std::uint16_t>(row);
+  }
+  return found;
 }
 
 void add_row_totals(const Panel& panel, std::size_t rows, const double* scales, double* totals,
@@ -251,6 +331,6 @@ void add_weighted_rows(const Panel& panel, const Terms& terms, double* sums, std
 
 }  // namespace
 
-TableKernels table_kernels() { return {add_row_totals, add_weighted_rows}; }
+TableKernels table_kernels() { return {add_row_totals, pick_rows, add_weighted_rows}; }
 
 }  // namespace riskalloc::detail::RISKALLOC_ISA

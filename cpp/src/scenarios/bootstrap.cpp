@@ -104,7 +104,7 @@ Matrix bootstrap_replicates(Sample& sample, const MeasureParts& measure, const M
 
   Matrix replicates(resampling.replicates, sample.units() + 1);
   Runner& runner = sample.runner();
-  runner.announce(replicates.rows());
+  runner.begin_stage(replicates.rows(), 0.95);
   runner.run(replicates.rows(), 50 * replicates.rows() * sample.rows(), [&](std::size_t r) {
     Resample resample(sample, ranking, by_row,
                       draw_rows(sample.rows(), resampling.block, options.seed, r), runner);

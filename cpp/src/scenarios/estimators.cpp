@@ -116,7 +116,11 @@ Estimate estimate_sample(Sample& sample, const MeasureParts& measure, const Meth
   if (directional && measure.distortion && holds_alternative<methods::Empirical>(method)) {
     const std::vector<double> linear = estimate.per_unit;
     apply_directional_rule(sample, *plan.ranking, *measure.distortion, plan.weights, estimate.per_unit);
-    if (estimate.per_unit != linear) estimate.deviations = {};  // They were the linear rule's.
+    if (with_errors && estimate.per_unit != linear && sample.is_simulated()) {
+      estimate.notes.emplace_back("The standard errors are those of the linear rule.");
+    } else if (estimate.per_unit != linear) {
+      estimate.deviations = {};  // They were the linear rule's; the bootstrap takes over.
+    }
   }
   return estimate;
 }

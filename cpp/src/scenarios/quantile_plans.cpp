@@ -117,7 +117,7 @@ Plan plan_kernel(Sample& sample, double alpha, const methods::Kernel& kernel) {
   const std::size_t first = ranking.group_start(ranking.rank_at(tail));
   const std::size_t last = ranking.group_end(first);
   const double total = ranking[first].total;
-  if (sample.ties_are_atoms() && last > first + 1) {
+  if (sample.is_simulated() && last > first + 1) {
     Plan plan = near_quantile(sample, ranking, group_mean(ranking, first, last, sample.runner()),
                               tail, total, true);
     plan.estimate.notes.emplace_back("VaR is an atom of the total, so its draws are averaged.");

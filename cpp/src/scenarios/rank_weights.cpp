@@ -47,7 +47,7 @@ double weigh_groups(const Ranking& ranking, const Distortion& g, std::size_t fir
     for (std::size_t i = 0; i < groups; ++i) {
       batch_total += increments[i] * ranking[starts[i]].total;
       if (starts[i + 1] == starts[i] + 1) {
-        __builtin_prefetch(&weights[std::min(starts[i] + 24, last - 1)], 1);
+        __builtin_prefetch(&weights[std::min(starts[i] + 64, last - 1)], 0, 2);
         weights[starts[i]] = increments[i];
         continue;
       }

@@ -20,7 +20,7 @@ Ranking::Ranking(Buffer<Entry> entries, double threshold, const RowMasses& masse
     std::erase_if(entries_, [&](const Entry& entry) { return masses.by_row[entry.row()] == 0; });
   }
   sort_falling(entries_, runner);
-  mark_ties();
+  mark_ties(runner);
   if (!whole_ && !entries_.empty()) {
     // The last group may tie with a row that was left out.
     const std::size_t last = group_start(size() - 1);
@@ -38,18 +38,36 @@ Ranking::Ranking(Buffer<Entry> entries, double threshold, const RowMasses& masse
   }
 }
 
-void Ranking::mark_ties() {
+void Ranking::mark_ties(Runner& runner) {
   // Equal totals share the largest of their roundings, so the order of rows cannot matter.
-  double previous_floor = kInfinity;
-  for (std::size_t first = 0, last = 0; first < size(); first = last) {
-    const double total = entries_[first].total;
-    double rounding = entries_[first].rounding();
-    for (last = first + 1; last < size() && entries_[last].total == total; ++last) {
-      rounding = std::max(rounding, entries_[last].rounding());
-      entries_[last].tag |= 1;
+  struct Ends {
+    std::size_t first = 0;
+    double ceiling = -kInfinity;
+    double floor = kInfinity;
+  };
+  constexpr std::size_t kStep = 1 << 17;
+  std::vector<Ends> ends(divide_up(size(), kStep));
+  runner.run_ranges(size(), kStep, 2 * size(), [&](std::size_t begin, std::size_t end) {
+    Ends part{begin};
+    while (part.first > 0 && part.first < end && entries_[part.first].total == entries_[part.first - 1].total) ++part.first;
+    for (std::size_t first = part.first, last = 0; first < end; first = last) {
+      const double total = entries_[first].total;
+      double rounding = entries_[first].rounding();
+      for (last = first + 1; last < size() && entries_[last].total == total; ++last) {
+        rounding = std::max(rounding, entries_[last].rounding());
+        entries_[last].tag |= 1;
+      }
+      if (first == part.first) part.ceiling = total + rounding;
+      if (total + rounding >= part.floor) entries_[first].tag |= 1;
+      part.floor = total - rounding;
     }
-    if (total + rounding >= previous_floor) entries_[first].tag |= 1;
-    previous_floor = total - rounding;
+    ends[begin / kStep] = part;
+  });
+  double floor = kInfinity;
+  for (const Ends& part : ends) {
+    if (part.floor == kInfinity) continue;  // It lay inside a run of equal totals.
+    if (part.ceiling >= floor) entries_[part.first].tag |= 1;
+    floor = part.floor;
   }
 }
 

@@ -58,7 +58,7 @@ class Ranking {
   double squared_centres_from(std::size_t rank) const;
 
  private:
-  void mark_ties();
+  void mark_ties(Runner& runner);
 
   Buffer<Entry> entries_;
   RowMasses masses_;

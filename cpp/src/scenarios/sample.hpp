@@ -56,8 +56,8 @@ class Sample {
   virtual Matrix gather(std::span<const std::size_t> rows, std::size_t first_column,
                         std::size_t count) = 0;
 
-  /// Whether a tie shows an atom of the law behind the sample, as in a simulation.
-  virtual bool ties_are_atoms() const { return false; }
+  /// If so, a tie shows an atom of the model, not rounded data.
+  virtual bool is_simulated() const { return false; }
 
  private:
   /// A guess. A bad one costs a second pass, never accuracy.

@@ -94,11 +94,8 @@ Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales
         for (std::size_t i = 0; i < count; ++i) out[i] = entry(i);
         continue;
       }
-      std::size_t found = 0;
-      for (std::size_t i = 0; i < count; ++i) {
-        picked[found] = static_cast<std::uint16_t>(i);
-        found += static_cast<std::size_t>(totals[i] + 2 * share * magnitudes[i] >= threshold);
-      }
+      const std::size_t found = kernels().table.pick_rows(count, totals.data(), magnitudes.data(),
+                                                          2 * share, threshold, picked.data());
       for (std::size_t k = 0; k < found; ++k) kept[begin / step].push_back(entry(picked[k]));
     }
   });

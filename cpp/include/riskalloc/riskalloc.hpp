@@ -1,0 +1,9 @@
+#pragma once
+
+// The whole interface. Names in riskalloc::detail are not part of it.
+
+#include "riskalloc/core/build_info.hpp"
+#include "riskalloc/estimators/allocate.hpp"
+#include "riskalloc/models/driver_model.hpp"
+#include "riskalloc/random/stable.hpp"
+#include "riskalloc/scenarios/scenarios.hpp"

@@ -1,0 +1,177 @@
+#include "copulas/frailty_copula.hpp"
+
+#include <memory>
+
+namespace riskalloc::detail {
+namespace {
+
+/// Probabilities stop here, so that a quantile is always finite.
+constexpr double kRarest = 1e-300;
+
+class FrailtyConditioner final : public Conditioner {
+ public:
+  FrailtyConditioner(const FrailtyCopula& copula, Laws laws)
+      : copula_(copula), laws_(laws), state_(copula.state_width()) {}
+
+  void draw(Drivers& drivers, Columns values, Columns balance) override {
+    n_ = drivers.count();
+    copula_.draw(drivers, laws_, values, state_, {});
+    for (std::size_t j = 0; j < laws_.size(); ++j) {
+      copula_.unit_densities(n_, *laws_[j], state_, values[j], balance[j]);
+    }
+  }
+
+  void densities(std::size_t unit, const double* x, double* density, double* balance) override {
+    copula_.unit_densities(n_, *laws_[unit], state_, x, density);
+    copy(n_, density, balance);
+  }
+
+  void tails(std::size_t unit, const double* x, double* lower, double* upper) override {
+    Lanes unused;
+    copula_.unit_tails(n_, *laws_[unit], state_, x, {lower, upper}, unused);
+  }
+
+  void quantiles(std::size_t unit, const double* lower, const double* upper, double* x) override {
+    copula_.unit_quantiles(n_, *laws_[unit], state_, {lower, upper}, x);
+  }
+
+ private:
+  const FrailtyCopula& copula_;
+  Laws laws_;
+  Block state_;
+  std::size_t n_ = 0;
+};
+
+class FrailtyFactorisation final : public Factorisation {
+ public:
+  explicit FrailtyFactorisation(const FrailtyCopula& copula) : copula_(copula) {}
+
+  std::unique_ptr<Conditioner> conditioner(Laws laws) const override {
+    return std::make_unique<FrailtyConditioner>(copula_, laws);
+  }
+
+ private:
+  const FrailtyCopula& copula_;
+};
+
+}  // namespace
+
+void FrailtyCopula::unit_quantiles(std::size_t n, const Law& law, Columns state, TailsIn p,
+                                   double* x) const {
+  Lanes lower;
+  Lanes upper;
+  own_quantiles(n, state, oriented(p), oriented(TailsOut{lower, upper}));
+  each(n, [&](std::size_t i) {
+    lower[i] = larger(lower[i], kRarest);
+    upper[i] = larger(upper[i], kRarest);
+  });
+  law.quantiles(n, lower, upper, x);
+}
+
+void FrailtyCopula::unit_tails(std::size_t n, const Law& law, Columns state, const double* x,
+                               TailsOut p, double* density) const {
+  Lanes lower;
+  Lanes upper;
+  law.tails(n, x, lower, upper);
+  own_tails(n, state, oriented(TailsIn{lower, upper}), oriented(p), density);
+  each(n, [&](std::size_t i) {
+    const bool inside = (lower[i] > 0) & (upper[i] > 0);
+    p.lower[i] = either(inside, p.lower[i], lower[i]);
+    p.upper[i] = either(inside, p.upper[i], upper[i]);
+  });
+}
+
+void FrailtyCopula::unit_densities(std::size_t n, const Law& law, Columns state, const double* x,
+                                   double* out) const {
+  Lanes lower;
+  Lanes upper;
+  unit_tails(n, law, state, x, {lower, upper}, out);
+  law.densities(n, x, lower);
+  each(n, [&](std::size_t i) { out[i] *= lower[i]; });
+}
+
+void FrailtyCopula::draw(Drivers& drivers, Laws laws, Columns values, Columns state,
+                         Columns /*scratch*/) const {
+  draw_state(drivers, laws.size(), state);
+  Lanes lower;
+  Lanes upper;
+  for (std::size_t j = 0; j < laws.size(); ++j) {
+    drivers.uniforms(factors() + j, lower, upper);
+    unit_quantiles(drivers.count(), *laws[j], state, {lower, upper}, values[j]);
+  }
+}
+
+void FrailtyCopula::scores(std::size_t n, Laws laws, Columns values, Columns state,
+                           Columns /*scratch*/, Columns out) const {
+  Lanes lower;
+  Lanes upper;
+  Lanes slope;
+  Lanes density;
+  const double direction = survival_ ? -1 : 1;
+  for (std::size_t j = 0; j < laws.size(); ++j) {
+    double* score = out[j];
+    laws[j]->slopes(n, values[j], score);
+    affine(n, 0, -1, score, score);
+    if (factors() == 0) continue;
+    laws[j]->tails(n, values[j], lower, upper);
+    laws[j]->densities(n, values[j], density);
+    own_slopes(n, state, oriented(TailsIn{lower, upper}), slope);
+    each(n, [&](std::size_t i) { score[i] -= direction * slope[i] * density[i]; });
+  }
+}
+
+Edge FrailtyCopula::edge(std::size_t /*unit*/, std::size_t units, bool upper) const {
+  return own_edge(units, upper != survival_);
+}
+
+void FrailtyCopula::edge_density(std::size_t n, bool upper, Columns state, double* out) const {
+  own_edge_density(n, upper != survival_, state, out);
+}
+
+void FrailtyCopula::own_term(std::size_t n, const Law& law, const double* x, Columns state,
+                             double* term, double* latent) const {
+  unit_densities(n, law, state, x, term);
+  math().log(n, term, term);
+  copy(n, x, latent);
+}
+
+std::unique_ptr<Factorisation> FrailtyCopula::factorise(std::span<const double> sensitivities) const {
+  auto factorisation = std::make_unique<FrailtyFactorisation>(*this);
+  factorisation->factors = factors();
+  factorisation->uphill.assign(sensitivities.begin(), sensitivities.end());
+  return factorisation;
+}
+
+void ArchimedeanCopula::split_exponent(std::size_t n, double sign, Columns state) {
+  const double* log_v = state[0];
+  double* factor = state[1];
+  double* remainder = state[2];
+  each(n, [=](std::size_t i) {
+    remainder[i] = larger(sign * log_v[i] - kLargestExponent, 0);
+    factor[i] = -sign * smaller(sign * log_v[i], kLargestExponent);
+  });
+  math().exp(n, factor, factor);
+}
+
+void ArchimedeanCopula::own_quantiles(std::size_t n, Columns state, TailsIn p, TailsOut u) const {
+  Lanes minus_e;
+  math().log_probability(n, p.lower, p.upper, minus_e);
+  generator(n, state, minus_e, u);
+}
+
+void ArchimedeanCopula::own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p,
+                                  double* density) const {
+  inverse(n, state, u, p.lower, density);
+  math().exp_and_complement(n, p.lower, p.lower, p.upper);
+  each(n, [=](std::size_t i) { density[i] = density[i] * p.lower[i] / u.lower[i]; });
+}
+
+void ArchimedeanCopula::own_slopes(std::size_t n, Columns state, TailsIn u, double* out) const {
+  Lanes minus_e;
+  Lanes pull;
+  inverse(n, state, u, minus_e, pull);
+  bend(n, u, out);
+  each(n, [&](std::size_t i) { out[i] = (out[i] + pull[i]) / u.lower[i]; });
+}
+
+}  // namespace riskalloc::detail

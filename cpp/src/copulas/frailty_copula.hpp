@@ -1,0 +1,88 @@
+#pragma once
+
+#include <cstddef>
+
+#include "copulas/copula_core.hpp"
+
+namespace riskalloc::detail {
+
+/// Arrays of probabilities and their complements.
+template <class T>
+struct TailArrays {
+  T* lower;
+  T* upper;
+};
+using TailsIn = TailArrays<const double>;
+using TailsOut = TailArrays<double>;
+
+/// A copula whose units are independent and alike given a common state. A family supplies that
+/// conditional law of one uniform; sampling, scores and survival forms follow here.
+class FrailtyCopula : public CopulaCore {
+ public:
+  explicit FrailtyCopula(bool survival) : survival_(survival) {}
+
+  void draw(Drivers& drivers, Laws laws, Columns values, Columns state, Columns scratch) const final;
+  void scores(std::size_t n, Laws laws, Columns values, Columns state, Columns scratch, Columns out) const final;
+  Edge edge(std::size_t unit, std::size_t units, bool upper) const final;
+  void edge_density(std::size_t n, bool upper, Columns state, double* out) const final;
+  void own_term(std::size_t n, const Law& law, const double* x, Columns state, double* term,
+                double* latent) const final;
+  std::unique_ptr<Factorisation> factorise(std::span<const double> sensitivities) const final;
+
+  /// The conditional law of a unit's value. `density` is the copula's, without the marginal's.
+  void unit_quantiles(std::size_t n, const Law& law, Columns state, TailsIn p, double* x) const;
+  void unit_tails(std::size_t n, const Law& law, Columns state, const double* x, TailsOut p,
+                  double* density) const;
+  /// The density of the value, the marginal's included.
+  virtual void unit_densities(std::size_t n, const Law& law, Columns state, const double* x, double* out) const;
+
+ private:
+  // These see the family's own form, never the survival one.
+  virtual void own_quantiles(std::size_t n, Columns state, TailsIn p, TailsOut u) const = 0;
+  virtual void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p, double* density) const = 0;
+  /// The derivative of the log density by u.
+  virtual void own_slopes(std::size_t n, Columns state, TailsIn u, double* out) const = 0;
+  virtual Edge own_edge(std::size_t units, bool upper) const = 0;
+  virtual void own_edge_density(std::size_t n, bool upper, Columns state, double* out) const = 0;
+
+  template <class T>
+  TailArrays<T> oriented(TailArrays<T> tails) const {
+    return survival_ ? TailArrays<T>{tails.upper, tails.lower} : tails;
+  }
+
+  bool survival_;
+};
+
+/// Marshall and Olkin: U = psi(E / V), with a frailty V and a unit exponential E. The first column
+/// of the state is log V; a family may keep two more.
+class ArchimedeanCopula : public FrailtyCopula {
+ public:
+  using FrailtyCopula::FrailtyCopula;
+
+  std::size_t factors() const override { return 1; }
+  std::size_t state_width() const final { return 3; }
+
+ protected:
+  /// Exponents stop here, where a probability is 0 already and products still fit.
+  static constexpr double kLargestExponent = 600;
+
+  /// Fills the other two columns: 1 / V with sign * log V capped, and what the cap cut off.
+  static void split_exponent(std::size_t n, double sign, Columns state);
+
+ private:
+  /// psi(E / V), given minus E.
+  virtual void generator(std::size_t n, Columns state, const double* minus_e, TailsOut u) const = 0;
+  /// Minus E = -V phi(u), where phi inverts psi, and `pull` = -u V phi'(u).
+  virtual void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e, double* pull) const = 0;
+  /// u phi''(u) / phi'(u)
+  virtual void bend(std::size_t n, TailsIn u, double* out) const = 0;
+
+  void own_quantiles(std::size_t n, Columns state, TailsIn p, TailsOut u) const final;
+  void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p, double* density) const final;
+  void own_slopes(std::size_t n, Columns state, TailsIn u, double* out) const final;
+  void own_edge_density(std::size_t n, bool /*upper*/, Columns /*state*/, double* out) const override {
+    fill(n, 0, out);
+  }
+};
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,99 @@
+#include <cmath>
+
+#include "copulas/frailty_copula.hpp"
+
+namespace riskalloc {
+namespace detail {
+namespace {
+
+/// psi(t) = -log(1 - (1 - exp(-theta)) exp(-t)) / theta, with a logarithmic frailty V. The second
+/// column of the state is V.
+class Frank final : public ArchimedeanCopula {
+ public:
+  Frank(double theta, bool survival)
+      : ArchimedeanCopula(survival), theta_(theta), mass_(-std::expm1(-theta)) {}
+
+  std::size_t factors() const override { return 2; }
+
+  // Kemp (1981): V is geometric, with a ratio of 1 - exp(-theta U).
+  void draw_state(Drivers& drivers, std::size_t /*units*/, Columns state) const override {
+    const std::size_t n = drivers.count();
+    Lanes u;
+    Lanes complement;
+    Lanes log_ratio;
+    drivers.uniforms(1, u, complement);
+    affine(n, 0, -theta_, u, u);
+    math().exp_and_complement(n, u, u, complement);
+    math().log_probability(n, complement, u, log_ratio);
+    drivers.uniforms(0, u, complement);
+    math().log_probability(n, complement, u, u);
+    for (std::size_t i = 0; i < n; ++i) state[1][i] = std::floor(1 + u[i] / log_ratio[i]);
+    math().log(n, state[1], state[0]);
+  }
+
+ private:
+  void generator(std::size_t n, Columns state, const double* minus_e, TailsOut u) const override {
+    Lanes decay;
+    Lanes rest;
+    each(n, [&, v = state[1]](std::size_t i) { decay[i] = minus_e[i] / v[i]; });
+    math().exp_and_complement(n, decay, decay, rest);
+    each(n, [&, mass = mass_, floor = std::exp(-theta_), growth = std::expm1(theta_)](std::size_t i) {
+      u.upper[i] = growth * rest[i];
+      rest[i] += floor * decay[i];
+      decay[i] *= mass;
+    });
+    math().log_probability(n, rest, decay, u.lower);
+    math().log1p(n, u.upper, u.upper);
+    affine(n, 0, -1 / theta_, u.lower, u.lower);
+    affine(n, 0, 1 / theta_, u.upper, u.upper);
+  }
+
+  void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e, double* pull) const override {
+    Lanes decay;
+    Lanes rise;
+    Lanes rest;
+    affine(n, 0, -theta_, u.upper, rest);
+    math().exp_and_complement(n, rest, decay, rest);
+    affine(n, 0, -theta_, u.lower, decay);
+    math().exp_and_complement(n, decay, decay, rise);
+    const double* v = state[1];
+    each(n, [&, theta = theta_, scale = 1 / mass_](std::size_t i) {
+      pull[i] = v[i] * decay[i] * (theta * u.lower[i] / rise[i]);
+      rest[i] *= decay[i] * scale;
+      rise[i] *= scale;
+    });
+    math().log_probability(n, rise, rest, minus_e);
+    each(n, [=](std::size_t i) { minus_e[i] *= v[i]; });
+  }
+
+  void bend(std::size_t n, TailsIn u, double* out) const override {
+    Lanes decay;
+    affine(n, 0, -theta_, u.lower, decay);
+    math().exp_and_complement(n, decay, decay, out);
+    each(n, [=, theta = theta_](std::size_t i) { out[i] = -theta * u.lower[i] / out[i]; });
+  }
+
+  // At 0 the density is positive only if V = 1, and vanishes linearly if V = 2.
+  Edge own_edge(std::size_t /*units*/, bool upper) const override { return {1, true, upper}; }
+
+  void own_edge_density(std::size_t n, bool upper, Columns state, double* out) const override {
+    const double* v = state[1];
+    for (std::size_t i = 0; i < n; ++i) {
+      out[i] = upper ? v[i] * theta_ / std::expm1(theta_) : either(v[i] == 1, theta_ / mass_, 0);
+    }
+  }
+
+  double theta_;
+  double mass_;
+};
+
+}  // namespace
+}  // namespace detail
+
+Copula copulas::frank(double theta, bool survival) {
+  detail::check(theta >= 1e-100 && theta <= 650, "theta",
+                "positive and at most 650, beyond which its frailty overflows", theta);
+  return Copula(std::make_shared<detail::Frank>(theta, survival));
+}
+
+}  // namespace riskalloc

@@ -1,0 +1,112 @@
+#include "estimators/parts_field.hpp"
+
+#include <numeric>
+
+#include "estimators/model_estimators.hpp"
+#include "models/elliptical_model.hpp"
+#include "models/mapped_model.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+/// The positions in an index that have an end with some property.
+template <class Property>
+std::vector<std::size_t> with_end(const JointDensity& density, std::vector<std::size_t> index, Property property) {
+  std::erase_if(index, [&](std::size_t j) {
+    return !std::invoke(property, density.end(j, false)) && !std::invoke(property, density.end(j, true));
+  });
+  return index;
+}
+
+std::string named(const char* noun, const std::vector<std::size_t>& index) {
+  return noun + (" " + std::to_string(index.front())) +
+         (index.size() > 1 ? " and " + std::to_string(index.size() - 1) + " more" : "");
+}
+
+void warn_of_variance(const JointDensity& density, const std::vector<std::size_t>& index, const char* noun,
+                      const char* remedy, FieldChoice& choice) {
+  const auto wild = with_end(density, index, &SupportEnd::infinite_variance);
+  if (wild.empty()) return;
+  choice.warnings.push_back("The weights have infinite variance at an end of " + named(noun, wild) +
+                            ", so the standard errors cannot be trusted; use " + remedy + ".");
+}
+
+std::string objection_to_density(const ModelCore& model) {
+  const std::string lack = model.lack_of_density();
+  return lack.empty() ? model.density().objection_to_parts() : lack;
+}
+
+void check_index(const std::vector<std::size_t>& index, std::size_t size, const char* noun) {
+  for (const std::size_t j : index) {
+    check(j < size, "each entry of index", "below the number of " + (noun + (", " + std::to_string(size))),
+          static_cast<double>(j));
+  }
+}
+
+FieldChoice driver_field(const MappedModel& model, const methods::IBP* ibp) {
+  FieldChoice choice{objection_to_density(model.driver()), {.field = PartsField::driver}};
+  if (!choice.objection.empty()) return {"for the driver, " + choice.objection};
+  std::vector<std::size_t> moved(model.driver().units());
+  std::iota(moved.begin(), moved.end(), 0);
+  if (ibp != nullptr && ibp->index) {
+    check_index(*ibp->index, moved.size(), "driver coordinates");
+    moved = choice.job.index = *ibp->index;
+  }
+  const JointDensity& density = model.driver().density();
+  if (const auto broken = with_end(density, moved, &SupportEnd::broken); !broken.empty()) {
+    return {"the density of " + named("driver coordinate", broken) + " is unbounded"};
+  }
+  warn_of_variance(density, moved, "driver coordinate", "ImportanceSampling() or another index", choice);
+  return choice;
+}
+
+}  // namespace
+
+FieldChoice choose_field(const Portfolio& portfolio, const Method& method) {
+  const auto* ibp = std::get_if<methods::IBP>(&method);
+  if (portfolio.active().empty()) return {"no unit has exposure"};
+  if (const auto* mapped = dynamic_cast<const MappedModel*>(&portfolio.model)) return driver_field(*mapped, ibp);
+  if (portfolio.active().size() < 2) return {"it needs at least two units with exposure"};
+  if (ibp == nullptr && dynamic_cast<const EllipticalModel*>(&portfolio.model) != nullptr) {
+    return {objection_to_elliptical_field(portfolio), {.field = PartsField::elliptical}};
+  }
+
+  FieldChoice choice{objection_to_density(portfolio.model), {.index = portfolio.active()}};
+  if (!choice.objection.empty()) return choice;
+  const JointDensity& density = portfolio.model.density();
+  PartsJob& job = choice.job;
+  if (ibp == nullptr) {
+    const auto edged = with_end(density, job.index, [](const SupportEnd& end) { return end.density > 0 || end.broken(); });
+    if (!edged.empty()) {
+      return {"the density of " + named("unit", edged) +
+              " does not vanish at an end of its support, so boundary terms are needed"};
+    }
+  } else if (ibp->index) {
+    check_index(*ibp->index, portfolio.units(), "units");
+    for (const std::size_t j : *ibp->index) {
+      if (portfolio.scales[j] == 0) fail("index holds unit " + std::to_string(j) + ", which has no exposure");
+    }
+    job.index = *ibp->index;
+    job.field = PartsField::common;
+  }
+
+  // As published, the estimator is changed only where its formula is false.
+  const bool as_published = ibp == nullptr || (!ibp->localize && !ibp->additive);
+  const bool broken = !with_end(density, job.index, &SupportEnd::broken).empty();
+  if (job.index.size() == 1 && broken) return {"the density of the one unit in the index is unbounded"};
+  if (job.index.size() > 1 && (broken || !as_published)) job.faded = with_end(density, job.index, &SupportEnd::rough);
+  if (job.faded.empty()) {
+    warn_of_variance(density, job.index, "unit", "IBP() with its defaults, or Conditional()", choice);
+  } else {
+    job.field = PartsField::common;
+    choice.notes.push_back("The field fades out at an end of " + named("unit", job.faded) +
+                           ", where the published weights are unbounded.");
+  }
+  return choice;
+}
+
+std::string objection_to_parts(const Portfolio& portfolio, const Method& method) {
+  return choose_field(portfolio, method).objection;
+}
+
+}  // namespace riskalloc::detail

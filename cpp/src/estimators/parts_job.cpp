@@ -1,0 +1,68 @@
+#include "estimators/parts_job.hpp"
+
+#include <algorithm>
+
+namespace riskalloc::detail {
+namespace {
+
+std::unique_ptr<PartsWeights> make_weights(const PartsJob& job, const Portfolio& portfolio) {
+  if (job.field == PartsField::elliptical) return elliptical_weights(job, portfolio);
+  if (job.field == PartsField::driver) return driver_weights(job, portfolio);
+  return coordinate_weights(job, portfolio);
+}
+
+}  // namespace
+
+void PartsSums::note_weights(std::size_t n, const double* weights) {
+  squares() += math().dot(n, weights, weights);
+  for (std::size_t i = 0; i < n; ++i) largest_square() = std::max(largest_square(), square(weights[i]));
+}
+
+void decayed_step(std::size_t n, const double* totals, double node, double decay, double* out) {
+  each(n, [=](std::size_t i) { out[i] = either(totals[i] >= node, decay * (node - totals[i]), -kInfinity); });
+  math().exp(n, out, out);
+}
+
+Task PartsJob::task(const Portfolio& portfolio) const {
+  return [job = *this, portfolio](std::size_t section, std::span<const double> /*input*/, Runner& runner) {
+    const ModelCore& model = portfolio.model;
+    const std::unique_ptr<PartsWeights> weights = make_weights(job, portfolio);
+    PartsSums sums(portfolio.units());
+    PhiloxDrivers drivers(portfolio.seed, kMainStream);
+    Block block = model.make_block();
+    // Most draws have no weight. Those that have wait here until they fill a block.
+    Block waiting = model.make_block();
+    Lanes waiting_totals;
+    std::size_t held = 0;
+    const auto flush = [&] {
+      for (std::size_t node = 0; node < kNodes; ++node) {
+        for (std::size_t i = 0; i < held; ++i) sums.count(node) += waiting_totals[i] >= job.nodes[node] ? 1 : 0;
+      }
+      if (held > 0) weights->add(held, waiting, waiting_totals, sums);
+      held = 0;
+    };
+
+    const std::size_t begin = job.section_start(section);
+    in_blocks(job.section_start(section + 1) - begin, [&](std::size_t first, std::size_t n) {
+      drivers.seek(begin + first, n);
+      model.draw(drivers, block);
+      Lanes totals;
+      Lanes reach;
+      draw_totals(n, portfolio.scales, block, totals);
+      copy(n, totals, reach);
+      weights->raise_to_reach(n, block, reach);
+      std::array<std::uint16_t, kLanes> picked{};
+      const std::size_t found = kernels().table.pick_rows(n, reach, totals, 0, job.nodes.front(), picked.data());
+      if (held + found > kLanes) flush();
+      for (std::size_t j = 0, width = model.width(); j < width; ++j) {
+        for (std::size_t k = 0; k < found; ++k) waiting[j][held + k] = block[j][picked[k]];
+      }
+      for (std::size_t k = 0; k < found; ++k) waiting_totals[held++] = totals[picked[k]];
+      runner.advance(n);
+    });
+    flush();
+    return std::move(sums.numbers);
+  };
+}
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "estimators/simulation.hpp"
+
+namespace riskalloc::detail {
+
+/// The direction along which the total is integrated by parts.
+enum class PartsField : std::uint8_t {
+  /// For each unit, all the other units: the published estimator.
+  others,
+  /// One field for all units, shared equally by the index and faded out at its rough ends.
+  common,
+  /// For each unit, Saporito and Targino's field for a normal or elliptical law.
+  elliptical,
+  /// A field on a driver model's driver.
+  driver,
+};
+
+/// VaR is not known before the pass, so sums are taken at three totals around it and interpolated.
+inline constexpr std::size_t kNodes = 3;
+
+/// One task is one section of the draws; the spread between sections gives the errors.
+struct PartsJob {
+  static constexpr JobKind kKind = JobKind::parts;
+  std::size_t draws = 0;
+  std::size_t sections = 0;
+  /// Rising.
+  std::vector<double> nodes;
+  /// The rate at which weights decay beyond a node.
+  double decay = 0;
+  PartsField field = PartsField::others;
+  std::vector<std::size_t> index;
+  /// The units of the index that the common field fades out for.
+  std::vector<std::size_t> faded;
+
+  std::size_t section_start(std::size_t section) const {
+    return section == sections ? draws : draws / 16 * section / sections * 16;
+  }
+  void fields(Archive& archive) { archive(draws, sections, nodes, decay, field, index, faded); }
+  Task task(const Portfolio& portfolio) const;
+};
+
+/// A section's sums, laid out as plain numbers.
+class PartsSums {
+ public:
+  explicit PartsSums(std::size_t units) : units_(units), numbers(kNodes * (2 * units + 1) + 3) {}
+
+  std::span<double> numerators(std::size_t node) { return {&numbers[node * 2 * units_], units_}; }
+  std::span<double> denominators(std::size_t node) { return {&numbers[(node * 2 + 1) * units_], units_}; }
+  /// The draws at or beyond a node.
+  double& count(std::size_t node) { return numbers[kNodes * 2 * units_ + node]; }
+  /// At the middle node: the sum and the largest of the squared weights, and the boundary terms' size.
+  double& squares() { return numbers[numbers.size() - 3]; }
+  double& largest_square() { return numbers[numbers.size() - 2]; }
+  double& boundary_size() { return numbers[numbers.size() - 1]; }
+
+  void note_weights(std::size_t n, const double* weights);
+
+ private:
+  std::size_t units_;
+
+ public:
+  Numbers numbers;
+};
+
+/// Adds the weights of one field to the sums.
+class PartsWeights {
+ public:
+  virtual ~PartsWeights() = default;
+
+  /// Raises each total to the largest that a boundary term of its draw looks at.
+  virtual void raise_to_reach(std::size_t /*n*/, Columns /*draws*/, double* /*totals*/) {}
+  virtual void add(std::size_t n, Columns draws, const double* totals, PartsSums& sums) = 0;
+};
+
+std::unique_ptr<PartsWeights> coordinate_weights(const PartsJob& job, const Portfolio& portfolio);
+std::unique_ptr<PartsWeights> elliptical_weights(const PartsJob& job, const Portfolio& portfolio);
+std::unique_ptr<PartsWeights> driver_weights(const PartsJob& job, const Portfolio& portfolio);
+
+/// exp(-decay (total - node)) at or beyond the node, and 0 before it.
+void decayed_step(std::size_t n, const double* totals, double node, double decay, double* out);
+
+/// Why an elliptical model has no such field, or nothing.
+std::string objection_to_elliptical_field(const Portfolio& portfolio);
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "core/linear_algebra.hpp"
+#include "core/special.hpp"
+#include "models/model_core.hpp"
+
+namespace riskalloc::detail {
+
+/// A law in d dimensions that rotations leave unchanged. Its density is a function of r^2 = |y|^2.
+class SphericalLaw {
+ public:
+  virtual ~SphericalLaw() = default;
+
+  /// Whether it is a normal vector, with nothing more to draw.
+  virtual bool is_normal() const { return false; }
+  /// What multiplies a normal vector whose squared length is given. It uses driver 0.
+  virtual void draw_scale(Drivers& drivers, const double* squared_length, double* scale) const = 0;
+  virtual void log_density(std::size_t n, const double* r2, double* out) const = 0;
+  /// Minus the gradient of the log density, over y.
+  virtual void pull(std::size_t n, const double* r2, double* out) const = 0;
+  virtual std::string lack_of_density() const { return ""; }
+  virtual std::string objection_to_parts() const { return ""; }
+
+  // The law of one coordinate.
+  virtual double tail_index() const = 0;
+  virtual bool has_exponential_moment() const = 0;
+  virtual bool bounded() const { return false; }
+  virtual Tails tails(double z) const = 0;
+  virtual double quantile(Tails p) const = 0;
+  /// E[Z; Z > z]
+  virtual double partial_mean(double z) const = 0;
+  virtual double deviation() const = 0;
+};
+
+std::shared_ptr<const SphericalLaw> spherical_normal();
+std::shared_ptr<const SphericalLaw> spherical_student(double df, std::size_t dimension);
+std::shared_ptr<const SphericalLaw> spherical_with_radius(const Marginal& radius, std::size_t dimension);
+
+/// How a total loads on normal drivers: its deviation, and each unit's covariance with it over that.
+struct Loading {
+  double deviation;
+  std::vector<double> per_unit;
+};
+/// A perfect hedge gets zeros, not rounding errors.
+Loading loading_of(const Dispersion& dispersion, std::span<const double> scales);
+
+/// location + root * Y for a spherical Y. A draw's state is r^2.
+class EllipticalModel final : public ModelCore, public JointDensity {
+ public:
+  EllipticalModel(std::vector<double> location, Dispersion dispersion, std::shared_ptr<const SphericalLaw> law)
+      : location_(std::move(location)), dispersion_(std::move(dispersion)), law_(std::move(law)),
+        precision_(dispersion_.singular ? Matrix() : precision_of(dispersion_)) {}
+
+  std::span<const double> location() const { return location_; }
+  const Dispersion& dispersion() const { return dispersion_; }
+  const SphericalLaw& law() const { return *law_; }
+
+  std::size_t units() const override { return location_.size(); }
+  std::size_t drivers() const override { return units() + (law_->is_normal() ? 0 : 1); }
+  std::size_t width() const override { return units() + 1; }
+  std::size_t scratch_width() const override { return 2 * units(); }
+  void draw(Drivers& drivers, Columns draws) const override;
+  LawTraits traits(std::size_t unit) const override;
+  bool has_exponential_moment(std::size_t /*unit*/, bool /*upper*/) const override { return law_->has_exponential_moment(); }
+  std::string lack_of_density() const override;
+  const JointDensity& density() const override { return *this; }
+  bool has_closed_form(const MeasureParts& measure) const override;
+  Estimate closed_form(const MeasureParts& measure, std::span<const double> scales, Runner& runner) const override;
+
+  void scores(std::size_t n, Columns draws, Columns out) const override;
+  std::string objection_to_parts() const override { return law_->objection_to_parts(); }
+  void coupling(std::size_t n, Columns latent, Columns draws, double* out) const override;
+  Marginal rough_marginal(std::size_t unit) const override;
+
+ private:
+  double standard_risk(const MeasureParts& measure, Runner& runner) const;
+
+  std::vector<double> location_;
+  Dispersion dispersion_;
+  std::shared_ptr<const SphericalLaw> law_;
+  Matrix precision_;
+};
+
+}  // namespace riskalloc::detail

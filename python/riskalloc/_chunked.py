@@ -1,0 +1,144 @@
+"""A Dask array or frame as a table. Each chunk stays where it is: only totals and weights travel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._checks import Floats, NotANumberError, unit_names
+from ._tables import Names, to_parts
+
+Indices = NDArray[np.uint64]
+Weights = tuple[Indices | None, Floats, NDArray[np.uint32] | None, int]
+
+
+@dataclass(frozen=True)
+class ChunkedTable:
+    """Lazy chunks in a grid, with the first row and column of each and one past the last."""
+
+    chunks: NDArray[Any]
+    row_edges: list[int]
+    column_edges: list[int]
+    names: Names
+
+    @classmethod
+    def from_dask(cls, table: Any) -> ChunkedTable:
+        if hasattr(table, "npartitions") and hasattr(table, "map_partitions"):
+            return cls._from_frame(table.to_frame() if table.ndim == 1 else table)
+        if table.ndim not in (1, 2):
+            raise ValueError(f"a table has two dimensions, scenarios by units; got shape {table.shape}")
+        if np.isnan(table.shape).any():
+            table = table.copy().compute_chunk_sizes()
+        if table.ndim == 1:
+            table = table[:, np.newaxis]
+        return cls(table.to_delayed(), _edges(table.chunks[0]), _edges(table.chunks[1]), None)
+
+    @classmethod
+    def _from_frame(cls, frame: Any) -> ChunkedTable:
+        names = unit_names(frame.columns, len(frame.columns))
+        for name, dtype in zip(names, frame.dtypes, strict=True):
+            if getattr(dtype, "kind", "O") not in "biuf":
+                raise NotANumberError(f"column {name!r} holds {dtype}, not numbers")
+        chunks = np.empty((frame.npartitions, 1), dtype=object)
+        for k, partition in enumerate(frame.to_delayed()):
+            chunks[k, 0] = partition
+        lengths = dask.compute(*map(dask.delayed(len), chunks[:, 0]))
+        return cls(chunks, _edges(lengths), [0, len(names)], names)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.row_edges[-1], self.column_edges[-1]
+
+    def _grid(self) -> Iterator[tuple[Any, slice, slice]]:
+        for (i, j), chunk in np.ndenumerate(self.chunks):
+            rows, columns = slice(*self.row_edges[i : i + 2]), slice(*self.column_edges[j : j + 2])
+            if rows.stop > rows.start and columns.stop > columns.start:
+                yield chunk, rows, columns
+
+    def totals(self, scales: Floats) -> Floats:
+        """Two rows: each scenario's total, and the sum of its terms' sizes."""
+        bands: dict[int, Any] = {}
+        for chunk, rows, columns in self._grid():
+            part = dask.delayed(_chunk_totals)(chunk, scales[columns], rows.start, columns.start)
+            # Strips are added where they are, in a fixed order, so that one total a row comes back.
+            bands[rows.start] = bands[rows.start] + part if rows.start in bands else part
+        sums: Floats = np.concatenate(dask.compute(*bands.values()), axis=1)
+        if not np.isfinite(sums[1]).all():
+            raise ValueError(f"the total of row {np.argmin(np.isfinite(sums[1]))} overflows")
+        return sums
+
+    def combine(self, sets: Sequence[Weights]) -> list[Floats]:
+        """For each set of weights on rows, its outputs by units."""
+        tasks, places = [], []
+        for chunk, rows, columns in self._grid():
+            own = {k: part for k, weights in enumerate(sets) if (part := _within(weights, rows))}
+            if own:
+                shipped = dask.delayed(own, traverse=False)
+                tasks.append(dask.delayed(_chunk_sums)(chunk, shipped))
+                places.append(columns)
+        sums = [np.zeros((weights[3], self.shape[1])) for weights in sets]
+        for columns, found in zip(places, dask.compute(*tasks), strict=True):
+            for k, part_sum in found.items():
+                sums[k][:, columns] += part_sum
+        return sums
+
+    def gather(self, wanted: Indices, first: int, count: int) -> Floats:
+        """Some cells, with a row of the result for each of `count` columns from `first` on."""
+        tasks, places = [], []
+        for chunk, rows, columns in self._grid():
+            left, right = max(first, columns.start), min(first + count, columns.stop)
+            picked = np.flatnonzero((wanted >= rows.start) & (wanted < rows.stop))
+            if left < right and len(picked):
+                strip = slice(left - columns.start, right - columns.start)
+                tasks.append(dask.delayed(_chunk_cells)(chunk, wanted[picked] - rows.start, strip))
+                places.append((slice(left - first, right - first), picked))
+        cells = np.empty((count, len(wanted)))
+        for place, found in zip(places, dask.compute(*tasks), strict=True):
+            cells[place] = found.T
+        return cells
+
+    def to_array(self) -> Floats:
+        _core.check_memory("the whole table", 16.0 * self.shape[0] * self.shape[1])
+        return self.gather(np.arange(self.shape[0], dtype=np.uint64), 0, self.shape[1]).T
+
+
+def _edges(sizes: Sequence[int]) -> list[int]:
+    return [0, *map(int, np.cumsum(sizes))]
+
+
+def _within(weights: Weights, rows: slice) -> Weights | None:
+    """The weights on a band of rows, numbered from its start."""
+    numbers, values, outputs, count = weights
+    part = rows
+    if numbers is not None:
+        part = slice(*np.searchsorted(numbers, np.array([rows.start, rows.stop], dtype=np.uint64)))
+        numbers = numbers[part] - rows.start
+    if not values[part].any():
+        return None
+    return numbers, values[part], None if outputs is None else outputs[part], count
+
+
+def _chunk_totals(chunk: Any, scales: Floats, first_row: int, first_column: int) -> Floats:
+    try:
+        return _core.row_totals(to_parts(chunk, allow_masked=True)[0], scales)
+    except _core.BadCell as cell:
+        row, column, value = cell.args
+        raise _core.BadCell(first_row + row, first_column + column, value) from None
+
+
+def _chunk_sums(chunk: Any, sets: dict[int, Weights]) -> dict[int, Floats]:
+    parts = to_parts(chunk)[0]
+    return {k: _core.weighted_sums(parts, *weights) for k, weights in sets.items()}
+
+
+def _chunk_cells(chunk: Any, rows: Indices, strip: slice) -> Floats:
+    parts = to_parts(chunk)[0]
+    if len(parts) == 1:
+        return np.asarray(parts[0][rows, strip], dtype=np.float64)
+    return np.hstack([part[rows] for part in parts[strip]], dtype=np.float64)

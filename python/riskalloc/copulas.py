@@ -1,0 +1,135 @@
+"""The dependence between units."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _core
+from ._checks import Floats, Seed
+from ._labels import labelled_matrix as _labelled_matrix
+from ._value import Value as _Value
+
+__all__ = ["Clayton", "Copula", "Frank", "Gaussian", "Gumbel", "Independence", "Joe", "StudentT"]
+
+_ARCHIMEDEAN = ("clayton", "gumbel", "frank", "joe")
+
+
+class Copula(_Value):
+    """The base of all copulas."""
+
+    _native: _core.Copula
+    _dimension: int | None = None
+
+    def sample(
+        self, n: int, dim: int | None = None, *, seed: Seed = None, threads: int | None = None
+    ) -> Floats:
+        """n x dim uniforms, strictly inside (0, 1). A correlation matrix fixes `dim`."""
+        if dim is None and self._dimension is None:
+            raise ValueError(f"dim is needed: {self!r} fits any number of units")
+        units = _checks.whole("dim", self._dimension if dim is None else dim)
+        if self._dimension not in (None, units):
+            raise ValueError(f"dim is {units}, but the correlation has dimension {self._dimension}")
+        n = _checks.whole("n", n, least=0)
+        _core.check_memory(f"a sample of {n} draws", 8.0 * max(n, 1024) * units)
+        options = _checks.plain_options(seed, threads)
+        return _core.Model.uniforms(self._native, units).sample(n, options)
+
+
+class Independence(Copula):
+    """No dependence."""
+
+    def __init__(self) -> None:
+        self._define(_core.Copula.independence())
+
+
+@functools.lru_cache(maxsize=64)
+def _shared(family: str, theta: float, survival: bool) -> _core.Copula:
+    """Equal copulas share one native object, and so the tables that it builds."""
+    native: _core.Copula = getattr(_core.Copula, family)(theta, survival)
+    return native
+
+
+class _Archimedean(Copula):
+    _family: ClassVar[str]
+    theta: float
+    survival: bool
+
+    def __init__(self, theta: float, *, survival: bool = False) -> None:
+        theta, survival = _checks.real("theta", theta), _checks.flag("survival", survival)
+        self._define(_shared(self._family, theta, survival), theta=theta, survival=survival)
+
+    @classmethod
+    def from_tau(cls, tau: float, *, survival: bool = False) -> Self:
+        """The member of the family with this Kendall's tau."""
+        theta = _core.theta_from_tau(_ARCHIMEDEAN.index(cls._family), _checks.real("tau", tau))
+        return cls(theta, survival=survival)
+
+    @property
+    def tau(self) -> float:
+        """Kendall's tau of any two units."""
+        return _core.kendall_tau(_ARCHIMEDEAN.index(self._family), self.theta)
+
+
+class Clayton(_Archimedean):
+    """Dependent small values, for theta > 0. The survival form has dependent large ones."""
+
+    _family = "clayton"
+
+
+class Gumbel(_Archimedean):
+    """Dependent large values, for theta >= 1; theta = 1 is independence."""
+
+    _family = "gumbel"
+
+
+class Frank(_Archimedean):
+    """Dependence in the middle and none in the far tails, for theta > 0."""
+
+    _family = "frank"
+
+
+class Joe(_Archimedean):
+    """Dependent large values and nearly independent small ones, for theta >= 1."""
+
+    _family = "joe"
+
+
+class _Elliptical(Copula):
+    correlation: Floats
+    _labels: tuple[str, ...] | None
+
+    def _read(self, correlation: Any) -> Floats:
+        if np.isscalar(correlation):
+            rho = _checks.real("correlation", correlation)
+            correlation = [[1, rho], [rho, 1]]
+        matrix, labels = _labelled_matrix("correlation", correlation)
+        self.__dict__.update(_dimension=len(matrix), _labels=labels)
+        return matrix
+
+    @property
+    def tau(self) -> Floats:
+        """Kendall's tau of each pair of units."""
+        return 2 / math.pi * np.arcsin(np.clip(self.correlation, -1, 1))
+
+
+class Gaussian(_Elliptical):
+    """The copula of a normal law. The correlation may be singular, or one number for two units."""
+
+    def __init__(self, correlation: ArrayLike) -> None:
+        matrix = self._read(correlation)
+        self._define(_core.Copula.gaussian(matrix), correlation=matrix)
+
+
+class StudentT(_Elliptical):
+    """The copula of a multivariate t law, with dependence in both tails. `df` is real."""
+
+    df: float
+
+    def __init__(self, correlation: ArrayLike, df: float) -> None:
+        matrix, df = self._read(correlation), _checks.real("df", df)
+        self._define(_core.Copula.student_t(matrix, df), correlation=matrix, df=df)

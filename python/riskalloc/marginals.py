@@ -1,0 +1,239 @@
+"""Laws of single units. A frozen `scipy.stats` distribution is accepted wherever these are."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, overload
+
+from numpy.typing import ArrayLike
+
+from . import _checks, _core
+from ._checks import Floats
+from ._value import Value as _Value
+
+__all__ = [
+    "Affine",
+    "Discrete",
+    "Exponential",
+    "Gamma",
+    "GeneralizedPareto",
+    "LogNormal",
+    "Lomax",
+    "Marginal",
+    "Normal",
+    "SkewT",
+    "StudentT",
+    "Uniform",
+    "Weibull",
+    "ZeroInflated",
+]
+
+_PDF, _CDF, _SF, _PPF, _ISF, _SLOPE = range(6)
+
+
+@functools.lru_cache(maxsize=256)
+def _shared(family: str, *parameters: float) -> _core.Marginal:
+    """Equal marginals share one native object, and so the tables that it builds."""
+    native: _core.Marginal = getattr(_core.Marginal, family)(*parameters)
+    return native
+
+
+class Marginal(_Value):
+    """The base of all marginals. Each function takes a number or an array of any shape."""
+
+    _native: _core.Marginal
+
+    def _parametric(self, family: str, **arguments: float) -> None:
+        checked = {name: _checks.real(name, value) for name, value in arguments.items()}
+        self._define(_shared(family, *checked.values()), **checked)
+
+    @overload
+    def _evaluate(self, function: int, x: float) -> float: ...
+    @overload
+    def _evaluate(self, function: int, x: ArrayLike) -> Any: ...
+    def _evaluate(self, function: int, x: ArrayLike) -> Any:
+        points = _checks.numeric("the argument", x)
+        values = self._native.evaluate(function, points.ravel())
+        return values.reshape(points.shape) if points.ndim else float(values[0])
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density, or at an atom its probability."""
+        return self._evaluate(_PDF, x)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(X <= x)"""
+        return self._evaluate(_CDF, x)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(X > x), accurate far into the tail."""
+        return self._evaluate(_SF, x)
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The lower quantile."""
+        return self._evaluate(_PPF, p)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The quantile at 1 - q, accurate for tiny q."""
+        return self._evaluate(_ISF, q)
+
+    def log_density_slope(self, x: ArrayLike) -> Any:
+        """The derivative of log pdf, inside the support."""
+        return self._evaluate(_SLOPE, x)
+
+    def mean(self) -> float:
+        """Infinite if one tail is too heavy; an error if both are."""
+        return self._native.mean()
+
+
+class Normal(Marginal):
+    """The normal law with mean `mu` and deviation `sigma`."""
+
+    mu: float
+    sigma: float
+
+    def __init__(self, mu: float, sigma: float) -> None:
+        self._parametric("normal", mu=mu, sigma=sigma)
+
+
+class LogNormal(Marginal):
+    """exp(Normal(mu, sigma))"""
+
+    mu: float
+    sigma: float
+
+    def __init__(self, mu: float, sigma: float) -> None:
+        self._parametric("log_normal", mu=mu, sigma=sigma)
+
+
+class Exponential(Marginal):
+    """sf(x) = exp(-rate x)"""
+
+    rate: float
+
+    def __init__(self, rate: float) -> None:
+        self._parametric("exponential", rate=rate)
+
+
+class Gamma(Marginal):
+    """The gamma law with mean shape / rate."""
+
+    shape: float
+    rate: float
+
+    def __init__(self, shape: float, rate: float) -> None:
+        self._parametric("gamma", shape=shape, rate=rate)
+
+
+class GeneralizedPareto(Marginal):
+    """sf(x) = (1 + xi x / beta)^(-1 / xi). It is bounded for xi < 0 and has no mean for xi >= 1."""
+
+    xi: float
+    beta: float
+
+    def __init__(self, xi: float, beta: float) -> None:
+        self._parametric("generalized_pareto", xi=xi, beta=beta)
+
+
+class Lomax(Marginal):
+    """sf(x) = (1 + x / scale)^(-shape)"""
+
+    shape: float
+    scale: float
+
+    def __init__(self, shape: float, scale: float) -> None:
+        self._parametric("lomax", shape=shape, scale=scale)
+
+
+class Weibull(Marginal):
+    """sf(x) = exp(-(x / scale)^shape)"""
+
+    shape: float
+    scale: float
+
+    def __init__(self, shape: float, scale: float) -> None:
+        self._parametric("weibull", shape=shape, scale=scale)
+
+
+class Uniform(Marginal):
+    """The uniform law between `low` and `high`."""
+
+    low: float
+    high: float
+
+    def __init__(self, low: float, high: float) -> None:
+        self._parametric("uniform", low=low, high=high)
+
+
+class StudentT(Marginal):
+    """loc + scale T, where T has Student's law with any real df of at least 0.1."""
+
+    df: float
+    loc: float
+    scale: float
+
+    def __init__(self, df: float, loc: float = 0, scale: float = 1) -> None:
+        self._parametric("student_t", df=df, loc=loc, scale=scale)
+
+
+class SkewT(Marginal):
+    """Fernandez and Steel's skew t: right of `loc` it is stretched by gamma, left by 1 / gamma."""
+
+    df: float
+    gamma: float
+    loc: float
+    scale: float
+
+    def __init__(self, df: float, gamma: float, loc: float = 0, scale: float = 1) -> None:
+        self._parametric("skew_t", df=df, gamma=gamma, loc=loc, scale=scale)
+
+
+class Discrete(Marginal):
+    """Finitely many values. The probabilities need not add up to 1."""
+
+    values: Floats
+    probabilities: Floats
+
+    def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None:
+        atoms = _checks.frozen("values", values, 1)
+        masses = _checks.frozen("probabilities", probabilities, 1)
+        native = _core.Marginal.discrete(atoms.tolist(), masses.tolist())
+        self._define(native, values=atoms, probabilities=masses)
+
+
+class ZeroInflated(Marginal):
+    """A draw of `marginal` with this probability, and else 0."""
+
+    marginal: Marginal
+    probability: float
+
+    def __init__(self, marginal: Any, probability: float) -> None:
+        inner, probability = _as_marginal(marginal), _checks.real("probability", probability)
+        native = _core.Marginal.zero_inflated(inner._native, probability)
+        self._define(native, marginal=inner, probability=probability)
+
+
+class Affine(Marginal):
+    """loc + scale X, for a scale of either sign."""
+
+    marginal: Marginal
+    loc: float
+    scale: float
+
+    def __init__(self, marginal: Any, *, loc: float = 0, scale: float = 1) -> None:
+        inner = _as_marginal(marginal)
+        loc, scale = _checks.real("loc", loc), _checks.real("scale", scale)
+        native = _core.Marginal.affine(inner._native, loc, scale)
+        self._define(native, marginal=inner, loc=loc, scale=scale)
+
+
+def _as_marginal(law: Any) -> Marginal:
+    if isinstance(law, Marginal):
+        return law
+    if hasattr(law, "dist") and hasattr(law, "kwds"):
+        from ._scipy_laws import from_frozen
+
+        return from_frozen(law)
+    raise TypeError(
+        "a marginal must come from riskalloc.marginals or be a frozen scipy.stats distribution "
+        f"such as scipy.stats.gamma(2), got {_checks.described(law)}"
+    )

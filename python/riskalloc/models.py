@@ -1,0 +1,246 @@
+"""Joint laws of the units. `kind` says whether a positive value is a loss or ("pnl") a gain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _core, _labels, _scenarios
+from ._checks import Floats, Seed
+from ._value import Value as _Value
+from .copulas import Copula as _Copula
+from .marginals import Marginal as _Marginal
+from .marginals import _as_marginal
+from .methods import _bandwidth
+
+__all__ = [
+    "CopulaModel",
+    "DriverModel",
+    "Elliptical",
+    "Model",
+    "MultivariateNormal",
+    "MultivariateT",
+    "NormalMixture",
+]
+
+_Names = Iterable[object] | None
+
+
+class Model(_Value):
+    """The base of all models."""
+
+    _native: _core.Model
+    names: tuple[str, ...]
+    kind: str = "loss"
+
+    def sample(self, n: int, *, seed: Seed = None, threads: int | None = None) -> Floats:
+        """n x d draws in the model's own kind. A seed gives the same for any thread count."""
+        n = _checks.whole("n", n, least=0)
+        return self._native.sample(n, _checks.plain_options(seed, threads))
+
+
+class CopulaModel(Model):
+    """Marginals joined by a copula.
+
+    `marginals` is a list, or a mapping from the units' names.
+
+    >>> from riskalloc import copulas, marginals
+    >>> model = CopulaModel(copulas.Gumbel(1.5), {"motor": marginals.Gamma(3, 1)})
+    >>> model.sample(4, seed=1).shape
+    (4, 1)
+    """
+
+    copula: _Copula
+    marginals: tuple[_Marginal, ...]
+
+    def __init__(
+        self, copula: _Copula, marginals: Any, *, kind: str = "loss", names: _Names = None
+    ) -> None:
+        if not isinstance(copula, _Copula):
+            raise TypeError(f"copula must come from riskalloc.copulas, got {_checks.described(copula)}")
+        if not isinstance(marginals, Iterable):
+            raise TypeError(f"marginals must be a list or a mapping, got {_checks.described(marginals)}")
+        keys = None
+        if _checks.is_labelled(marginals):
+            labelled: Any = marginals
+            keys = _checks.unit_names(labelled.keys(), len(labelled))
+            marginals = [law for _, law in labelled.items()]
+        given = list(marginals)
+        converted = {key: _as_marginal(law) for key, law in {id(law): law for law in given}.items()}
+        laws = tuple(converted[id(law)] for law in given)
+        labels = getattr(copula, "_labels", None)
+        if labels and keys and labels != keys:
+            matrix = _labels.reordered("the correlation", copula._arguments["correlation"], labels, keys)
+            copula = type(copula)(**{**copula._arguments, "correlation": matrix})
+        kind = _kind(kind)
+        native = _core.Model.copula_model(copula._native, [law._native for law in laws], kind == "pnl")
+        names = _labels.chosen_names(names, keys or labels, len(laws))
+        self._define(native, copula=copula, marginals=laws, kind=kind, names=names)
+
+
+class MultivariateNormal(Model):
+    """The normal law. The covariance may be singular; pandas labels name and align the units."""
+
+    mean: Floats
+    covariance: Floats
+
+    def __init__(
+        self, mean: ArrayLike, covariance: ArrayLike, *, kind: str = "loss", names: _Names = None
+    ) -> None:
+        centre, spread, names = _labels.centre_and_spread("mean", mean, "covariance", covariance, names)
+        kind = _kind(kind)
+        native = _core.Model.multivariate_normal(centre, spread, kind == "pnl")
+        self._define(native, mean=centre, covariance=spread, kind=kind, names=names)
+
+
+class MultivariateT(Model):
+    """Student's law. Its covariance is the dispersion times df / (df - 2)."""
+
+    location: Floats
+    dispersion: Floats
+    df: float
+
+    def __init__(
+        self,
+        location: ArrayLike,
+        dispersion: ArrayLike,
+        df: float,
+        *,
+        kind: str = "loss",
+        names: _Names = None,
+    ) -> None:
+        centre, spread, names = _labels.centre_and_spread("location", location, "dispersion", dispersion, names)
+        df, kind = _checks.real("df", df), _kind(kind)
+        native = _core.Model.multivariate_t(centre, spread, df, kind == "pnl")
+        self._define(native, location=centre, dispersion=spread, df=df, kind=kind, names=names)
+
+
+class Elliptical(Model):
+    """location + R L S, with L L' = dispersion and S uniform on the sphere in d dimensions.
+
+    `radius` is the marginal of R. A chi law with d degrees of freedom gives the normal law.
+    """
+
+    location: Floats
+    dispersion: Floats
+    radius: _Marginal
+
+    def __init__(
+        self,
+        location: ArrayLike,
+        dispersion: ArrayLike,
+        radius: Any,
+        *,
+        kind: str = "loss",
+        names: _Names = None,
+    ) -> None:
+        centre, spread, names = _labels.centre_and_spread("location", location, "dispersion", dispersion, names)
+        law, kind = _as_marginal(radius), _kind(kind)
+        native = _core.Model.elliptical(centre, spread, law._native, kind == "pnl")
+        self._define(native, location=centre, dispersion=spread, radius=law, kind=kind, names=names)
+
+
+class NormalMixture(Model):
+    """A mixture of K normal laws, with K x d means and K x d x d covariances.
+
+    One d x d covariance may serve all components. The weights need not add up to 1.
+    """
+
+    weights: Floats
+    means: Floats
+    covariances: Floats
+
+    def __init__(
+        self,
+        weights: ArrayLike,
+        means: ArrayLike,
+        covariances: ArrayLike,
+        *,
+        kind: str = "loss",
+        names: _Names = None,
+    ) -> None:
+        masses, centres = _checks.frozen("weights", weights, 1), _checks.frozen("means", means, 2)
+        spreads = _checks.numeric("covariances", covariances)
+        if spreads.ndim == 2:
+            spreads = np.broadcast_to(spreads, (len(masses), *spreads.shape))
+        if spreads.ndim != 3 or len(spreads) != len(masses) or not len(masses):
+            raise ValueError(
+                f"covariances must hold one matrix for each of the {len(masses)} weights, "
+                f"got shape {spreads.shape}"
+            )
+        shared = spreads.strides[0] == 0 or bool((spreads == spreads[0]).all())
+        distinct = _checks.frozen("covariances", spreads[:1] if shared else spreads, 3)
+        kind = _kind(kind)
+        native = _core.Model.normal_mixture(masses, centres, list(distinct), kind == "pnl")
+        self._define(
+            native,
+            weights=masses,
+            means=centres,
+            covariances=np.broadcast_to(distinct, spreads.shape),
+            kind=kind,
+            names=_labels.chosen_names(names, None, centres.shape[1]),
+        )
+
+    @classmethod
+    def from_kde(
+        cls, data: Any, *, bandwidth: str | ArrayLike = "normal-scale", kind: str = "loss"
+    ) -> NormalMixture:
+        """A Gaussian kernel density estimate of a table. `Scenarios` bring their own kind.
+
+        `bandwidth` is the kernel's covariance, or a rule: "normal-scale" is
+        (4 / (N (d + 4)))^(2 / (d + 6)) times the sample covariance, and "cross-validated" and
+        "cross-validated-diagonal" maximise the leave-one-out likelihood.
+        """
+        table = _scenarios.as_scenarios(data, kind)
+        values = np.asarray(table.values, dtype=np.float64)
+        _scenarios.check_cells([values], table._names)
+        options = _checks.plain_options(0, None)
+        kernel = _core.kde_bandwidth([values], _bandwidth(bandwidth)[1], table.probabilities, options)
+        weights = table.probabilities
+        if weights is None:
+            weights = np.full(len(values), 1 / len(values))
+        return cls(weights, values, kernel, kind=table.kind, names=table.names)
+
+
+class DriverModel(Model):
+    """Losses that are a smooth function of risk factors: X = losses(Y), with Y from `driver`.
+
+    `losses` takes one draw of Y and returns that draw's d losses; a function of an n x k batch
+    works too. Write it with `jax.numpy` for `IBP` and `Malliavin`, which differentiate it. `field`
+    takes Y likewise and gives the direction to integrate along, at any length; the default is the
+    gradient of the total.
+    """
+
+    losses: Callable[[Any], Any]
+    driver: Model
+    field: Callable[[Any], Any] | None
+
+    def __init__(
+        self,
+        losses: Callable[[Any], Any],
+        driver: Model,
+        *,
+        field: Callable[[Any], Any] | None = None,
+        names: _Names = None,
+    ) -> None:
+        from ._loss_map import LossMap
+
+        if not callable(losses) or not (field is None or callable(field)):
+            wrong = field if callable(losses) else losses
+            raise TypeError(f"losses and field must be functions, got {_checks.described(wrong)}")
+        if not isinstance(driver, Model):
+            raise TypeError(
+                "driver must be a model, such as MultivariateNormal or a CopulaModel of Uniform "
+                f"marginals, got {_checks.described(driver)}"
+            )
+        loss_map = LossMap(losses, field, driver.sample(len(driver.names) + 3, seed=0))
+        native = _core.Model.driver_model(loss_map, loss_map.units, driver._native)
+        names = _labels.chosen_names(names, None, loss_map.units)
+        self._define(native, losses=losses, driver=driver, field=field, names=names)
+
+
+def _kind(kind: str) -> str:
+    return _checks.choice("kind", kind, _scenarios.KINDS)
