@@ -6,13 +6,14 @@ import inspect
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Callable
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import described, listed
+from .._checks import RiskWarning, described, listed
 from .._value import Value
 from .decoding import to_utf8
 from .storage import MOST_MODEL_BYTES, PathLike, as_path, blaming, read_bytes, write_whole
@@ -30,7 +31,9 @@ def read_model(path: PathLike) -> Model:
     """The model in a TOML file of this or any earlier release."""
     source = as_path(path)
     with blaming(source):
-        text, _ = to_utf8(read_bytes(source, MOST_MODEL_BYTES), None, "save it as UTF-8")
+        text, notes = to_utf8(read_bytes(source, MOST_MODEL_BYTES), None, "save it as UTF-8")
+        for note in notes:
+            warnings.warn(f"{source}: {note}", RiskWarning, stacklevel=2)
         try:
             document = tomllib.loads(re.sub(r"\r\n?", "\n", text.decode()))
         except tomllib.TOMLDecodeError as error:
@@ -96,7 +99,9 @@ def _model_table(document: dict[str, Any]) -> dict[str, Any]:
     fields = _lowered(document, "the model")
     if (found := fields.pop("format", FORMAT)) != FORMAT:
         raise ValueError(f'format must be "{FORMAT}", got {found!r}')
-    if (version := fields.pop("version", VERSION)) != VERSION or version is True:
+    if type(version := fields.pop("version", VERSION)) is not int:
+        raise ValueError(f"version must be a whole number without quotes, got {version!r}")
+    if version != VERSION:
         raise ValueError(
             f"the model has format version {version!r}, but this release reads version "
             f"{VERSION}; upgrade riskalloc"
