@@ -11,7 +11,7 @@ from . import _checks, _core, methods
 from ._allocation import Allocation, Errors
 from ._checks import EstimateWarning, Seed
 from ._measures import Measure, checked_measure
-from ._progress import Bar, Progress, reporter
+from ._progress import Bar, Progress, Report, reporter
 from ._scenarios import Scenarios, read_table
 from ._tables import Names, bad_cell
 from ._value import Value
@@ -29,7 +29,7 @@ class Request:
     kind = "loss"
     notes: tuple[str, ...] = ()
     seed: int | None = None
-    report = None
+    report: Report | None = None
 
     def __init__(
         self,

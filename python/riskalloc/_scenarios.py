@@ -91,10 +91,12 @@ class Scenarios(Immutable):
         missing="drop", returns are taken between the rows on which every price is known.
         """
         notes: tuple[str, ...] = ()
-        index = prices.index if library_of(prices) == "pandas" else None
-        if hasattr(index, "year") and index is not None and not index.is_monotonic_increasing:
-            prices = prices.sort_index()
-            notes = ("The prices were put in date order.",)
+        if library_of(prices) == "pandas" and hasattr(prices.index, "year"):
+            if len(twice := prices.index[prices.index.duplicated()]):
+                raise ValueError(f"prices has more than one row for {twice[0]}")
+            if not prices.index.is_monotonic_increasing:
+                prices = prices.sort_index()
+                notes = ("The prices were put in date order.",)
         table = cls(prices, missing=missing)
         levels = np.asarray(table.values, dtype=np.float64)
         check_cells([levels], table._names)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,7 @@ from ._checks import Floats
 from .marginals import Marginal
 
 _MOST_ATOMS = 2_000_000
+_WARNING_FILTERS = threading.RLock()  # catch_warnings swaps a global list
 
 # Each takes SciPy's shape parameters and its scale, and gives the law at location 0.
 _OWN_FAMILIES: dict[str, Callable[..., Marginal]] = {
@@ -105,7 +107,8 @@ class _Blocks:
         self._spread = float(frozen.ppf(0.75) - frozen.ppf(0.25))
 
     def _call(self, function: str, x: Floats) -> Floats:
-        with np.errstate(all="ignore"):
+        # Tables reach further into the tails than some of SciPy's routines like.
+        with _WARNING_FILTERS, warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             return _checks.numeric(function, getattr(self._frozen, function)(x))
 
     def quantiles(self, lower: Floats, upper: Floats) -> Floats:

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <boost/math/distributions/students_t.hpp>
 #include <boost/math/quadrature/gauss_kronrod.hpp>
-#include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/digamma.hpp>
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
@@ -117,7 +116,6 @@ double student_quantile(double df, Tails p) {
   return sign * size;
 }
 
-double beta_cdf(double a, double b, double x) { return bm::ibeta(a, b, x, Policy()); }
 
 double increasing_root(const std::function<double(double)>& function, double low, double high) {
   double at_low = function(low);

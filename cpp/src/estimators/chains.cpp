@@ -56,8 +56,8 @@ class Chains {
   /// Each chain starts between the two plain draws that came nearest the plane from either side.
   /// That is nearly a draw from the target, and finds its modes in the right proportions.
   void start(const ChainsJob& job, std::size_t task, Runner& runner) {
-    const std::vector<double> no_shift(portfolio_.model.drivers());
-    ShiftedDrivers drivers(portfolio_.seed, kChainStartStream + static_cast<std::uint32_t>(task), no_shift, 0);
+    const Proposal no_shift{std::vector<double>(portfolio_.model.drivers())};
+    ShiftedDrivers drivers(portfolio_.seed, kChainStartStream + static_cast<std::uint32_t>(task), no_shift);
     std::array<Block, 2> nearest = {Block(d_), Block(d_)};
     std::array<std::vector<double>, 2> gaps = {std::vector(n_, kInfinity), std::vector(n_, kInfinity)};
     const double wanted = std::min(6 / job.tail, 1e5) * static_cast<double>(n_);

@@ -103,15 +103,15 @@ class CoordinateWeights final : public PartsWeights {
     each(n, [=, first = own_[0], rest = others_[0]](std::size_t i) { all[i] = first[i] + rest[i]; });
   }
 
-  /// Unit j takes the share b_j = rho_j / sum of rho of the move, where rho_j is 1, or falls to 0
+  /// Unit j takes the share b_j = rho_j / sum of rho of the move, where rho_j is fixed, or falls to 0
   /// like the distance from a rough end. That keeps b_j pi_j bounded, even for an unbounded
-  /// density. Sets `own_` to the shares and `base_` to minus the divergence of b times the density.
+  /// density. Sets `own_` to the shares, and `scores_` to each unit's part of the weight.
   void share_field(std::size_t n, Columns draws) {
     Lanes sum{};
     for (const Mover& mover : movers_) {
       double* rho = own_[mover.unit];
       double* log_slope = others_[mover.unit];
-      fill(n, 1, rho);
+      fill(n, job_.shares.empty() ? 1 : job_.shares[mover.unit], rho);
       fill(n, 0, log_slope);
       for (const SupportEnd& end : mover.ends) {
         if (mover.fade == 0 || !std::isfinite(end.at)) continue;
@@ -123,12 +123,11 @@ class CoordinateWeights final : public PartsWeights {
       }
       add_multiple(n, 1, rho, sum);
     }
-    fill(n, 0, base_);
     for (const Mover& mover : movers_) {
       each(n, [&, share = own_[mover.unit], log_slope = others_[mover.unit], score = scores_[mover.unit],
-               rate = 1 / mover.scale](std::size_t i) {
+               rate = 1 / mover.scale, decay = job_.decay](std::size_t i) {
         share[i] /= sum[i];
-        base_[i] += share[i] * rate * (score[i] - log_slope[i] * (1 - share[i]));
+        score[i] = share[i] * (decay + rate * (score[i] - log_slope[i] * (1 - share[i])));
       });
     }
   }
@@ -136,19 +135,26 @@ class CoordinateWeights final : public PartsWeights {
   // A unit in the index moves too, so its own numerator has an extra term.
   void add_common(std::size_t n, Columns draws, const double* totals, const double* step,
                   std::size_t node, double* all, PartsSums& sums) {
-    each(n, [&, decay = job_.decay](std::size_t i) { all[i] = (base_[i] + decay) * step[i]; });
+    fill(n, 0, all);
+    Lanes weight;
     for (const Mover& mover : movers_) {
       const double* share = own_[mover.unit];
       const double* x = draws[mover.unit];
       double& numerator = sums.numerators(node)[mover.unit];
-      numerator -= math().dot(n, share, step) / mover.scale;
+      const double part = math().dot(n, share, step);
+      numerator -= part / mover.scale;
+      each(n, [&, score = scores_[mover.unit]](std::size_t i) { weight[i] = score[i] * step[i]; });
       boundary_terms(n, mover, x, totals, node, [&](double end, double* term) {
-        each(n, [=](std::size_t i) {
-          all[i] += share[i] * term[i];
+        each(n, [&](std::size_t i) {
+          weight[i] += share[i] * term[i];
           term[i] *= end - x[i];
         });
         numerator += math().dot(n, share, term);
       });
+      add_multiple(n, 1, weight, all);
+      if (node != 1) continue;
+      sums.own_squares(mover.unit) += math().dot(n, weight, weight);
+      sums.own_part(mover.unit) += part;
     }
     const double denominator = sum_of(n, all);
     for (std::size_t j = 0; j < units_; ++j) {
@@ -165,7 +171,6 @@ class CoordinateWeights final : public PartsWeights {
   Block own_;
   Block others_;
   std::array<Lanes, 2> edges_{};
-  Lanes base_{};
 };
 
 }  // namespace

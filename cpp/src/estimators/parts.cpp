@@ -59,6 +59,26 @@ void aim(const Simulation& simulation, double tail, std::optional<double> var, b
   job.decay = 2 / std::min(excess, 3 * (ranking[rank / 2].total - job.nodes[1]));
 }
 
+/// Gives each unit a part in the move inverse to the variance of its weights. With equal parts, a
+/// small unit's steep density would drown what a large one says about the total.
+void learn_shares(const Simulation& simulation, std::size_t draws, PartsJob& job) {
+  const Portfolio& portfolio = simulation.portfolio();
+  PartsJob pilot = job;
+  pilot.draws = draws;
+  pilot.sections = 4;
+  pilot.stream = kSharesPilotStream;
+  PartsSums sums(portfolio.units());
+  simulation.run(pilot, pilot.task(portfolio), {pilot.sections, draws, 0}, [&](std::size_t /*section*/, std::span<const double> part) {
+    add_multiple(part.size(), 1, part.data(), sums.numbers.data());
+  });
+  std::vector<double> shares(portfolio.units());
+  for (const std::size_t j : job.index) {
+    shares[j] = square(sums.own_part(j)) / sums.own_squares(j);
+    if (!(shares[j] > 0 && std::isfinite(shares[j]))) return;  // too few draws to tell
+  }
+  job.shares = std::move(shares);
+}
+
 class PartsReader {
  public:
   PartsReader(const PartsJob& job, std::vector<PartsSums> sections, std::size_t units)
@@ -199,6 +219,7 @@ Estimate estimate_by_parts(const Simulation& simulation, double alpha, const Met
     job.draws = attempt.draws;
     job.sections = std::clamp<std::size_t>(job.draws / 16, 2, 128);
     aim(simulation, 1 - alpha, settings.var, settings.localize, job);
+    if (choice.learns_shares) learn_shares(simulation, std::min(job.draws / 2, draws_for_tail(1 - alpha, 150, 1024)), job);
     std::vector<PartsSums> sections(job.sections, PartsSums(portfolio.units()));
     simulation.run(job, job.task(portfolio), {job.sections, job.draws, attempt.share},
                    [&](std::size_t r, std::span<const double> sums) { sections[r].numbers.assign(sums.begin(), sums.end()); });

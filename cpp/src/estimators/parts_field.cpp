@@ -92,6 +92,8 @@ FieldChoice choose_field(const Portfolio& portfolio, const Method& method) {
 
   // As published, the estimator is changed only where its formula is false.
   const bool as_published = ibp == nullptr || (!ibp->localize && !ibp->additive);
+  choice.learns_shares = !as_published && !ibp->index;
+  if (choice.learns_shares) job.field = PartsField::common;
   const bool broken = !with_end(density, job.index, &SupportEnd::broken).empty();
   if (job.index.size() == 1 && broken) return {"the density of the one unit in the index is unbounded"};
   if (job.index.size() > 1 && (broken || !as_published)) job.faded = with_end(density, job.index, &SupportEnd::rough);

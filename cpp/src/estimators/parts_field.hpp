@@ -13,6 +13,8 @@ struct FieldChoice {
   std::string objection;
   /// Its field, index and faded units are set.
   PartsJob job;
+  /// Whether the units' parts in the common field are to be learned.
+  bool learns_shares = false;
   std::vector<std::string> notes;
   std::vector<std::string> warnings;
 };

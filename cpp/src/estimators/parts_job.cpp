@@ -28,7 +28,7 @@ Task PartsJob::task(const Portfolio& portfolio) const {
     const ModelCore& model = portfolio.model;
     const std::unique_ptr<PartsWeights> weights = make_weights(job, portfolio);
     PartsSums sums(portfolio.units());
-    PhiloxDrivers drivers(portfolio.seed, kMainStream);
+    PhiloxDrivers drivers(portfolio.seed, job.stream);
     Block block = model.make_block();
     // Most draws have no weight. Those that have wait here until they fill a block.
     Block waiting = model.make_block();

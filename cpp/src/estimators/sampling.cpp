@@ -6,6 +6,7 @@
 #include <string>
 
 #include "core/linear_algebra.hpp"
+#include "core/special.hpp"
 #include "estimators/model_estimators.hpp"
 #include "estimators/simulated_sample.hpp"
 #include "scenarios/estimators.hpp"
@@ -56,18 +57,18 @@ Estimate estimate_draws(Sample& sample, const MeasureParts& measure, const Metho
 struct Pilot {
   static constexpr std::size_t kDraws = 8192;
 
-  Pilot(const Simulation& simulation, std::span<const double> shift, std::uint32_t round)
-      : scores(shift.size(), kDraws), totals(kDraws), ratios(kDraws), order(kDraws) {
+  Pilot(const Simulation& simulation, const Proposal& proposal, std::uint32_t round)
+      : scores(proposal.shift.size(), kDraws), totals(kDraws), ratios(kDraws), order(kDraws) {
     const Portfolio& portfolio = simulation.portfolio();
-    simulation.runner().run_ranges(kDraws, 4 * kLanes, 20 * kDraws * shift.size(), [&](auto begin, auto end) {
-      ShiftedDrivers drivers(portfolio.seed, kShiftPilotStream + round, shift, 0.1);
+    simulation.runner().run_ranges(kDraws, 4 * kLanes, 20 * kDraws * scores.rows(), [&](auto begin, auto end) {
+      ShiftedDrivers drivers(portfolio.seed, kShiftPilotStream + round, proposal);
       Block block = portfolio.model.make_block();
       for (std::size_t first = begin; first < end; first += kLanes) {
         drivers.seek(first, kLanes);
         portfolio.model.draw(drivers, block);
         draw_totals(kLanes, portfolio.scales, block, &totals[first]);
         copy(kLanes, drivers.ratios, &ratios[first]);
-        for (std::size_t j = 0; j < shift.size(); ++j) copy(kLanes, drivers.scores[j], &scores.row(j)[first]);
+        for (std::size_t j = 0; j < scores.rows(); ++j) copy(kLanes, drivers.scores[j], &scores.row(j)[first]);
       }
     });
     std::iota(order.begin(), order.end(), 0);
@@ -88,13 +89,13 @@ struct Pilot {
 };
 
 /// The cross-entropy method: move to the mean driver of the worst tenth, until that is the tail.
-std::vector<double> learn_shift(const Simulation& simulation, double exceedance) {
-  std::vector<double> shift(simulation.portfolio().model.drivers());
+Proposal learn_proposal(const Simulation& simulation, double exceedance) {
+  Proposal proposal{std::vector<double>(simulation.portfolio().model.drivers()), 0.1};
   std::vector<double> pattern;
   const bool lower_tail = exceedance > 0.5;
   const double tail = std::min(exceedance, 1 - exceedance);
   for (std::uint32_t round = 0; round < 16; ++round) {
-    Pilot pilot(simulation, shift, round);
+    Pilot pilot(simulation, proposal, round);
     if (round == 0) pattern = pilot.pattern();
     if (lower_tail) std::ranges::reverse(pilot.order);
     std::vector<double> weights(Pilot::kDraws);
@@ -104,10 +105,15 @@ std::vector<double> learn_shift(const Simulation& simulation, double exceedance)
       mass += weights[pilot.order[count]] = pilot.ratios[pilot.order[count]];
     }
     for (double& weight : weights) weight /= mass;
-    shift = shrunk_shift(multiply(pilot.scores, weights), dot(weights, weights), pattern);
+    const std::vector<double> mean = multiply(pilot.scores, weights);
+    proposal.shift = shrunk_shift(mean, dot(weights, weights), pattern);
+    if (round == 0) {
+      proposal.jump_share = 0.3;
+      for (const double lean : mean) proposal.jumps.push_back(std::copysign(normal_quantile({1 - tail, tail}), lean));
+    }
     if (mass < 1.5 * tail * Pilot::kDraws) break;
   }
-  return shift;
+  return proposal;
 }
 
 /// Kish's effective size of the draws down to a rank.
@@ -142,23 +148,21 @@ Estimate estimate_by_importance(const Simulation& simulation, const Measure& mea
   const std::size_t drivers = simulation.portfolio().model.drivers();
   const double depth = parts.distortion ? parts.distortion->depth() : 1;
   const bool whole = depth > 0.3;
-  Draws draws{.shift = method.shift};
-  if (draws.shift.size() == 1) draws.shift.assign(drivers, method.shift[0]);
-  if (draws.shift.empty()) {
+  Proposal proposal{method.shift.size() == 1 ? std::vector<double>(drivers, method.shift[0]) : method.shift};
+  if (proposal.shift.empty()) {
     const double focus = focus_of(parts);
     const bool central = std::abs(focus - 0.5) < 0.25 || (focus > 0.5 && parts.family != Family::var);
-    draws.shift = central ? std::vector<double>(drivers) : learn_shift(simulation, focus);
-    draws.defensive_share = whole ? 0.5 : 0.1;
+    proposal = central ? Proposal{std::vector<double>(drivers)} : learn_proposal(simulation, focus);
+    if (whole) proposal.plain_share = 0.4;
   }
-  check_size("shift", draws.shift.size(), drivers, "driver (the common factors, then the units)");
+  check_size("shift", proposal.shift.size(), drivers, "driver (the common factors, then the units)");
 
   const bool is_var = parts.family == Family::var;
   const Method reader = is_var ? Method(methods::Kernel{}) : Method(methods::Empirical{});
   const Rule rule = rule_for(simulation, options);
   const DrawPlan plan{1'000'000, 32768, kMostDraws, is_var ? 0.35 : 0.5};
   return run_to_tolerance(plan, options, simulation.portfolio().scales, [&](const Attempt& attempt) {
-    draws.count = attempt.draws;
-    SimulatedSample sample(simulation, draws, values_for(rule), share * attempt.share, whole);
+    SimulatedSample sample(simulation, {attempt.draws, kMainStream, proposal}, values_for(rule), share * attempt.share, whole);
     const Ranking& ranking = sample.ranked(depth_for({&measure, 1}, reader, attempt.draws, true));
     if (!whole && ranking.above(ranking.size() - 1) < depth) {
       fail("the shift is so large that no draw falls below VaR; use a smaller one, or let it be learned");
@@ -166,7 +170,7 @@ Estimate estimate_by_importance(const Simulation& simulation, const Measure& mea
     const double size = effective_size(ranking, ranking.rank_at(whole ? 1 : depth));
     Estimate estimate = estimate_draws(sample, parts, reader, rule);
     estimate.diagnostics["effective_sample_size"] = size;
-    estimate.diagnostics["shift_length"] = std::sqrt(dot(draws.shift, draws.shift));
+    estimate.diagnostics["shift_length"] = std::sqrt(dot(proposal.shift, proposal.shift));
     if (size < 3 * kHandful) {
       estimate.warnings.push_back("The effective sample size is only " + rounded(size) +
                                   ", so the errors cannot be trusted; raise n or change the shift.");

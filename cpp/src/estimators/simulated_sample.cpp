@@ -19,8 +19,8 @@ class Drawer {
       : model_(portfolio.model),
         block_(model_.make_block()),
         plain_(portfolio.seed, draws.stream),
-        shifted_(portfolio.seed, draws.stream, draws.shift, draws.defensive_share),
-        is_shifted_(!draws.shift.empty()),
+        shifted_(portfolio.seed, draws.stream, draws.proposal),
+        is_shifted_(!draws.proposal.shift.empty()),
         begin_(task * draws.per_task()),
         end_(std::min(draws.count, begin_ + draws.per_task())) {}
 
@@ -128,7 +128,7 @@ Task SumJob::task(const Portfolio& portfolio) const {
 double SimulatedSample::threshold_for(double depth) {
   if (self_normalised_ || depth > 0.6 || rows() < 16384) return -kInfinity;
   Draws first_draws = draws_;
-  first_draws.count = std::clamp<std::size_t>(draws_for_tail(depth, draws_.shift.empty() ? 100 : 0, rows() / 256), 4096,
+  first_draws.count = std::clamp<std::size_t>(draws_for_tail(depth, draws_.proposal.shift.empty() ? 100 : 0, rows() / 256), 4096,
                                               std::min<std::size_t>(rows() / 4, 1 << 22));
   SimulatedSample trial(simulation_, first_draws, Values::unused, 0);
   const Ranking& ranking = trial.ranked(1);
@@ -159,7 +159,7 @@ Ranking SimulatedSample::rank_above(double threshold) {
                     for (; !records.empty(); records = records.subspan(record)) {
                       entries.push_back(Entry::make(records[1], records[2], numbers_.size()));
                       numbers_.push_back(static_cast<std::size_t>(records[0]));
-                      if (!draws_.shift.empty()) ratios_.push_back(records[3]);
+                      if (!draws_.proposal.shift.empty()) ratios_.push_back(records[3]);
                       values_.insert(values_.end(), records.data() + kRecordHead, records.data() + record);
                     }
                   });

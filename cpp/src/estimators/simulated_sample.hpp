@@ -14,13 +14,12 @@ namespace riskalloc::detail {
 struct Draws {
   std::size_t count = 0;
   std::uint32_t stream = kMainStream;
-  /// For importance sampling; see ShiftedDrivers.
-  std::vector<double> shift = {};
-  double defensive_share = 0;
+  /// Its shift is empty for plain draws.
+  Proposal proposal = {};
 
   std::size_t per_task() const;
   std::size_t tasks() const { return divide_up(count, per_task()); }
-  void fields(Archive& archive) { archive(count, stream, shift, defensive_share); }
+  void fields(Archive& archive) { archive(count, stream, proposal); }
 };
 
 /// Lists the draws whose total reaches a threshold: number, total, rounding, ratio, and values.

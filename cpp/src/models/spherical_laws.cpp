@@ -114,9 +114,7 @@ class SphericalRadius final : public SphericalLaw {
 
   Tails tails(double z) const override {
     const double size = std::abs(z);
-    const double tail = 0.5 * mean_beyond(size, [&](double r) {
-      return dimension_ == 1 ? 1 : beta_cdf((dimension_ - 1) / 2, 0.5, (1 - size / r) * (1 + size / r));
-    });
+    const double tail = dimension_ == 1 || size == 0 ? tails_of(*exact_, size).upper / 2 : beyond(size);
     return z < 0 ? Tails{tail, 1 - tail} : Tails{1 - tail, tail};
   }
 
@@ -142,18 +140,30 @@ class SphericalRadius final : public SphericalLaw {
   }
 
  private:
+  /// P(R cos(angle) > z), for z > 0.
+  double beyond(double z) const {
+    const double widest = std::acos(std::min(1.0, z / exact_->traits().high));
+    if (widest == 0) return 0;
+    const double mass = std::sqrt(std::numbers::pi) * gamma_ratio((dimension_ - 1) / 2, 0.5);
+    const auto integrand = [&](double angle) {
+      const double tail = tails_of(*fast_, z / std::cos(angle)).upper;
+      return tail > 1e-300 ? tail * std::pow(std::sin(angle), dimension_ - 2) : 0;
+    };
+    return std::min(0.5, integrate(integrand, 0, widest, 1e-10) / mass);
+  }
+
   /// E[h(R); R > z], over the log of R's exceedance probability, squared to smooth the start.
   double mean_beyond(double z, const std::function<double(double)>& h) const {
     const Tails start = tails_of(*exact_, z);
     if (start.upper < 1e-290) return 0;
     const auto integrand = [&](double t) {
       const double upper = start.upper * std::exp(-t * t);
-      const double r = quantile_of(*exact_, {start.lower - start.upper * std::expm1(-t * t), upper});
+      const double r = quantile_of(*fast_, {start.lower - start.upper * std::expm1(-t * t), upper});
       return r > z ? 2 * t * upper * h(r) : 0;
     };
     const double far = std::sqrt(std::log(start.upper / 1e-300));
     const double reach = std::min(far, std::sqrt(40 / std::max(0.01, 1 - 2 * tail_index())) + 3);
-    return integrate(integrand, 0, reach, 1e-11);
+    return integrate(integrand, 0, reach, 1e-10);
   }
 
   std::shared_ptr<const Law> exact_;

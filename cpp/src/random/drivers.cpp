@@ -23,19 +23,29 @@ void GivenDrivers::uniforms(std::size_t dimension, double* u, double* complement
 void ShiftedDrivers::seek(std::uint64_t first, std::size_t count) {
   GivenDrivers::seek(first, count);
   base_.seek(first, count);
-  Lanes shifted;
-  Lanes exponent;
-  base_.uniforms(shift_.size(), shifted, exponent);
-  const double defensive = defensive_;
-  each(count, [&](std::size_t i) { shifted[i] = either(shifted[i] < defensive, 0, 1); });
-  fill(count, -dot(shift_, shift_) / 2, exponent);
-  for (std::size_t j = 0; j < shift_.size(); ++j) {
+  const std::size_t size = proposal_.shift.size();
+  const double shifted_from = proposal_.jump_share + proposal_.plain_share;
+  const double per_jump = proposal_.jump_share / static_cast<double>(size);
+  Lanes pick;
+  Lanes along;
+  Lanes jumped;
+  base_.uniforms(size, pick, along);
+  fill(count, -dot(proposal_.shift, proposal_.shift) / 2, along);
+  fill(count, proposal_.plain_share, ratios);
+  for (std::size_t j = 0; j < size; ++j) {
     base_.normals(j, scores[j]);
-    add_multiple(count, shift_[j], shifted, scores[j]);
-    add_multiple(count, shift_[j], scores[j], exponent);
+    each(count, [&, z = scores[j], shift = proposal_.shift[j], jump = per_jump > 0 ? proposal_.jumps[j] : 0,
+                 from = per_jump * static_cast<double>(j), to = per_jump * static_cast<double>(j + 1)](std::size_t i) {
+      z[i] += either(pick[i] >= shifted_from, shift, either((pick[i] >= from) & (pick[i] < to), jump, 0));
+      along[i] += shift * z[i];
+      jumped[i] = jump * (z[i] - jump / 2);
+    });
+    if (per_jump == 0) continue;
+    math().exp(count, jumped, jumped);
+    add_multiple(count, per_jump, jumped, ratios);
   }
-  math().exp(count, exponent, exponent);
-  each(count, [&](std::size_t i) { ratios[i] = 1 / (defensive + (1 - defensive) * exponent[i]); });
+  math().exp(count, along, along);
+  each(count, [&](std::size_t i) { ratios[i] = 1 / (ratios[i] + (1 - shifted_from) * along[i]); });
 }
 
 std::vector<double> shrunk_shift(std::span<const double> mean, double noise_variance,

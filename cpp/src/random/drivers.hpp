@@ -42,6 +42,7 @@ class Drivers {
 enum Stream : std::uint32_t {  // NOLINT(performance-enum-size): numbers are added to them
   kMainStream = 0,
   kScrambleStream = 1,
+  kSharesPilotStream = 2,
   kShiftPilotStream = 0x100,
   kChainStartStream = 0x10000,
   kChainStream = 0x20000,
@@ -74,12 +75,24 @@ class GivenDrivers : public Drivers {
   Block scores;
 };
 
-/// Normal scores moved by a shift, except in a defensive share of draws that bounds the ratios.
+/// A mixture of shifted normal laws to sample the drivers from.
+struct Proposal {
+  std::vector<double> shift = {};
+  /// The share of draws that stay unshifted, which bounds the likelihood ratios.
+  double plain_share = 0;
+  /// The share in which one driver alone, picked at random, moves by its jump. With heavy tails
+  /// each unit has its own way to cause a large total, and one shift would serve only one of them.
+  double jump_share = 0;
+  std::vector<double> jumps = {};
+
+  template <class Archive>
+  void fields(Archive& archive) { archive(shift, plain_share, jump_share, jumps); }
+};
+
 class ShiftedDrivers final : public GivenDrivers {
  public:
-  ShiftedDrivers(std::uint64_t seed, std::uint32_t stream, std::span<const double> shift,
-                 double defensive_share)
-      : GivenDrivers(shift.size()), base_(seed, stream), shift_(shift), defensive_(defensive_share) {}
+  ShiftedDrivers(std::uint64_t seed, std::uint32_t stream, const Proposal& proposal)
+      : GivenDrivers(proposal.shift.size()), base_(seed, stream), proposal_(proposal) {}
 
   void seek(std::uint64_t first, std::size_t count) override;
 
@@ -88,8 +101,7 @@ class ShiftedDrivers final : public GivenDrivers {
 
  private:
   PhiloxDrivers base_;
-  std::span<const double> shift_;
-  double defensive_;
+  const Proposal& proposal_;
 };
 
 /// Keeps what stands out of the noise in an estimated mean of normal scores, and otherwise follows
