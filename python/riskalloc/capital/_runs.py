@@ -1,0 +1,117 @@
+"""Many allocations of one source under one seed, with their warnings gathered."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._allocation import Allocation
+from .._checks import EstimateWarning, Floats, Seed
+from .._measures import Measure, checked_measure
+from .._request import Request
+from .._scenarios import Scenarios
+from ..methods import Method
+from ..models import Model
+
+_MOST_WARNINGS = 3
+
+
+class Runs:
+    def __init__(
+        self,
+        source: Any,
+        measure: Measure,
+        method: Method | None,
+        n: int | None,
+        rtol: float | None,
+        seed: Seed,
+        threads: int | None,
+    ) -> None:
+        self.source = as_source(source)
+        self.names = self.source.names
+        self.measure = checked_measure(measure)
+        self.method, self.n, self.rtol, self.threads = method, n, rtol, threads
+        self.seed = _checks.seed_value(seed)
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
+
+    def refuse_fixed_var(self) -> None:
+        if getattr(self.method, "var", None) is not None:
+            raise ValueError(
+                f"method {self.method!r} fixes the VaR of one portfolio, but this compares "
+                "several; leave var out"
+            )
+
+    def exposures(self, given: Any) -> Floats:
+        return (
+            np.ones(len(self.names)) if given is None else per_unit("exposures", given, self.names)
+        )
+
+    def allocate(
+        self, exposures: Floats | None, *, trial: bool = False, **changes: Any
+    ) -> Allocation:
+        """A trial is no part of the answer, so its warnings are dropped."""
+        settings: dict[str, Any] = {
+            "source": self.source,
+            "method": self.method,
+            "n": self.n,
+            "rtol": self.rtol,
+        }
+        settings |= changes
+        measure = settings.pop("measure", self.measure)
+        request = Request(exposures=exposures, seed=self.seed, threads=self.threads, **settings)
+        if request.table is not None:
+            (fields,) = request.run(request.table.allocate, [measure._native])
+        else:
+            (fields,) = request.run(request.model._native.allocate, [measure._native], None)
+        doubts = fields["warnings"]
+        if not trial:
+            self.doubts += doubts
+        quiet = {**fields, "notes": [*fields["notes"], *doubts], "warnings": []}
+        return request.allocation(quiet, measure)
+
+    def closing_notes(self, allocation: Allocation) -> tuple[str, ...]:
+        return closing_notes([*self.notes, *allocation.notes], self.doubts, stacklevel=4)
+
+
+def closing_notes(
+    notes: Iterable[str], doubts: Iterable[str], stacklevel: int = 3
+) -> tuple[str, ...]:
+    """Warns once of each doubt, and returns all that a result should show."""
+    distinct = list(dict.fromkeys(doubts))
+    if (unshown := len(distinct) - _MOST_WARNINGS) > 1:
+        distinct[_MOST_WARNINGS:] = [f"The runs behind this result gave {unshown} more warnings."]
+    for doubt in distinct:
+        warnings.warn(doubt, EstimateWarning, stacklevel=stacklevel)
+    return tuple(dict.fromkeys([*notes, *distinct]))
+
+
+def as_source(source: Any) -> Scenarios | Model:
+    return source if isinstance(source, Scenarios | Model) else Scenarios(source)
+
+
+def loss_sign(source: Scenarios | Model) -> float:
+    return 1.0 if source.kind == "loss" else -1.0
+
+
+def per_unit(name: str, given: Any, names: tuple[str, ...], *, finite: bool = True) -> Floats:
+    """One number for each unit, from a number, a list or a mapping."""
+    if _checks.is_labelled(given):
+        given = _checks.aligned(name, given, names)
+    values = np.array(_checks.numeric(name, given))
+    if values.ndim == 0:
+        values = np.full(len(names), values)
+    if values.shape != (len(names),):
+        raise ValueError(
+            f"{name} must have one entry per unit: expected {len(names)}, got shape {values.shape}"
+        )
+    if (bad := ~np.isfinite(values) if finite else np.isnan(values)).any():
+        j = int(bad.argmax())
+        raise ValueError(
+            f"{name} must be {'finite' if finite else 'numbers'}, got {values[j]} for {names[j]!r}"
+        )
+    return values

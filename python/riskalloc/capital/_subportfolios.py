@@ -1,0 +1,118 @@
+"""The risk of sets of units on their own, and what each adds to the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .._allocation import Allocation
+from .._api import risk
+from .._checks import Floats
+from .._scenarios import Scenarios
+from ..methods import Blocks, CornishFisher
+from ._runs import Runs, loss_sign
+
+_STRIP = 16  # columns copied at once, so that a row-major table is read by whole cache lines
+
+
+def alone_and_incremental(
+    runs: Runs, exposures: Floats, whole: Allocation, sets: Sequence[Sequence[int]]
+) -> tuple[Floats, Floats]:
+    source = runs.source
+    parts = (
+        _TableParts(runs, source, exposures)
+        if isinstance(source, Scenarios)
+        else _ModelParts(runs, exposures, whole)
+    )
+    distinct = sorted(
+        {tuple(members) for members in sets}, key=lambda units: (len(units) > 1, units)
+    )
+    found = {members: parts.risks(members) for members in distinct}
+    if parts.largest_error:
+        runs.notes.append(
+            "Stand-alone and incremental capital come from simulated totals, with standard errors "
+            f"of up to {parts.largest_error:.2g}."
+        )
+    alone, without = np.array([found[tuple(members)] for members in sets]).T
+    return alone.copy(), parts.total - without
+
+
+class _ModelParts:
+    def __init__(self, runs: Runs, exposures: Floats, whole: Allocation) -> None:
+        self.runs, self.exposures, self.total = runs, exposures, whole.total
+        self.largest_error = whole.total_stderr or 0.0
+
+    def risks(self, members: tuple[int, ...]) -> tuple[float, float]:
+        inside = np.isin(np.arange(len(self.exposures)), members)
+        return self._risk(self.exposures * inside), self._risk(self.exposures * ~inside)
+
+    def _risk(self, exposures: Floats) -> float:
+        if not exposures.any():
+            return 0.0
+        if np.array_equal(exposures, self.exposures):
+            return self.total
+        result = self.runs.allocate(exposures)
+        self.largest_error = max(self.largest_error, result.total_stderr or 0.0)
+        return result.total
+
+
+class _TableParts:
+    """Sums carry their rounding error, so taking a huge column out leaves the others' digits.
+
+    A risk is continuous in the row totals, so ties that rounding splits do not move it.
+    """
+
+    largest_error = 0.0
+
+    def __init__(self, runs: Runs, table: Scenarios, exposures: Floats) -> None:
+        self.runs, self.probabilities = runs, table.probabilities
+        in_columns = isinstance(table._cells, list) and len(table._cells) > 1
+        self.parts = (
+            table._cells if in_columns and isinstance(table._cells, list) else [table.values]
+        )
+        self.scales = loss_sign(table) * exposures
+        self.rows = len(table)
+        self.strip: tuple[int, Floats] = (-1, np.empty(0))
+        self.sums, self.errors = self._sum(range(len(exposures)))
+        self.total = self._risk(self.sums + self.errors)
+
+    def risks(self, members: tuple[int, ...]) -> tuple[float, float]:
+        sums, errors = self._sum(members)
+        return self._risk(sums + errors), self._risk((self.sums - sums) + (self.errors - errors))
+
+    def _columns(self, members: Sequence[int]) -> Iterator[Floats]:
+        for j in members:
+            if len(self.parts) > 1:
+                yield self.parts[j][:, 0] * self.scales[j]
+            elif 1 < len(members) < len(self.scales):  # a group's columns may lie far apart
+                yield self.parts[0][:, j] * self.scales[j]
+            else:
+                first = j - j % _STRIP
+                if self.strip[0] != first:
+                    cells = np.ascontiguousarray(self.parts[0][:, first : first + _STRIP])
+                    self.strip = first, np.ascontiguousarray(cells.T, dtype=np.float64)
+                yield self.strip[1][j - first] * self.scales[j]
+
+    def _sum(self, members: Sequence[int]) -> tuple[Floats, Floats]:
+        columns = self._columns(members)
+        sums, errors = next(columns), np.zeros(self.rows)
+        for column in columns:  # Knuth's two-sum
+            grown = sums + column
+            taken = grown - sums
+            errors += (sums - (grown - taken)) + (column - taken)
+            sums = grown
+        return sums, errors
+
+    def _risk(self, losses: Floats) -> float:
+        if not losses.any():
+            return 0.0
+        table = (
+            losses
+            if self.probabilities is None
+            else Scenarios(losses, probabilities=self.probabilities)
+        )
+        # The other estimators only smooth the split, and leave the total as it is.
+        if isinstance(self.runs.method, Blocks | CornishFisher):
+            return self.runs.allocate(None, source=table).total
+        return risk(table, self.runs.measure, threads=self.runs.threads)
