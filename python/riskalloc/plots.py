@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _checks
+from ._allocation import Allocation as _Allocation
 from ._display import printable as _printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-    from ._allocation import Allocation
     from .capital import Report
 
 __all__ = ["across_levels", "contributions", "stand_alone"]
@@ -22,8 +23,9 @@ _CHARGE, _CREDIT, _NEUTRAL = "#2b6cb0", "#dd6b20", "#a0aec0"
 _LONGEST_NAME = 32
 
 
-def contributions(result: Allocation, *, ax: Axes | None = None, top: int = 25) -> Axes:
+def contributions(result: _Allocation, *, ax: Axes | None = None, top: int = 25) -> Axes:
     """Bars with 95% intervals, largest first. Beyond `top` units, a strip shows all the rest."""
+    _check_type("result", result, _Allocation)
     order = _largest(result.contributions, top)
     rest = np.setdiff1d(np.arange(len(result.contributions)), order)
     ax = _axes(ax, height=1.6 + 0.28 * (len(order) + bool(len(rest))))
@@ -41,15 +43,18 @@ def contributions(result: Allocation, *, ax: Axes | None = None, top: int = 25) 
         # Their sum could dwarf every bar, so each is a tick and the label gives the sum.
         others = result.contributions[rest]
         ax.plot(others, np.full(len(rest), len(order)), "|", color=_NEUTRAL, markersize=10)
-        labels.append(f"{len(rest):,} others, in all {others.sum():.4g}")
+        labels.append(f"{len(rest):,} more, in all {_amount(others.sum(), 4)}")
     _label_rows(ax, labels)
     ax.set_xlabel("Contribution" + ("" if interval is None else ", with 95% interval"))
-    ax.set_title(f"{result.measure!r} = {result.total:,.6g}", parse_math=False)
+    _title(ax, result)
     return ax
 
 
 def stand_alone(report: Report, *, ax: Axes | None = None, top: int = 25) -> Axes:
     """The capital that each unit or outermost group needs alone, beside what it is allocated."""
+    from .capital import Report
+
+    _check_type("report", report, Report)
     rows = np.flatnonzero(np.asarray(report.depths) == 0)
     order = rows[_largest(report.stand_alone[rows], top)]
     ax = _axes(ax, height=1.8 + 0.4 * len(order))
@@ -59,19 +64,25 @@ def stand_alone(report: Report, *, ax: Axes | None = None, top: int = 25) -> Axe
     _label_rows(ax, [report.names[j] for j in order])
     shown = f" (the {len(order)} largest of {len(rows):,})" if len(order) < len(rows) else ""
     ax.set_xlabel(f"Capital{shown}")
-    ax.set_title(f"{report.allocation.measure!r} = {report.total:,.6g}", parse_math=False)
-    ax.legend(frameon=False, loc="best")
+    _title(ax, report.allocation)
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
-def across_levels(results: Sequence[Allocation], *, ax: Axes | None = None, top: int = 8) -> Axes:
+def across_levels(results: Sequence[_Allocation], *, ax: Axes | None = None, top: int = 8) -> Axes:
     """Contributions against the confidence level, for results such as ES at several levels."""
+    if not isinstance(results, list | tuple):
+        raise TypeError(f"results must be a list of allocations, got {_checks.described(results)}")
+    for result in results:
+        _check_type("each of results", result, _Allocation)
     if len(results) < 2 or any(result.names != results[0].names for result in results):
         raise ValueError("results must be two or more allocations of the same units")
     if len({type(result.measure) for result in results}) > 1:
         raise ValueError("results must be of one kind of measure, such as all ES")
     results = sorted(results, key=_level)
     levels = np.array([_level(result) for result in results])
+    if (np.diff(levels) == 0).any():
+        raise ValueError(f"results must be at different levels, got {levels.tolist()}")
     values = np.array([result.contributions for result in results])
     intervals = [result.confidence_interval() for result in results]
     order = _largest(np.abs(values).max(axis=0), top)
@@ -83,7 +94,13 @@ def across_levels(results: Sequence[Allocation], *, ax: Axes | None = None, top:
             low, high = np.array(intervals)[:, :, j].T
             ax.fill_between(levels, low, high, color=lines[-1].get_color(), alpha=0.2, linewidth=0)
     # Handles and labels are given outright, or a name that starts with "_" would be left out.
-    legend = ax.legend(lines, [_short(results[0].names[j]) for j in order], frameon=False)
+    legend = ax.legend(
+        lines,
+        [_short(results[0].names[j]) for j in order],
+        frameon=False,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
     ax.set_xscale("logit")
@@ -96,10 +113,10 @@ def across_levels(results: Sequence[Allocation], *, ax: Axes | None = None, top:
     return ax
 
 
-def _level(result: Allocation) -> float:
+def _level(result: _Allocation) -> float:
     level = getattr(result.measure, "alpha", getattr(result.measure, "level", None))
-    if level is None:
-        raise ValueError(f"{result.measure!r} has no single confidence level to plot against")
+    if level is None or not 0 < level < 1:
+        raise ValueError(f"{result.measure!r} has no single level in (0, 1) to plot against")
     return float(level)
 
 
@@ -110,21 +127,42 @@ def _largest(values: _checks.Floats, top: int) -> Any:
 
 def _short(name: str) -> str:
     name = _printable(name)
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+    # Long names often differ only at the end.
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 13]}...{name[-10:]}"
 
 
 def _label_rows(ax: Axes, labels: list[str]) -> None:
     ax.set_yticks(range(len(labels)), [_short(label) for label in labels], parse_math=False)
     ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.locator_params(axis="x", nbins=6)
     ax.axvline(0, color="black", linewidth=0.8)
+
+
+def _check_type(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be of type {kind.__name__}, got {_checks.described(value)}")
+
+
+def _amount(value: float, digits: int = 6) -> str:
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:,.{digits}g}"
+
+
+def _title(ax: Axes, result: _Allocation) -> None:
+    ax.set_title(f"{_printable(repr(result.measure))} = {_amount(result.total)}", parse_math=False)
+
+
+def _figure(*, width: float, height: float) -> Figure:
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError("plots need matplotlib; install riskalloc's `plot` extra") from None
+    return pyplot.figure(figsize=(width, height), layout="constrained")
 
 
 def _axes(ax: Axes | None, *, height: float, width: float = 7) -> Axes:
     if ax is None:
-        try:
-            from matplotlib import pyplot
-        except ImportError:
-            raise ImportError("plots need matplotlib; install riskalloc's `plot` extra") from None
-        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+        ax = _figure(width=width, height=height).add_subplot()
+    elif not hasattr(ax, "spines"):
+        raise TypeError(f"ax must be a matplotlib Axes, got {_checks.described(ax)}")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
