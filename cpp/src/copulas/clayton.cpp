@@ -18,6 +18,8 @@ class Clayton final : public ArchimedeanCopula {
   }
 
  private:
+  bool has_continuous_state() const override { return true; }
+
   void generator(std::size_t n, Columns state, const double* minus_e, TailsOut u) const override {
     each(n, [=, over_v = state[1]](std::size_t i) { u.lower[i] = -minus_e[i] * over_v[i]; });
     math().log1p(n, u.lower, u.lower);

@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <stdexcept>
 
 #include "random/drivers.hpp"
 #include "riskalloc/copulas/copula.hpp"
@@ -23,6 +24,12 @@ struct Edge {
   bool regular = true;
 };
 
+/// Conditioning has turned out not to work for a model. The message says why.
+class Unserved : public std::invalid_argument {
+ public:
+  using std::invalid_argument::invalid_argument;
+};
+
 /// The law of each unit given the common factors and all other units, for one block of draws.
 class Conditioner {
  public:
@@ -37,12 +44,37 @@ class Conditioner {
   virtual void quantiles(std::size_t unit, const double* lower, const double* upper, double* x) = 0;
 };
 
+/// The units of one block of draws as a function of the first common factor, whose position is
+/// counted in the direction in which every loss rises.
+class FactorSlider {
+ public:
+  virtual ~FactorSlider() = default;
+
+  /// Draws all else: the other factors, then the units' own drivers.
+  virtual void hold(Drivers& drivers) = 0;
+  /// For some of the draws held, in ascending order: one position and one row of values each.
+  virtual void values_at(std::span<const std::uint16_t> draws, const double* position, Columns values) = 0;
+  virtual void law_at(const double* position, double* lower, double* upper, double* density) = 0;
+  virtual void position_at(const double* lower, const double* upper, double* position) = 0;
+
+ protected:
+  /// The values of these draws, copied to `room` unless they are the first ones anyway.
+  static const double* of_draws(std::span<const std::uint16_t> draws, const double* all, double* room) {
+    if (draws.back() + 1U == draws.size()) return all;
+    for (std::size_t k = 0; k < draws.size(); ++k) room[k] = all[draws[k]];
+    return room;
+  }
+};
+
 /// A copula written as a few common factors, which come first among its drivers, and one driver per
 /// unit.
 class Factorisation {
  public:
   virtual ~Factorisation() = default;
   virtual std::unique_ptr<Conditioner> conditioner(Laws laws) const = 0;
+
+  /// Null unless the first factor is continuous and moves all losses with these scales one way.
+  virtual std::unique_ptr<FactorSlider> slider(Laws laws, std::span<const double> scales) const = 0;
 
   std::size_t factors = 0;
   /// The direction in which the units' normal drivers raise the total.

@@ -51,16 +51,22 @@ void EllipticalCopula::draw(Drivers& drivers, Laws laws, Columns values, Columns
   for (std::size_t j = 0; j < laws.size(); ++j) drivers.normals(factors() + j, values[j]);
   multiply(correlation_.root, !correlation_.singular, n, values[0], scratch[0]);
   Lanes scale;
-  if (df_) {
-    mixing_.draw(drivers, 0, scale);
-    affine(n, std::log(*df_ / 2) / 2, -0.5, scale, scale);
-    math().exp(n, scale, scale);
-  }
+  draw_scale(drivers, scale);
   for (std::size_t j = 0; j < laws.size(); ++j) {
     double* y = scratch[j];
     if (df_) each(n, [&](std::size_t i) { y[i] *= scale[i]; });
     to_values(n, *laws[j], y, values[j]);
   }
+}
+
+void EllipticalCopula::draw_scale(Drivers& drivers, double* scale) const {
+  if (!df_) {
+    fill(drivers.count(), 1, scale);
+    return;
+  }
+  mixing_.draw(drivers, 0, scale);
+  affine(drivers.count(), std::log(*df_ / 2) / 2, -0.5, scale, scale);
+  math().exp(drivers.count(), scale, scale);
 }
 
 void EllipticalCopula::draw_factors(Drivers& drivers, double* t, double* scale) const {

@@ -32,6 +32,8 @@ class EllipticalCopula final : public CopulaCore {
   /// dy / dx: the marginal's density over the score's.
   void stretch(std::size_t n, const Law& law, const double* x, const double* y, double* out) const;
 
+  /// What multiplies a normal vector to give the scores. Student's uses driver 0.
+  void draw_scale(Drivers& drivers, double* scale) const;
   /// Y = loading * T + scale * residual, where T has the law of a score. Given T, Student's mixing
   /// variable has one more degree of freedom and is independent of T, so T alone carries the level.
   void draw_factors(Drivers& drivers, double* t, double* scale) const;

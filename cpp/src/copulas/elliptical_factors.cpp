@@ -16,6 +16,7 @@ class EllipticalFactorisation final : public Factorisation {
  public:
   explicit EllipticalFactorisation(const EllipticalCopula& source) : copula(source) {}
   std::unique_ptr<Conditioner> conditioner(Laws laws) const override;
+  std::unique_ptr<FactorSlider> slider(Laws laws, std::span<const double> scales) const override;
 
   const EllipticalCopula& copula;
   std::vector<double> loadings;
@@ -101,6 +102,62 @@ class EllipticalConditioner final : public Conditioner {
   std::size_t n_ = 0;
 };
 
+/// The scores are scale * (loading * F + residual) with a normal F, and the position is scale * F.
+class EllipticalSlider final : public FactorSlider {
+ public:
+  EllipticalSlider(const EllipticalFactorisation& parts, Laws laws)
+      : parts_(parts), laws_(laws), normals_(laws.size()), residuals_(laws.size()) {}
+
+  void hold(Drivers& drivers) override {
+    n_ = drivers.count();
+    parts_.copula.draw_scale(drivers, scale_);
+    for (std::size_t j = 0; j < laws_.size(); ++j) drivers.normals(parts_.factors - 1 + j, normals_[j]);
+    multiply(parts_.residual.root, true, n_, normals_[0], residuals_[0]);
+  }
+
+  void values_at(std::span<const std::uint16_t> draws, const double* position, Columns values) override {
+    Lanes y;
+    Lanes room;
+    const double* scale = of_draws(draws, scale_, room);
+    for (std::size_t j = 0; j < laws_.size(); ++j) {
+      each(draws.size(), [&, residual = of_draws(draws, residuals_[j], y), loading = parts_.loadings[j]](std::size_t i) {
+        y[i] = loading * position[i] + scale[i] * residual[i];
+      });
+      parts_.copula.to_values(draws.size(), *laws_[j], y, values[j]);
+    }
+  }
+
+  void law_at(const double* position, double* lower, double* upper, double* density) override {
+    each(n_, [&](std::size_t i) {
+      lower[i] = position[i] / scale_[i];
+      density[i] = -kLogRootTwoPi - 0.5 * lower[i] * lower[i];
+    });
+    normal_tails(n_, lower, lower, upper);
+    math().exp(n_, density, density);
+    each(n_, [&](std::size_t i) { density[i] /= scale_[i]; });
+  }
+
+  void position_at(const double* lower, const double* upper, double* position) override {
+    normal_quantiles(n_, lower, upper, position);
+    each(n_, [&](std::size_t i) { position[i] *= scale_[i]; });
+  }
+
+ private:
+  Lanes scale_{};
+  const EllipticalFactorisation& parts_;
+  Laws laws_;
+  Block normals_;
+  Block residuals_;
+  std::size_t n_ = 0;
+};
+
+std::unique_ptr<FactorSlider> EllipticalFactorisation::slider(Laws laws, std::span<const double> scales) const {
+  for (std::size_t j = 0; j < scales.size(); ++j) {
+    if (scales[j] != 0 && !(scales[j] * loadings[j] > 0)) return nullptr;
+  }
+  return std::make_unique<EllipticalSlider>(*this, laws);
+}
+
 std::unique_ptr<Conditioner> EllipticalFactorisation::conditioner(Laws laws) const {
   return std::make_unique<EllipticalConditioner>(*this, laws);
 }
@@ -127,7 +184,7 @@ std::unique_ptr<Factorisation> factorise_elliptical(const EllipticalCopula& copu
   }
   parts->residual = checked_dispersion("correlation", residual);
   if (parts->residual.singular) {
-    fail("the correlation is too nearly singular for Conditional; use ImportanceSampling()");
+    throw Unserved("its correlation is too nearly singular");
   }
   parts->own_directions = Matrix(d, d);
   parts->uphill.resize(d);

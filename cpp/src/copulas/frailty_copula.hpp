@@ -36,7 +36,12 @@ class FrailtyCopula : public CopulaCore {
   /// The density of the value, the marginal's included.
   virtual void unit_densities(std::size_t n, const Law& law, Columns state, const double* x, double* out) const;
 
+ /// 1 if the units rise continuously with the state's one driver, -1 if they fall, and else 0.
+  double state_direction() const { return !has_continuous_state() ? 0 : (survival_ ? -1 : 1); }
+
  private:
+  virtual bool has_continuous_state() const { return false; }
+
   // These see the family's own form, never the survival one.
   virtual void own_quantiles(std::size_t n, Columns state, TailsIn p, TailsOut u) const = 0;
   virtual void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p, double* density) const = 0;

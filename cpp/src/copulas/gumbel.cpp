@@ -15,6 +15,8 @@ class Gumbel final : public ArchimedeanCopula {
   }
 
  private:
+  bool has_continuous_state() const override { return true; }
+
   void generator(std::size_t n, Columns state, const double* minus_e, TailsOut u) const override {
     affine(n, 0, -1, minus_e, u.lower);
     math().log(n, u.lower, u.lower);

@@ -80,10 +80,21 @@ void check_draws(const Options& options) {
   if (options.n) check(*options.n >= 100, "n", "at least 100 draws", static_cast<double>(*options.n));
 }
 
-Estimate estimate_one(const Simulation& simulation, const Measure& measure, const Method& method, const Options& options) {
+/// Changes `method` if it was chosen automatically and another has to step in.
+Estimate estimate_one(const Simulation& simulation, const Measure& measure, Method& method, const Options& options) {
   const MeasureParts& parts = parts_of(measure);
   if (const auto* conditional = std::get_if<methods::Conditional>(&method)) {
-    return estimate_by_conditioning(simulation, parts, *conditional, options);
+    try {
+      return estimate_by_conditioning(simulation, parts, *conditional, options);
+    } catch (const Unserved& reason) {
+      if (!is_one_of<methods::Automatic>(options.method)) {
+        refuse(method, reason.what(), {methods::ImportanceSampling{}, methods::Empirical{}});
+      }
+      method = methods::ImportanceSampling{};
+      Estimate estimate = estimate_by_importance(simulation, measure, {}, options);
+      estimate.notes.push_back(std::string("Conditional cannot serve this model: ") + reason.what() + ".");
+      return estimate;
+    }
   }
   if (const auto* importance = std::get_if<methods::ImportanceSampling>(&method)) {
     return estimate_by_importance(simulation, measure, *importance, options);

@@ -23,7 +23,7 @@ class PassReader {
                      all_.add(sums);
                    });
     if (!(all_.density(0) > 0 && all_.density(1) > 0 && all_.density(2) > 0)) {
-      fail("no draw reaches the plane where the total is VaR; raise n, or use ImportanceSampling()");
+      throw Unserved("too few draws reach the plane where the total is VaR");
     }
   }
 
@@ -99,12 +99,13 @@ class PassReader {
   Estimate finished(Estimate estimate) {
     const auto count = static_cast<double>(scrambles_.size());
     for (double& deviation : estimate.deviations.values()) deviation *= std::sqrt(count / (count - 1));
-    // Quantile tables are good to 1e-10, and no result claims more.
-    for (std::size_t j = 0; j < d_; ++j) estimate.deviations(scrambles_.size(), j) = 1e-10 * estimate.per_unit[j];
-    estimate.deviations(scrambles_.size(), d_) = 1e-10 * estimate.total;
+    // No result claims more than the quantile tables, or the search along the factor, are good to.
+    const double floor = job_.moves_factor ? 1e-6 : 1e-10;
+    for (std::size_t j = 0; j < d_; ++j) estimate.deviations(scrambles_.size(), j) = floor * estimate.per_unit[j];
+    estimate.deviations(scrambles_.size(), d_) = dot(scales_, estimate.deviations.row(scrambles_.size()));
     estimate.degrees_of_freedom = count - 1;
     estimate.n = job_.draws;
-    estimate.diagnostics = {{"scrambles", count}, {"density", all_.density(0) / all_.draws()}};
+    estimate.diagnostics = {{"scrambles", count}, {"moves_factor", job_.moves_factor ? 1 : 0}, {"density", all_.density(0) / all_.draws()}};
     double variance = 0;
     for (ConditionalSums& own : scrambles_) variance += square(own.density(0) / all_.density(0) - own.draws() / all_.draws());
     if (variance > square(0.2)) {

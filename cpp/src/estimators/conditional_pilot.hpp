@@ -4,7 +4,7 @@
 #include <memory>
 #include <optional>
 
-#include "estimators/conditional_pass.hpp"
+#include "estimators/conditional_job.hpp"
 
 namespace riskalloc::detail {
 

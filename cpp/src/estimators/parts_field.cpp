@@ -19,7 +19,7 @@ std::vector<std::size_t> with_end(const JointDensity& density, std::vector<std::
 }
 
 std::string named(const char* noun, const std::vector<std::size_t>& index) {
-  return noun + (" " + std::to_string(index.front())) +
+  return std::string(noun) + " " + std::to_string(index.front()) +
          (index.size() > 1 ? " and " + std::to_string(index.size() - 1) + " more" : "");
 }
 

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "estimators/chains.hpp"
-#include "estimators/conditional_pass.hpp"
+#include "estimators/conditional_job.hpp"
 #include "estimators/parts_job.hpp"
 #include "estimators/simulated_sample.hpp"
 

@@ -89,7 +89,12 @@ void TiltedDrivers::seek(std::uint64_t first, std::size_t n) {
   points_.seek(first, n);
   units.seek(first, n);
   fill(n, 1, factor_ratios);
-  for (std::size_t k = maps_.size(); k-- > 0;) {
+  for (std::size_t k = maps_.size(); k-- > 0;) draw_factor(k);
+  draw_units();
+}
+
+void TiltedDrivers::draw_factor(std::size_t k) {
+  const std::size_t n = count();
     double* u = factor_tails_[2 * k];
     double* complement = factor_tails_[2 * k + 1];
     double* logit = logits[k];
@@ -114,12 +119,20 @@ void TiltedDrivers::seek(std::uint64_t first, std::size_t n) {
     });
   }
 
-  fill(n, dot(tilt_.shift, tilt_.shift) / 2, log_unit_ratios);
+void TiltedDrivers::draw_units() {
+  const std::size_t n = count();
+  for (std::size_t j = 0; j < units.scores.width(); ++j) points_.normals(first_unit() + j, units.scores[j]);
+  if (tilt_.shift.empty()) return;
+  Lanes choice;
+  points_.uniforms(maps_.size(), choice, squared_length);
+  fill(n, 0, squared_length);
+  fill(n, -dot(tilt_.shift, tilt_.shift) / 2, log_shifted);
   for (std::size_t j = 0; j < units.scores.width(); ++j) {
-    points_.normals(first_unit() + j, units.scores[j]);
-    if (tilt_.shift.empty()) continue;
-    affine(n, tilt_.shift[j], 1, units.scores[j], units.scores[j]);
-    add_multiple(n, -tilt_.shift[j], units.scores[j], log_unit_ratios);
+    each(n, [&, z = units.scores[j], shift = tilt_.shift[j], widening = tilt_.widening](std::size_t i) {
+      z[i] = either(choice[i] < Tilt::kWideShare, widening * z[i], z[i] + shift);
+      log_shifted[i] += shift * z[i];
+      squared_length[i] += z[i] * z[i];
+    });
   }
 }
 

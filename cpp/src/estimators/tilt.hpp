@@ -32,7 +32,12 @@ struct Tilt {
   double shear = 0;
   /// Of the units' normal drivers. Empty for none.
   std::vector<double> shift;
-  void fields(Archive& archive) { archive(factors, shear, shift); }
+  /// With a shift, this share of the draws is widened instead. A hedged book can reach its tail in
+  /// several directions, and a shift alone would starve all but one.
+  static constexpr double kWideShare = 0.25;
+  double widening = 1;
+
+  void fields(Archive& archive) { archive(factors, shear, shift, widening); }
 };
 
 /// A smooth rising map from a plain logit to a tilted one, which is the quantile function of a
@@ -51,8 +56,8 @@ class LogitMap {
   std::array<double, kIntervals + 1> slopes_{};
 };
 
-/// Scrambled Sobol points under a tilt. The factors take the first coordinates, then comes one
-/// extra if asked for, then the units.
+/// Scrambled Sobol points under a tilt. The factors take the first coordinates, then come the choice
+/// between shifting and widening and one extra, each only if needed, and then the units.
 class TiltedDrivers final : public Drivers {
  public:
   /// `record` keeps the units' normal scores even without a shift.
@@ -62,16 +67,20 @@ class TiltedDrivers final : public Drivers {
   void seek(std::uint64_t first, std::size_t count) override;
   void uniforms(std::size_t dimension, double* u, double* complement) override;
   void normals(std::size_t dimension, double* z) override;
-  void extra_uniform(double* u, double* complement) { points_.uniforms(maps_.size(), u, complement); }
+  void extra_uniform(double* u, double* complement) { points_.uniforms(first_unit() - 1, u, complement); }
 
-  /// The factors' likelihood ratio, and the log of the units'.
+  /// The factors' likelihood ratio.
   Lanes factor_ratios{};
-  Lanes log_unit_ratios{};
+  /// The log density of the units' drivers when shifted, over their true one; and their squared length.
+  Lanes log_shifted{};
+  Lanes squared_length{};
   Block logits;
   GivenDrivers units;
 
  private:
-  std::size_t first_unit() const { return maps_.size() + (extra_ ? 1 : 0); }
+  std::size_t first_unit() const { return maps_.size() + (tilt_.shift.empty() ? 0 : 1) + (extra_ ? 1 : 0); }
+  void draw_factor(std::size_t k);
+  void draw_units();
 
   SobolDrivers points_;
   const Tilt& tilt_;

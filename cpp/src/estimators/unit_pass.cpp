@@ -1,20 +1,19 @@
-#include "estimators/conditional_pass.hpp"
+// Conditioning on all units but one: in each draw, each unit in turn is integrated out.
+
+#include "estimators/conditional_job.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "core/linear_algebra.hpp"
-#include "marginals/laws.hpp"
 
 namespace riskalloc::detail {
 namespace {
 
-/// One block in this many also visits the planes to either side.
-constexpr std::size_t kSlopeShare = 16;
 
-class ConditionalPass {
+class UnitPass final : public ConditionalPass {
  public:
-  ConditionalPass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers)
+  UnitPass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers)
       : setup_(setup),
         job_(job),
         drivers_(drivers),
@@ -30,9 +29,21 @@ class ConditionalPass {
     own_shifts_ = directions.empty() || job.tilt.shift.empty() ? job.tilt.shift : multiply(directions, job.tilt.shift);
   }
 
-  void draw(std::size_t first, std::size_t n) {
-    n_ = n;
-    drivers_.seek(first, n);
+  void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) override {
+    draw();
+    if (with_sides) {
+      add_plane(job_.total - job_.step, 1, sums);
+      add_plane(job_.total + job_.step, 2, sums);
+    }
+    add_plane(job_.total, 0, sums);
+    if (trace != nullptr) trace_plane(*trace);
+    add_tail(sums);
+    if (trace != nullptr) append_weights(trace->tail);
+  }
+
+ private:
+  void draw() {
+    const std::size_t n = n_ = drivers_.count();
     conditioner_->draw(drivers_, values_, others_);
     for (std::size_t j = 0; j < d_; ++j) {
       each(n, [x = values_[j], loss = weights_[j], rarity = others_[j], scale = setup_.scales[j]](std::size_t i) {
@@ -43,7 +54,7 @@ class ConditionalPass {
     sums_of_others(n, d_, weights_, rests_);
     sums_of_others(n, d_, others_, rivals_);
     if (!std::isfinite(sum_of(n, rests_[0]) + sum_of(n, weights_[0]))) {
-      fail("a draw of the model overflows double precision; its tails are too heavy for Conditional, so use Kernel()");
+      throw Unserved("its tails are so heavy that a tilted draw overflows");
     }
     if (!own_shifts_.empty()) find_ratios();
   }
@@ -109,15 +120,17 @@ class ConditionalPass {
 
   /// Call after `add_plane`.
   void trace_plane(ConditionalTrace& trace) {
-    for (std::size_t k = 0; k < drivers_.logits.width(); ++k) {
-      trace.logits.at(k).insert(trace.logits.at(k).end(), drivers_.logits[k], drivers_.logits[k] + n_);
-    }
     append_weights(trace.plane);
     trace.still.resize(d_);
     trace.drivers.resize(d_);
+    trace.squares.resize(d_);
     for (std::size_t j = 0; j < d_; ++j) {
       trace.still[j] += sum_of(n_, others_[j]);
-      trace.drivers[j] += math().dot(n_, others_[j], drivers_.units.scores[j]);
+      const double* z = drivers_.units.scores[j];
+      Lanes weighted;
+      each(n_, [&, still = others_[j]](std::size_t i) { weighted[i] = still[i] * z[i]; });
+      trace.drivers[j] += sum_of(n_, weighted);
+      trace.squares[j] += math().dot(n_, weighted, z);
     }
   }
 
@@ -127,7 +140,6 @@ class ConditionalPass {
     for (const std::size_t j : setup_.active) add_multiple(n_, 1, weights_[j], &list[list.size() - n_]);
   }
 
- private:
   const double* ratio_of(std::size_t j) const {
     return own_shifts_.empty() ? drivers_.factor_ratios.values : ratios_[j];
   }
@@ -136,12 +148,21 @@ class ConditionalPass {
   void find_ratios() {
     const Matrix& directions = setup_.factorisation->own_directions;
     if (!directions.empty()) multiply(directions, false, n_, drivers_.units.scores[0], ratios_[0]);
+    const double gain = (1 - 1 / square(job_.tilt.widening)) / 2;
+    const double log_volume = static_cast<double>(d_ - 1) * std::log(job_.tilt.widening);
     for (const std::size_t j : setup_.active) {
       double* ratio = ratios_[j];
-      each(n_, [=, own = directions.empty() ? drivers_.units.scores[j] : ratio, all = drivers_.log_unit_ratios.values,
-                shift = own_shifts_[j]](std::size_t i) { ratio[i] = all[i] + shift * (own[i] - shift / 2); });
+      Lanes widened;
+      each(n_, [&, own = directions.empty() ? drivers_.units.scores[j] : ratio, shifted = drivers_.log_shifted.values,
+                length = drivers_.squared_length.values, shift = own_shifts_[j]](std::size_t i) {
+        widened[i] = gain * (length[i] - square(own[i])) - log_volume;
+        ratio[i] = shifted[i] - shift * (own[i] - shift / 2);
+      });
       math().exp(n_, ratio, ratio);
-      each(n_, [=, factor = drivers_.factor_ratios.values](std::size_t i) { ratio[i] *= factor[i]; });
+      math().exp(n_, widened, widened);
+      each(n_, [&, factor = drivers_.factor_ratios.values](std::size_t i) {
+        ratio[i] = factor[i] / ((1 - Tilt::kWideShare) * ratio[i] + Tilt::kWideShare * widened[i]);
+      });
     }
   }
 
@@ -151,24 +172,12 @@ class ConditionalPass {
     for (std::size_t j = 0; j < d_; ++j) sums[j] += math().dot(n_, values_[j], others_[j]);
   }
 
-  /// The unit's mean beyond `bar`, from one draw there. That draw is at probability u^power of the
-  /// way out, which keeps the variance finite for any tail that has a mean.
+  /// The unit's mean beyond `bar`, from one draw there.
   double own_tail_sum(std::size_t j, const double* bar, const double* beyond, const double* within) {
-    const double power = std::min(2 / std::max(1 - setup_.tail_indices[j], 0.02), 100.0);
     Lanes far;
     Lanes near;
     Lanes weight;
-    affine(n_, 0, power, log_extra_, far);
-    math().exp_and_complement(n_, far, far, near);
-    affine(n_, std::log(power), power - 1, log_extra_, weight);
-    math().exp(n_, weight, weight);
-    each(n_, [&](std::size_t i) {
-      // A negligible term takes the median instead, which is in every table's range.
-      const bool matters = (beyond[i] > 1e-20) & (beyond[i] * far[i] > 1e-300);
-      weight[i] = either(matters, weight[i], 0);
-      near[i] = either(matters, within[i] + beyond[i] * near[i], 0.5);
-      far[i] = either(matters, beyond[i] * far[i], 0.5);
-    });
+    draw_beyond(n_, setup_.tail_indices[j], log_extra_, beyond, within, far, near, weight);
     const bool is_long = setup_.scales[j] > 0;
     Lanes x;
     conditioner_->quantiles(j, is_long ? near : far, is_long ? far : near, x);
@@ -199,60 +208,8 @@ class ConditionalPass {
 
 }  // namespace
 
-ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
-    : model(dynamic_cast<const CopulaModel&>(portfolio.model)),
-      seed(portfolio.seed),
-      scales(portfolio.scales),
-      active(portfolio.active()),
-      sequence(portfolio.units() + 3) {
-  std::vector<double> sensitivities;
-  for (std::size_t j = 0; j < scales.size(); ++j) {
-    if (mirrored) scales[j] = -scales[j];
-    const Law& law = *model.laws()[j];
-    const bool upper = !std::signbit(scales[j]);
-    const auto loss_at = [&](double p) { return scales[j] * quantile_of(law, upper ? Tails{p, 1 - p} : Tails{1 - p, p}); };
-    floors.push_back(loss_at(0.05));
-    sensitivities.push_back((upper ? 1 : -1) * (loss_at(0.99) - loss_at(0.16)));
-    const double index = upper ? law.traits().upper_index : law.traits().lower_index;
-    tail_indices.push_back(std::max(index, std::min(0.8, effective_index(law, upper))));
-    heaviest = std::max(heaviest, tail_indices.back());
-  }
-  const double size = std::abs(std::ranges::max(sensitivities, {}, [](double s) { return std::abs(s); }));
-  for (double& sensitivity : sensitivities) sensitivity /= size;
-  factorisation = model.copula().factorise(sensitivities);
-}
-
-Task ConditionalJob::task(const Portfolio& portfolio) const {
-  return task(std::make_shared<ConditionalSetup>(portfolio, mirrored));
-}
-
-Task ConditionalJob::task(std::shared_ptr<const ConditionalSetup> setup, std::vector<ConditionalTrace>* traces) const {
-  const std::vector<LogitMap> maps(tilt.factors.begin(), tilt.factors.end());
-  return [job = *this, setup = std::move(setup), maps, traces](std::size_t task, std::span<const double> /*input*/, Runner& runner) {
-    const std::size_t d = setup->scales.size();
-    const std::size_t scramble = task / job.segments;
-    const std::size_t size = std::min(job.per_scramble, job.draws - scramble * job.per_scramble);
-    const std::size_t begin = std::min(size, task % job.segments * (job.per_scramble / job.segments));
-    const std::size_t end = std::min(size, begin + job.per_scramble / job.segments);
-    TiltedDrivers drivers(SobolDrivers(setup->sequence, setup->seed, job.first_scramble + scramble), job.tilt, maps, d,
-                          job.shortfall, traces != nullptr);
-    ConditionalPass pass(*setup, job, drivers);
-    ConditionalSums sums(d);
-    in_blocks(end - begin, [&](std::size_t first, std::size_t n) {
-      pass.draw(begin + first, n);
-      if (job.step > 0 && begin + first < divide_up(job.per_scramble, kSlopeShare)) {
-        pass.add_plane(job.total - job.step, 1, sums);
-        pass.add_plane(job.total + job.step, 2, sums);
-      }
-      pass.add_plane(job.total, 0, sums);
-      if (traces != nullptr) pass.trace_plane((*traces)[task]);
-      pass.add_tail(sums);
-      if (traces != nullptr) pass.append_weights((*traces)[task].tail);
-      sums.draws() += static_cast<double>(n);
-      runner.advance(n);
-    });
-    return std::move(sums.numbers);
-  };
+std::unique_ptr<ConditionalPass> unit_pass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers) {
+  return std::make_unique<UnitPass>(setup, job, drivers);
 }
 
 }  // namespace riskalloc::detail

@@ -1,7 +1,7 @@
 #pragma once
 
-// Conditional Monte Carlo; docs/methods.md gives the formulas. In each draw, each unit in turn is
-// integrated out given the rest, so that every draw says something about the plane S = v.
+// Conditional Monte Carlo; docs/conditional.md gives the formulas. One variable is integrated out
+// given all the rest, so that every draw says something about the plane S = v.
 
 #include <array>
 #include <cstddef>
@@ -60,9 +60,23 @@ struct ConditionalTrace {
   std::array<std::vector<double>, 2> logits;
   std::vector<double> plane;
   std::vector<double> tail;
-  /// Per unit: the weight of the terms in which it is not moved, and its driver's sum over them.
+  /// Per unit: the weight of the terms in which it is not moved, and the sums over them of its
+  /// driver and of its square.
   std::vector<double> still;
   std::vector<double> drivers;
+  std::vector<double> squares;
+  /// When the factor moves: the sums of its position and of the total's slope, by plane weight.
+  double roots = 0;
+  double slopes = 0;
+};
+
+/// Where the search for the factor's position starts.
+struct RootGuess {
+  double position = 0;
+  double slope = 1;
+  /// A typical excess of the total over the plane.
+  double scale = 1;
+  void fields(Archive& archive) { archive(position, slope, scale); }
 };
 
 /// Task r * segments + s is segment s of scramble r.
@@ -72,6 +86,9 @@ struct ConditionalJob {
   double total = 0;
   double step = 0;
   bool shortfall = false;
+  /// Whether the common factor is integrated out, and not each unit in turn.
+  bool moves_factor = false;
+  RootGuess root;
   Tilt tilt;
   std::size_t draws = 0;
   /// A power of two. The last scramble takes what is left.
@@ -81,11 +98,26 @@ struct ConditionalJob {
 
   std::size_t scrambles() const { return divide_up(draws, per_scramble); }
   void fields(Archive& archive) {
-    archive(mirrored, total, step, shortfall, tilt, draws, per_scramble, segments, first_scramble);
+    archive(mirrored, total, step, shortfall, moves_factor, root, tilt, draws, per_scramble, segments, first_scramble);
   }
   Task task(const Portfolio& portfolio) const;
   /// With `traces`, each task fills its own.
   Task task(std::shared_ptr<const ConditionalSetup> setup, std::vector<ConditionalTrace>* traces = nullptr) const;
 };
+
+/// Adds one block of draws, to which its drivers have been moved, to the sums.
+class ConditionalPass {
+ public:
+  virtual ~ConditionalPass() = default;
+  virtual void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) = 0;
+};
+
+std::unique_ptr<ConditionalPass> unit_pass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers);
+std::unique_ptr<ConditionalPass> factor_pass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers);
+
+/// One weighted draw in a tail of probability `beyond`, as the probabilities `far` and `near` to its
+/// sides. It lies u^power of the way out, which keeps the variance finite if there is a mean.
+void draw_beyond(std::size_t n, double tail_index, const double* log_uniform, const double* beyond, const double* within,
+                 double* far, double* near, double* weight);
 
 }  // namespace riskalloc::detail
