@@ -1,27 +1,67 @@
 # Everything lives in .venv and build/, and each target sets up what it needs.
 PYTHON ?= python3
-VENV := .venv
-BIN := $(abspath $(VENV))/bin
+BIN := $(abspath .venv/bin)
 PIP := $(BIN)/python -m pip install --quiet
 BUILD := build/dev
 export PATH := $(BIN):$(PATH)
 
-.PHONY: build demo test lint format bench clean
+.PHONY: build demo test lint format bench package-check sanitize portability clean
 
-$(VENV)/.build-tools: pyproject.toml requirements/build.txt requirements/headers.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+.venv/.build: requirements/build.txt requirements/headers.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(PIP) -r requirements/build.txt
 	$(PIP) --no-deps -r requirements/headers.txt
 	touch $@
 
-# An editable install: Python files are used in place, and the C++ build is incremental.
-INSTALL := $(PIP) --no-build-isolation -Cbuild-dir=$(BUILD) -Ccmake.define.RISKALLOC_TESTS=ON \
-	-Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON -Cbuild.targets=_core --editable
-CPP_FILES := $(shell find cpp -type f) CMakeLists.txt
-
-$(VENV)/.installed: $(VENV)/.build-tools $(CPP_FILES) $(shell find python -name '*.py' -newer pyproject.toml -prune -false)
-	@echo "Building riskalloc; the first time takes a few minutes."
-	$(INSTALL) .
+.venv/.test .venv/.lint .venv/.bench: .venv/.%: requirements/%.txt .venv/.build
+	$(PIP) -r $<
 	touch $@
 
-build: $(VENV)/.installed
+# An editable install: Python files are used in place, and the C++ build is incremental.
+.venv/.installed: .venv/.build pyproject.toml CMakeLists.txt $(shell find cpp -type f)
+	@echo "Building riskalloc; the first time takes a few minutes."
+	$(PIP) --no-build-isolation -Cbuild-dir=$(BUILD) -Cbuild.targets=_core \
+		-Ccmake.define.RISKALLOC_TESTS=ON -Ccmake.define.CMAKE_EXPORT_COMPILE_COMMANDS=ON --editable .
+	touch $@
+
+build: .venv/.installed
+
+demo: build
+	$(BIN)/riskalloc demo
+
+test: build .venv/.test
+	cmake --build $(BUILD) --target riskalloc_tests
+	ctest --test-dir $(BUILD) --output-on-failure --parallel 2
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+
+CPP_SOURCES = $(shell find cpp tests/cpp examples -name '*.[ch]pp')
+
+lint: build .venv/.test .venv/.lint
+	ruff check .
+	ruff format --check .
+	mypy
+	clang-format --dry-run --Werror $(CPP_SOURCES)
+	$(BIN)/python tools/tidy.py $(BUILD)
+
+format: .venv/.lint
+	ruff check --fix-only .
+	ruff format .
+	clang-format -i $(CPP_SOURCES)
+
+bench: build .venv/.test .venv/.bench
+	cd bench && for name in tables peers samplers estimators coverage files scaling; do \
+		$(BIN)/python $$name.py || exit; done
+
+package-check: build
+	tools/check-package.sh $(BUILD)
+
+sanitize: .venv/.build
+	tools/sanitize.sh address
+	tools/sanitize.sh thread
+
+# Slow, and needs Debian's clang, g++-aarch64-linux-gnu and qemu-user.
+portability: .venv/.build
+	tools/check-portability.sh
+
+clean:
+	rm -rf build .venv

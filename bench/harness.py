@@ -48,7 +48,9 @@ def row(*cells: object) -> None:
 
 def verdict(ratio: float, target: float, *, at_most: bool = False) -> str:
     met = ratio <= target if at_most else ratio >= target
-    return f"{_text(ratio)}x ({'at most ' if at_most else ''}{target:g}x{'' if met else ', MISSED'})"
+    return (
+        f"{_text(ratio)}x ({'at most ' if at_most else ''}{target:g}x{'' if met else ', MISSED'})"
+    )
 
 
 def run(parts: Iterable[Callable[[], None]], chosen: list[str]) -> None:

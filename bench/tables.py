@@ -8,9 +8,9 @@ import sys
 from collections.abc import Callable
 
 import numpy as np
-from harness import median_ms, row, run, section, verdict
 
 import riskalloc as ra
+from harness import median_ms, row, run, section, verdict
 
 ALPHA = 0.975
 COPIES = 12
@@ -98,7 +98,10 @@ print((peak() - before) / len(x))
         for measure in ("ES(0.975)", "ES(0.5)", "MinVaR(12)"):
             code = probe.format(shape=shape, measure=measure)
             used = float(subprocess.check_output([sys.executable, "-c", code]))
-            row(f"{measure}, {shape[0]:,} x {shape[1]}", verdict(used, 40, at_most=True).replace("x", ""))
+            row(
+                f"{measure}, {shape[0]:,} x {shape[1]}",
+                verdict(used, 40, at_most=True).replace("x", ""),
+            )
 
 
 if __name__ == "__main__":

@@ -22,9 +22,14 @@ Callback keep(py::object object) {
           }};
 }
 
-std::vector<double> to_vector(const Array& array) { return {array.data(), array.data() + array.size()}; }
+std::vector<double> to_vector(const Array& array) {
+  return {array.data(), array.data() + array.size()};
+}
 
-Matrix to_matrix(const Array& array) { return {static_cast<std::size_t>(array.shape(0)), static_cast<std::size_t>(array.shape(1)), to_vector(array)}; }
+Matrix to_matrix(const Array& array) {
+  return {static_cast<std::size_t>(array.shape(0)), static_cast<std::size_t>(array.shape(1)),
+          to_vector(array)};
+}
 
 Bandwidth to_bandwidth(const py::object& rule_or_matrix) {
   if (py::isinstance<py::int_>(rule_or_matrix)) {

@@ -51,19 +51,25 @@ void register_methods(py::module_& module) {
   using namespace methods;
   py::class_<MethodHandle>(module, "Method")
       .def_static("empirical", [] { return checked(Empirical{}); })
-      .def_static("window", [](double delta, Total var, bool ratios) { return checked(Window{delta, var, ratios}); })
+      .def_static("window", [](double delta, Total var,
+                               bool ratios) { return checked(Window{delta, var, ratios}); })
       .def_static("kernel", [](Total bandwidth) { return checked(Kernel{bandwidth}); })
-      .def_static("kernel_score", [](const py::object& bandwidth) { return checked(KernelScore{to_bandwidth(bandwidth)}); })
+      .def_static(
+          "kernel_score",
+          [](const py::object& bandwidth) { return checked(KernelScore{to_bandwidth(bandwidth)}); })
       .def_static("blocks", [] { return checked(Blocks{}); })
       .def_static("cornish_fisher", [] { return checked(CornishFisher{}); })
       .def_static("closed_form", [] { return checked(ClosedForm{}); })
-      .def_static("ibp",
-                  [](Total var, std::optional<std::vector<std::size_t>> index, bool localize, bool additive) {
-                    return checked(IBP{var, std::move(index), localize, additive});
-                  })
+      .def_static(
+          "ibp",
+          [](Total var, std::optional<std::vector<std::size_t>> index, bool localize,
+             bool additive) { return checked(IBP{var, std::move(index), localize, additive}); })
       .def_static("malliavin", [](Total var) { return checked(Malliavin{var}); })
-      .def_static("importance_sampling", [](const Array& shift) { return checked(ImportanceSampling{to_vector(shift)}); })
-      .def_static("mcmc", [](Total var, std::optional<std::size_t> chains) { return checked(MCMC{var, chains}); })
+      .def_static("importance_sampling",
+                  [](const Array& shift) { return checked(ImportanceSampling{to_vector(shift)}); })
+      .def_static(
+          "mcmc",
+          [](Total var, std::optional<std::size_t> chains) { return checked(MCMC{var, chains}); })
       .def_static("conditional", [](Total var) { return checked(Conditional{var}); });
 }
 

@@ -32,10 +32,11 @@ void register_measures(py::module_& module) {
       .def_static("min_var", &measures::min_var)
       .def_static("wang", &measures::wang)
       .def_static("proportional_hazard", &measures::proportional_hazard)
-      .def_static("distortion",
-                  [](py::object g) {
-                    return detail::checked_distortion(std::make_shared<PythonDistortion>(std::move(g)));
-                  })
+      .def_static(
+          "distortion",
+          [](py::object g) {
+            return detail::checked_distortion(std::make_shared<PythonDistortion>(std::move(g)));
+          })
       .def_static("std_dev", &measures::std_dev)
       .def_static("entropic_var", &measures::entropic_var)
       .def_static("expectile", &measures::expectile);

@@ -29,8 +29,12 @@ class PythonLaw final : public detail::Law {
     call_on_arrays(lower_, {{x, n}}, {lower, n});
     call_on_arrays(upper_, {{x, n}}, {upper, n});
   }
-  void densities(std::size_t n, const double* x, double* f) const final { call_on_arrays(densities_, {{x, n}}, {f, n}); }
-  void slopes(std::size_t n, const double* x, double* slope) const final { call_on_arrays(slopes_, {{x, n}}, {slope, n}); }
+  void densities(std::size_t n, const double* x, double* f) const final {
+    call_on_arrays(densities_, {{x, n}}, {f, n});
+  }
+  void slopes(std::size_t n, const double* x, double* slope) const final {
+    call_on_arrays(slopes_, {{x, n}}, {slope, n});
+  }
 
  private:
   Callback quantiles_;
@@ -43,12 +47,15 @@ class PythonLaw final : public detail::Law {
 /// Losses and their derivatives from Python, on flat arrays.
 class PythonLossMap final : public detail::LossMap {
  public:
-  explicit PythonLossMap(const py::object& map) : losses_(keep(map.attr("losses"))), field_(keep(map.attr("field"))) {}
+  explicit PythonLossMap(const py::object& map)
+      : losses_(keep(map.attr("losses"))), field_(keep(map.attr("field"))) {}
 
-  void losses(std::span<const double> y, std::span<double> x) const override { call_on_arrays(losses_, {y}, x); }
+  void losses(std::span<const double> y, std::span<double> x) const override {
+    call_on_arrays(losses_, {y}, x);
+  }
 
-  void field(std::span<const double> y, std::span<const double> scales, std::span<const std::size_t> index,
-             const detail::FieldValues& out) const override {
+  void field(std::span<const double> y, std::span<const double> scales,
+             std::span<const std::size_t> index, const detail::FieldValues& out) const override {
     const std::vector<double> positions(index.begin(), index.end());
     std::vector<double> all(out.field.size() + out.divergence.size() + out.along.size());
     call_on_arrays(field_, {y, scales, positions}, all);
@@ -67,7 +74,9 @@ class PythonLossMap final : public detail::LossMap {
 Array evaluate_marginal(const Marginal& marginal, int function, const Array& x) {
   Array out(x.size());
   const std::span<double> values(out.mutable_data(), x.size());
-  unlocked([&] { detail::evaluate(marginal, static_cast<detail::LawFunction>(function), span_of(x), values); });
+  unlocked([&] {
+    detail::evaluate(marginal, static_cast<detail::LawFunction>(function), span_of(x), values);
+  });
   return out;
 }
 
@@ -89,13 +98,17 @@ void register_marginals(py::module_& module) {
       .def_static("affine", &marginals::affine)
       .def_static("from_python",
                   [](const py::object& law, double low, double high, double mean) {
-                    return detail::tabulated(std::make_shared<PythonLaw>(law, low, high, mean), true);
+                    return detail::tabulated(std::make_shared<PythonLaw>(law, low, high, mean),
+                                             true);
                   })
       .def("evaluate", &evaluate_marginal)
       .def("mean", &Marginal::mean)
-      .def("matching_min_var",
-           [](const Marginal& marginal, const Measure& measure) { return measures::matching_min_var(measure, marginal); },
-           Unlocked());
+      .def(
+          "matching_min_var",
+          [](const Marginal& marginal, const Measure& measure) {
+            return measures::matching_min_var(measure, marginal);
+          },
+          Unlocked());
 }
 
 void register_copulas(py::module_& module) {
@@ -105,13 +118,22 @@ void register_copulas(py::module_& module) {
       .def_static("gumbel", &copulas::gumbel)
       .def_static("frank", &copulas::frank)
       .def_static("joe", &copulas::joe)
-      .def_static("gaussian", [](const Array& correlation) { return copulas::gaussian(to_matrix(correlation)); })
-      .def_static("student_t", [](const Array& correlation, double df) { return copulas::student_t(to_matrix(correlation), df); });
-  module.def("kendall_tau", [](int family, double theta) { return copulas::kendall_tau(static_cast<copulas::Archimedean>(family), theta); });
-  module.def("theta_from_tau", [](int family, double tau) { return copulas::theta_from_tau(static_cast<copulas::Archimedean>(family), tau); });
+      .def_static(
+          "gaussian",
+          [](const Array& correlation) { return copulas::gaussian(to_matrix(correlation)); })
+      .def_static("student_t", [](const Array& correlation, double df) {
+        return copulas::student_t(to_matrix(correlation), df);
+      });
+  module.def("kendall_tau", [](int family, double theta) {
+    return copulas::kendall_tau(static_cast<copulas::Archimedean>(family), theta);
+  });
+  module.def("theta_from_tau", [](int family, double tau) {
+    return copulas::theta_from_tau(static_cast<copulas::Archimedean>(family), tau);
+  });
 }
 
-Model make_mixture(const Array& weights, const Array& means, const std::vector<Array>& covariances, bool pnl) {
+Model make_mixture(const Array& weights, const Array& means, const std::vector<Array>& covariances,
+                   bool pnl) {
   std::vector<Matrix> matrices;
   matrices.reserve(covariances.size());
   for (const Array& covariance : covariances) matrices.push_back(to_matrix(covariance));
@@ -121,29 +143,36 @@ Model make_mixture(const Array& weights, const Array& means, const std::vector<A
 /// `spread(job, tasks, input_of, merge)` is the Python side, which must merge in task order.
 detail::Remote to_remote(const py::object& spread) {
   if (spread.is_none()) return {};
-  return [&spread](const detail::Numbers& job, std::size_t tasks, const detail::Input& input, const detail::Merge& merge) {
+  return [&spread](const detail::Numbers& job, std::size_t tasks, const detail::Input& input,
+                   const detail::Merge& merge) {
     const py::gil_scoped_acquire lock;
-    spread(to_array(job), tasks, py::cpp_function([&](std::size_t task) { return to_array(input(task)); }),
-           py::cpp_function([&](std::size_t task, const Array& result) { merge(task, span_of(result)); }));
+    spread(to_array(job), tasks,
+           py::cpp_function([&](std::size_t task) { return to_array(input(task)); }),
+           py::cpp_function(
+               [&](std::size_t task, const Array& result) { merge(task, span_of(result)); }));
   };
 }
 
-py::list allocate_on_model(const Model& model, const std::vector<Measure>& measures, const py::object& spread,
-                           const Options& options) {
+py::list allocate_on_model(const Model& model, const std::vector<Measure>& measures,
+                           const py::object& spread, const Options& options) {
   const detail::Remote remote = to_remote(spread);
-  const detail::IsaScope scope(remote ? detail::kernels_named(spread.attr("isa").cast<std::string>()) : detail::kernels());
-  return to_list(unlocked([&] { return detail::allocate_model(model, measures, options, remote); }));
+  const detail::IsaScope scope(
+      remote ? detail::kernels_named(spread.attr("isa").cast<std::string>()) : detail::kernels());
+  return to_list(
+      unlocked([&] { return detail::allocate_model(model, measures, options, remote); }));
 }
 
 /// The worker's side: some tasks of a packed job, on one thread.
-py::list run_tasks(const Model& model, const std::string& isa, const Array& job, std::size_t first, const std::vector<Array>& inputs) {
+py::list run_tasks(const Model& model, const std::string& isa, const Array& job, std::size_t first,
+                   const std::vector<Array>& inputs) {
   const detail::IsaScope scope(detail::kernels_named(isa));
   const std::vector<detail::Numbers> results = unlocked([&] {
     const Execution serial{.threads = 1};
     detail::Runner runner(serial);
     const detail::Task task = detail::unpack_job(*core_of(model), span_of(job));
     std::vector<detail::Numbers> found(inputs.size());
-    for (std::size_t k = 0; k < inputs.size(); ++k) found[k] = task(first + k, span_of(inputs[k]), runner);
+    for (std::size_t k = 0; k < inputs.size(); ++k)
+      found[k] = task(first + k, span_of(inputs[k]), runner);
     return found;
   });
   py::list arrays;
@@ -152,7 +181,8 @@ py::list run_tasks(const Model& model, const std::string& isa, const Array& job,
 }
 
 Array sample_model(const Model& model, std::size_t n, const Options& options) {
-  detail::check_memory("a sample of " + std::to_string(n) + " draws", 8 * static_cast<double>(n) * static_cast<double>(model.units()));
+  detail::check_memory("a sample of " + std::to_string(n) + " draws",
+                       8 * static_cast<double>(n) * static_cast<double>(model.units()));
   Array out({n, model.units()});
   const std::span<double> cells(out.mutable_data(), n * model.units());
   unlocked([&] { model.sample(cells, options.seed, options.execution); });
@@ -167,11 +197,13 @@ Array sample_stable(double alpha, std::size_t n, const Options& options) {
   return out;
 }
 
-Array kde_bandwidth(const py::list& parts, const py::object& rule, const std::optional<Array>& probabilities, const Options& options) {
+Array kde_bandwidth(const py::list& parts, const py::object& rule,
+                    const std::optional<Array>& probabilities, const Options& options) {
   const TableView data = to_table(parts);
   const Bandwidth bandwidth = to_bandwidth(rule);
   const auto masses = probabilities ? span_of(*probabilities) : std::span<const double>();
-  return to_array(unlocked([&] { return models::kde_bandwidth(data, bandwidth, masses, options.execution); }));
+  return to_array(
+      unlocked([&] { return models::kde_bandwidth(data, bandwidth, masses, options.execution); }));
 }
 
 }  // namespace
@@ -187,26 +219,32 @@ void register_models(py::module_& module) {
       .def_static("uniforms", &models::uniforms)
       .def_static("multivariate_normal",
                   [](const Array& mean, const Array& covariance, bool pnl) {
-                    return models::multivariate_normal(to_vector(mean), to_matrix(covariance), kind_of(pnl));
+                    return models::multivariate_normal(to_vector(mean), to_matrix(covariance),
+                                                       kind_of(pnl));
                   })
       .def_static("multivariate_t",
                   [](const Array& location, const Array& dispersion, double df, bool pnl) {
-                    return models::multivariate_t(to_vector(location), to_matrix(dispersion), df, kind_of(pnl));
+                    return models::multivariate_t(to_vector(location), to_matrix(dispersion), df,
+                                                  kind_of(pnl));
                   })
-      .def_static("elliptical",
-                  [](const Array& location, const Array& dispersion, const Marginal& radius, bool pnl) {
-                    return models::elliptical(to_vector(location), to_matrix(dispersion), radius, kind_of(pnl));
-                  })
+      .def_static(
+          "elliptical",
+          [](const Array& location, const Array& dispersion, const Marginal& radius, bool pnl) {
+            return models::elliptical(to_vector(location), to_matrix(dispersion), radius,
+                                      kind_of(pnl));
+          })
       .def_static("normal_mixture", &make_mixture)
       .def_static("driver_model",
                   [](const py::object& map, std::size_t units, const Model& driver) {
-                    return detail::make_driver_model(std::make_shared<PythonLossMap>(map), units, driver);
+                    return detail::make_driver_model(std::make_shared<PythonLossMap>(map), units,
+                                                     driver);
                   })
       .def("sample", &sample_model)
       .def("allocate", &allocate_on_model)
       .def("run_tasks", &run_tasks)
       .def("ibp_weights", [](const Model& model, std::size_t n, const Options& options) {
-        const IbpWeights found = unlocked([&] { return ibp_weights(model, n, options.seed, options.execution); });
+        const IbpWeights found =
+            unlocked([&] { return ibp_weights(model, n, options.seed, options.execution); });
         return py::make_tuple(to_array(found.draws), to_array(found.weights));
       });
   module.def("positive_stable", &sample_stable);

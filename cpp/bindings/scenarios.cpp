@@ -19,7 +19,8 @@ py::object copy_or_none(std::span<const T> values) {
   return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
-/// A table that lives in chunks elsewhere, behind a Python object that computes its totals and sums.
+/// A table that lives in chunks elsewhere, behind a Python object that computes its totals and
+/// sums.
 class ChunkedSample final : public Sample {
  public:
   ChunkedSample(const py::object& table, std::size_t rows, const std::vector<double>& scales,
@@ -33,7 +34,8 @@ class ChunkedSample final : public Sample {
     py::list described;
     for (const detail::RowWeights* set : sets) {
       described.append(py::make_tuple(copy_or_none<std::size_t>(set->rows), to_array(set->weights),
-                                      copy_or_none<std::uint32_t>(set->outputs), set->output_count));
+                                      copy_or_none<std::uint32_t>(set->outputs),
+                                      set->output_count));
     }
     std::vector<Matrix> sums;
     for (const py::handle sum : table_.attr("combine")(described)) {
@@ -60,7 +62,8 @@ class ChunkedSample final : public Sample {
       const double* total = sums.data();
       const double* magnitude = total + rows();
       for (std::size_t row = 0; row < rows(); ++row) {
-        entries[row] = detail::Entry::make(total[row], detail::rounding_share(units()) * magnitude[row], row);
+        entries[row] =
+            detail::Entry::make(total[row], detail::rounding_share(units()) * magnitude[row], row);
       }
     }
     return {std::move(entries), threshold, masses_, runner()};
@@ -83,15 +86,16 @@ struct Table {
     if (py::isinstance<py::list>(cells)) {
       const TableView view = to_table(cells);
       return unlocked([&] {
-        detail::TableSample sample(view, detail::loss_scales(options.exposures, view.columns(), kind),
-                                   masses, runner);
+        detail::TableSample sample(
+            view, detail::loss_scales(options.exposures, view.columns(), kind), masses, runner);
         return use(sample);
       });
     }
     const auto shape = cells.attr("shape").cast<std::pair<std::size_t, std::size_t>>();
     return unlocked([&] {
-      ChunkedSample sample(cells, shape.first, detail::loss_scales(options.exposures, shape.second, kind),
-                           masses, runner);
+      ChunkedSample sample(cells, shape.first,
+                           detail::loss_scales(options.exposures, shape.second, kind), masses,
+                           runner);
       return use(sample);
     });
   }
@@ -111,8 +115,9 @@ std::vector<double> table_risk(const Table& table, const std::vector<Measure>& m
 }
 
 Array table_weights(const Table& table, const Measure& measure, const Options& options) {
-  return to_array(table.with_sample(
-      options, [&](Sample& sample) { return detail::weights_of_sample(sample, measure, options); }));
+  return to_array(table.with_sample(options, [&](Sample& sample) {
+    return detail::weights_of_sample(sample, measure, options);
+  }));
 }
 
 py::tuple bootstrap_table(const Table& table, const Measure& measure, std::size_t replicates,
@@ -141,17 +146,22 @@ Array row_totals(const py::list& parts, const Array& scales) {
   Array sums({std::size_t{2}, view.rows()});
   double* totals = sums.mutable_data();
   unlocked([&] {
+    const Execution serial{.threads = 1};
+    detail::Runner runner(serial);
     for (std::size_t first = 0; first < view.rows(); first += 2048) {
-      detail::row_totals(view, span_of(scales), first, std::min<std::size_t>(2048, view.rows() - first),
-                         totals + first, totals + view.rows() + first);
+      detail::row_totals(view, span_of(scales), first,
+                         std::min<std::size_t>(2048, view.rows() - first), totals + first,
+                         totals + view.rows() + first, runner);
     }
   });
   return sums;
 }
 
 /// The second pass alone.
-Array weighted_sums(const py::list& parts, const std::optional<py::array_t<std::size_t, py::array::c_style>>& rows,
-                    const Array& weights, const std::optional<py::array_t<std::uint32_t, py::array::c_style>>& outputs,
+Array weighted_sums(const py::list& parts,
+                    const std::optional<py::array_t<std::size_t, py::array::c_style>>& rows,
+                    const Array& weights,
+                    const std::optional<py::array_t<std::uint32_t, py::array::c_style>>& outputs,
                     std::size_t output_count) {
   const TableView view = to_table(parts);
   detail::RowWeights set{{}, {weights.data(), weights.data() + weights.size()}, {}, output_count};

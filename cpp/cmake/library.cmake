@@ -24,16 +24,27 @@ target_link_libraries(riskalloc PUBLIC Threads::Threads PRIVATE $<BUILD_INTERFAC
 set_source_files_properties(cpp/src/core/dispatch.cpp PROPERTIES COMPILE_DEFINITIONS
   "RISKALLOC_VERSION=\"${PROJECT_VERSION}\";RISKALLOC_COMPILER=\"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\"")
 
+# Most of the time to compile a small file goes on the standard headers, so folders are compiled whole.
+set_target_properties(riskalloc PROPERTIES UNITY_BUILD ${RISKALLOC_UNITY} UNITY_BUILD_MODE GROUP)
+foreach(source IN LISTS sources)
+  cmake_path(GET source PARENT_PATH folder)
+  cmake_path(GET folder FILENAME group)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+endforeach()
+set_source_files_properties(cpp/src/core/linear_algebra.cpp cpp/src/core/special.cpp PROPERTIES
+  COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+
 # Always optimised: what is not inlined here could be shared with another instruction set.
 function(riskalloc_add_kernels isa)
   add_library(riskalloc_${isa} OBJECT ${kernel_sources})
   set_target_properties(riskalloc_${isa} PROPERTIES
-    POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
+    POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden UNITY_BUILD ${RISKALLOC_UNITY})
   target_link_libraries(riskalloc_${isa} PRIVATE riskalloc_private)
   target_compile_definitions(riskalloc_${isa} PRIVATE RISKALLOC_ISA=${isa} NDEBUG)
-  target_compile_options(riskalloc_${isa} PRIVATE -O3 ${ARGN}
+  target_compile_options(riskalloc_${isa} PRIVATE $<IF:$<CONFIG:Release>,-O3,-O1> ${ARGN}
     $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized>)
   target_sources(riskalloc PRIVATE $<TARGET_OBJECTS:riskalloc_${isa}>)
+  set(riskalloc_isas ${riskalloc_isas} ${isa} PARENT_SCOPE)
 endfunction()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")

@@ -138,7 +138,9 @@ class Allocation(Immutable):
         if errors is not None:
             factor = np.zeros((len(errors.factor), len(names)))
             np.add.at(factor.T, member_of, errors.factor.T)
-            errors = errors._replace(contributions=np.hypot.reduce(factor, initial=0), factor=factor)
+            errors = errors._replace(
+                contributions=np.hypot.reduce(factor, initial=0), factor=factor
+            )
         return self._with(
             contributions=contributions, marginal=contributions, _names=names, _errors=errors
         )

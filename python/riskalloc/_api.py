@@ -140,7 +140,9 @@ def _allocations(request: Request, measures: list[Measure], executor: Any) -> li
         from ._remote import RemoteTasks
 
         remote = RemoteTasks(executor, request.model)
-        found = remote.agreeing(lambda: request.run(request.model._native.allocate, natives, remote))
+        found = remote.agreeing(
+            lambda: request.run(request.model._native.allocate, natives, remote)
+        )
         request.notes += tuple(remote.notes)
     return list(map(request.allocation, found, measures))
 

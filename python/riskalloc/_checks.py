@@ -94,7 +94,7 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
 
 def numeric(name: str, values: Any) -> Floats:
     """Numbers of any shape as float64, without a copy if they are that already."""
-    if hasattr(values, "mask") and isinstance(values, np.ndarray) and np.any(values.mask):
+    if hasattr(values, "mask") and isinstance(values, np.ndarray) and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries")
     try:
         array = np.asarray(values)

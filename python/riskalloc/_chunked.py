@@ -32,7 +32,9 @@ class ChunkedTable:
         if hasattr(table, "npartitions") and hasattr(table, "map_partitions"):
             return cls._from_frame(table.to_frame() if table.ndim == 1 else table)
         if table.ndim not in (1, 2):
-            raise ValueError(f"a table has two dimensions, scenarios by units; got shape {table.shape}")
+            raise ValueError(
+                f"a table has two dimensions, scenarios by units; got shape {table.shape}"
+            )
         if np.isnan(table.shape).any():
             table = table.copy().compute_chunk_sizes()
         if table.ndim == 1:

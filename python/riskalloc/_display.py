@@ -44,7 +44,9 @@ class TextTable:
         page = io.StringIO()
         Console(file=page, width=10_000, color_system=None, force_jupyter=False).print(table)
         lines = [printable(self.title), "", *map(str.rstrip, page.getvalue().splitlines())]
-        notes = [textwrap.fill(printable(note), _WIDTH, subsequent_indent="  ") for note in self.notes]
+        notes = [
+            textwrap.fill(printable(note), _WIDTH, subsequent_indent="  ") for note in self.notes
+        ]
         return "\n".join(lines + ([""] if notes else []) + notes)
 
     def to_html(self) -> str:

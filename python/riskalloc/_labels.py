@@ -37,7 +37,9 @@ def centre_and_spread(
     if _checks.is_labelled(centre) and not _is_unlabelled(centre.keys()):
         labels = labels or _checks.unit_names(centre.keys(), len(centre))
         centre = _checks.aligned(centre_name, centre, labels)
-    vector = _checks.frozen(centre_name, np.full(len(matrix), centre) if np.isscalar(centre) else centre, 1)
+    vector = _checks.frozen(
+        centre_name, np.full(len(matrix), centre) if np.isscalar(centre) else centre, 1
+    )
     return vector, matrix, chosen_names(names, labels, len(vector))
 
 

@@ -49,7 +49,9 @@ class LossMap:
             own = self._user_field and _traced(self._user_field, self._inputs)
             self._fields[key] = _compiled(functools.partial(_field_at, self._one, own, key))
         rows = self._fields[key](y.reshape(-1, self._inputs), scales)
-        return np.concatenate([part.ravel() for part in np.split(rows, [self._inputs, self._inputs + 1], axis=1)])
+        return np.concatenate(
+            [part.ravel() for part in np.split(rows, [self._inputs, self._inputs + 1], axis=1)]
+        )
 
 
 def _traced(function: Function, inputs: int) -> Function:
@@ -86,7 +88,9 @@ def _compiled(of_draw: Callable[..., Any]) -> Callable[..., Floats]:
     return run
 
 
-def _field_at(losses: Function, own: Function | None, index: tuple[int, ...], y: Any, scales: Any) -> Any:
+def _field_at(
+    losses: Function, own: Function | None, index: tuple[int, ...], y: Any, scales: Any
+) -> Any:
     import jax
     import jax.numpy as jnp
 
@@ -97,7 +101,9 @@ def _field_at(losses: Function, own: Function | None, index: tuple[int, ...], y:
             return jnp.zeros_like(point).at[chosen].set(1 / (len(index) * gradient[chosen]))
         direction = gradient if own is None else own(point)
         if direction.shape != point.shape:
-            raise ValueError(f"field must give {point.size} values, one per driver, got {direction.size}")
+            raise ValueError(
+                f"field must give {point.size} values, one per driver, got {direction.size}"
+            )
         return direction / (direction @ gradient)
 
     b = field(y)
@@ -112,7 +118,9 @@ def _on_numpy(function: Function, probe: Floats) -> Function:
     def by_batch(y: Floats) -> Floats:
         x = np.asarray(function(y), dtype=np.float64)
         if x.shape[:1] != y.shape[:1]:
-            raise ValueError(f"losses must give one row per draw: {len(y)} draws gave shape {x.shape}")
+            raise ValueError(
+                f"losses must give one row per draw: {len(y)} draws gave shape {x.shape}"
+            )
         return x.reshape(len(y), -1)
 
     def by_columns(y: Floats) -> Floats:

@@ -164,7 +164,9 @@ class Expectile(Measure):
 
 def checked_measure(measure: object) -> Measure:
     if not isinstance(measure, Measure):
-        raise TypeError(f"measure must be a risk measure such as ES(0.975), got {described(measure)}")
+        raise TypeError(
+            f"measure must be a risk measure such as ES(0.975), got {described(measure)}"
+        )
     return measure
 
 

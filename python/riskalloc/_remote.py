@@ -50,10 +50,16 @@ class RemoteTasks:
                         "lacks; all must have the same architecture"
                     ) from None
                 self.isa = narrower.args[0]
-                self.notes = [f"All workers used {self.isa}, the widest instruction set they share."]
+                self.notes = [
+                    f"All workers used {self.isa}, the widest instruction set they share."
+                ]
 
     def __call__(
-        self, job: Floats, tasks: int, input_of: Callable[[int], Floats], merge: Callable[[int, Floats], None]
+        self,
+        job: Floats,
+        tasks: int,
+        input_of: Callable[[int], Floats],
+        merge: Callable[[int, Floats], None],
     ) -> None:
         size = min(-(-tasks // _BATCHES), _MOST_TASKS_A_BATCH)
         pending: deque[tuple[Any, tuple[Any, ...]]] = deque()
@@ -108,7 +114,9 @@ def _unpickled(model: bytes) -> Any:
     return pickle.loads(model)
 
 
-def run_batch(model: bytes, isa: str, job: Floats, first: int, inputs: list[Floats]) -> list[Floats]:
+def run_batch(
+    model: bytes, isa: str, job: Floats, first: int, inputs: list[Floats]
+) -> list[Floats]:
     _, _, own, available = _core.build_info()
     if isa not in available[: available.index(own) + 1]:
         raise NarrowerWorkerError(own)

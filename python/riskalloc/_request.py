@@ -51,7 +51,9 @@ class Request:
             )
         self.method = method
         self.rule = rule if rule in RULES else _checks.choice("rule", rule, RULES)
-        may_be_random = self.model is not None or (stderr is not False and _checks.flag("stderr", stderr))
+        may_be_random = self.model is not None or (
+            stderr is not False and _checks.flag("stderr", stderr)
+        )
         if may_be_random or seed is not None:
             self.seed = _checks.seed_value(seed)
         if may_be_random or progress is not None:

@@ -75,7 +75,9 @@ class Scenarios(Immutable):
         notes: tuple[str, ...] = ()
         if drop:
             cells, complete, notes = _drop_incomplete(cells, labels)
-            masses = None if masses is None else _checks.frozen("probabilities", masses[complete], 1)
+            masses = (
+                None if masses is None else _checks.frozen("probabilities", masses[complete], 1)
+            )
             rows = int(complete.sum())
         elif isinstance(cells, list) and rows * units <= _MOST_CELLS_CHECKED_EARLY:
             check_cells(cells, labels)

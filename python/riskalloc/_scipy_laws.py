@@ -31,7 +31,9 @@ _OWN_FAMILIES: dict[str, Callable[..., Marginal]] = {
     "pareto": lambda b, scale: marginals.Affine(marginals.Lomax(b, scale), loc=scale),
     "weibull_min": marginals.Weibull,
     "uniform": lambda scale: marginals.Uniform(0, scale),
-    "t": lambda df, scale: marginals.StudentT(df, 0, scale) if df < math.inf else marginals.Normal(0, scale),
+    "t": lambda df, scale: (
+        marginals.StudentT(df, 0, scale) if df < math.inf else marginals.Normal(0, scale)
+    ),
     "cauchy": lambda scale: marginals.StudentT(1, 0, scale),
 }
 
@@ -50,7 +52,9 @@ def from_frozen(frozen: Any) -> Marginal:
         return SciPyLaw(frozen)
     shapes = (family.shapes or "").replace(",", " ").split()
     given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
-    law = _OWN_FAMILIES[family.name](*(float(given[name]) for name in shapes), float(given.get("scale", 1)))
+    law = _OWN_FAMILIES[family.name](
+        *(float(given[name]) for name in shapes), float(given.get("scale", 1))
+    )
     loc = float(given.get("loc", 0))
     return marginals.Affine(law, loc=loc) if loc else law
 
@@ -86,7 +90,10 @@ class SciPyLaw(Marginal):
         self._define(native, frozen=frozen)
 
     def __repr__(self) -> str:
-        arguments = [*map(str, self.frozen.args), *(f"{k}={v}" for k, v in self.frozen.kwds.items())]
+        arguments = [
+            *map(str, self.frozen.args),
+            *(f"{k}={v}" for k, v in self.frozen.kwds.items()),
+        ]
         return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
 
     def __eq__(self, other: object) -> bool:

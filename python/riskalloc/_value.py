@@ -55,7 +55,9 @@ class Value(Immutable):
             value = self._arguments.get(name, parameter.default)
             if parameter.kind is not parameter.KEYWORD_ONLY:
                 shown.append(_brief(value))
-            elif _key(value) != _key(parameter.default) and not (name == "names" and value == default_names(len(value))):
+            elif _key(value) != _key(parameter.default) and not (
+                name == "names" and value == default_names(len(value))
+            ):
                 shown.append(f"{name}={_brief(value)}")
         return f"{constructor.__qualname__}({', '.join(shown)})"
 

@@ -60,9 +60,13 @@ class CopulaModel(Model):
         self, copula: _Copula, marginals: Any, *, kind: str = "loss", names: _Names = None
     ) -> None:
         if not isinstance(copula, _Copula):
-            raise TypeError(f"copula must come from riskalloc.copulas, got {_checks.described(copula)}")
+            raise TypeError(
+                f"copula must come from riskalloc.copulas, got {_checks.described(copula)}"
+            )
         if not isinstance(marginals, Iterable):
-            raise TypeError(f"marginals must be a list or a mapping, got {_checks.described(marginals)}")
+            raise TypeError(
+                f"marginals must be a list or a mapping, got {_checks.described(marginals)}"
+            )
         keys = None
         if _checks.is_labelled(marginals):
             labelled: Any = marginals
@@ -73,10 +77,14 @@ class CopulaModel(Model):
         laws = tuple(converted[id(law)] for law in given)
         labels = getattr(copula, "_labels", None)
         if labels and keys and labels != keys:
-            matrix = _labels.reordered("the correlation", copula._arguments["correlation"], labels, keys)
+            matrix = _labels.reordered(
+                "the correlation", copula._arguments["correlation"], labels, keys
+            )
             copula = type(copula)(**{**copula._arguments, "correlation": matrix})
         kind = _kind(kind)
-        native = _core.Model.copula_model(copula._native, [law._native for law in laws], kind == "pnl")
+        native = _core.Model.copula_model(
+            copula._native, [law._native for law in laws], kind == "pnl"
+        )
         names = _labels.chosen_names(names, keys or labels, len(laws))
         self._define(native, copula=copula, marginals=laws, kind=kind, names=names)
 
@@ -90,7 +98,9 @@ class MultivariateNormal(Model):
     def __init__(
         self, mean: ArrayLike, covariance: ArrayLike, *, kind: str = "loss", names: _Names = None
     ) -> None:
-        centre, spread, names = _labels.centre_and_spread("mean", mean, "covariance", covariance, names)
+        centre, spread, names = _labels.centre_and_spread(
+            "mean", mean, "covariance", covariance, names
+        )
         kind = _kind(kind)
         native = _core.Model.multivariate_normal(centre, spread, kind == "pnl")
         self._define(native, mean=centre, covariance=spread, kind=kind, names=names)
@@ -112,7 +122,9 @@ class MultivariateT(Model):
         kind: str = "loss",
         names: _Names = None,
     ) -> None:
-        centre, spread, names = _labels.centre_and_spread("location", location, "dispersion", dispersion, names)
+        centre, spread, names = _labels.centre_and_spread(
+            "location", location, "dispersion", dispersion, names
+        )
         df, kind = _checks.real("df", df), _kind(kind)
         native = _core.Model.multivariate_t(centre, spread, df, kind == "pnl")
         self._define(native, location=centre, dispersion=spread, df=df, kind=kind, names=names)
@@ -137,7 +149,9 @@ class Elliptical(Model):
         kind: str = "loss",
         names: _Names = None,
     ) -> None:
-        centre, spread, names = _labels.centre_and_spread("location", location, "dispersion", dispersion, names)
+        centre, spread, names = _labels.centre_and_spread(
+            "location", location, "dispersion", dispersion, names
+        )
         law, kind = _as_marginal(radius), _kind(kind)
         native = _core.Model.elliptical(centre, spread, law._native, kind == "pnl")
         self._define(native, location=centre, dispersion=spread, radius=law, kind=kind, names=names)
@@ -198,7 +212,9 @@ class NormalMixture(Model):
         values = np.asarray(table.values, dtype=np.float64)
         _scenarios.check_cells([values], table._names)
         options = _checks.plain_options(0, None)
-        kernel = _core.kde_bandwidth([values], _bandwidth(bandwidth)[1], table.probabilities, options)
+        kernel = _core.kde_bandwidth(
+            [values], _bandwidth(bandwidth)[1], table.probabilities, options
+        )
         weights = table.probabilities
         if weights is None:
             weights = np.full(len(values), 1 / len(values))

@@ -52,7 +52,9 @@ def assert_within_errors(result, contributions, total=None, *, sigmas=5.0, trust
 def exact_allocation(losses, g, probabilities=None, rule="linear"):
     """Cherny and Orlov's theorem 3.1 on whole-number losses, with rational probabilities."""
     losses = np.asarray(losses)
-    masses = [Fraction(int(p)) for p in (np.ones(len(losses)) if probabilities is None else probabilities)]
+    masses = [
+        Fraction(int(p)) for p in (np.ones(len(losses)) if probabilities is None else probabilities)
+    ]
     masses = [mass / sum(masses) for mass in masses]
     totals = losses.sum(axis=1)
     contributions = np.zeros(losses.shape[1])
@@ -77,4 +79,6 @@ def holden_assets(shared_shift=True):
         for mu, shift in zip(means, shifts, strict=True)
     ]
     exact = [0.03968, 0.06263, 0.10944] if shared_shift else [0.03968, 0.04495, 0.05586]
-    return ra.models.CopulaModel(ra.copulas.Independence(), marginals, kind="pnl"), np.repeat(exact, 30)
+    return ra.models.CopulaModel(ra.copulas.Independence(), marginals, kind="pnl"), np.repeat(
+        exact, 30
+    )

@@ -10,7 +10,8 @@ namespace {
 /// psi(t) = (1 + t)^(-1 / theta), with a gamma frailty.
 class Clayton final : public ArchimedeanCopula {
  public:
-  Clayton(double theta, bool survival) : ArchimedeanCopula(survival), theta_(theta), frailty_(1 / theta) {}
+  Clayton(double theta, bool survival)
+      : ArchimedeanCopula(survival), theta_(theta), frailty_(1 / theta) {}
 
   void draw_state(Drivers& drivers, std::size_t /*units*/, Columns state) const override {
     frailty_.draw(drivers, 0, state[0]);
@@ -29,7 +30,8 @@ class Clayton final : public ArchimedeanCopula {
     math().exp_and_complement(n, u.lower, u.lower, u.upper);
   }
 
-  void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e, double* pull) const override {
+  void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e,
+               double* pull) const override {
     Lanes power;
     math().log_probability(n, u.lower, u.upper, power);
     each(n, [&, log_v = state[0], theta = theta_](std::size_t i) {
@@ -46,8 +48,8 @@ class Clayton final : public ArchimedeanCopula {
 
   void bend(std::size_t n, TailsIn /*u*/, double* out) const override { fill(n, -1 - theta_, out); }
 
-  Edge own_edge(std::size_t units, bool upper) const override {
-    return upper ? Edge{} : Edge{1 + theta_ * static_cast<double>(units - 1), false, false};
+  Edge own_edge(bool upper) const override {
+    return upper ? Edge{} : Edge{1 + theta_, false, false, true};
   }
 
   void own_edge_density(std::size_t n, bool /*upper*/, Columns state, double* out) const override {

@@ -22,6 +22,8 @@ struct Edge {
   bool has_density = true;
   /// Whether its density there is always positive and smooth.
   bool regular = true;
+  /// Whether the units come here together. In that corner the exponent is 1.
+  bool comes_together = false;
 };
 
 /// Conditioning has turned out not to work for a model. The message says why.
@@ -53,13 +55,15 @@ class FactorSlider {
   /// Draws all else: the other factors, then the units' own drivers.
   virtual void hold(Drivers& drivers) = 0;
   /// For some of the draws held, in ascending order: one position and one row of values each.
-  virtual void values_at(std::span<const std::uint16_t> draws, const double* position, Columns values) = 0;
+  virtual void values_at(std::span<const std::uint16_t> draws, const double* position,
+                         Columns values) = 0;
   virtual void law_at(const double* position, double* lower, double* upper, double* density) = 0;
   virtual void position_at(const double* lower, const double* upper, double* position) = 0;
 
  protected:
   /// The values of these draws, copied to `room` unless they are the first ones anyway.
-  static const double* of_draws(std::span<const std::uint16_t> draws, const double* all, double* room) {
+  static const double* of_draws(std::span<const std::uint16_t> draws, const double* all,
+                                double* room) {
     if (draws.back() + 1U == draws.size()) return all;
     for (std::size_t k = 0; k < draws.size(); ++k) room[k] = all[draws[k]];
     return room;
@@ -83,7 +87,8 @@ class Factorisation {
   Matrix own_directions;
 };
 
-/// A copula on blocks. A draw's `state` holds what its density is conditioned on, such as a frailty.
+/// A copula on blocks. A draw's `state` holds what its density is conditioned on, such as a
+/// frailty.
 class CopulaCore {
  public:
   virtual ~CopulaCore() = default;
@@ -98,7 +103,8 @@ class CopulaCore {
   virtual std::size_t scratch_per_unit() const { return 0; }
 
   virtual void draw_state(Drivers& /*drivers*/, std::size_t /*units*/, Columns /*state*/) const {}
-  virtual void draw(Drivers& drivers, Laws laws, Columns values, Columns state, Columns scratch) const = 0;
+  virtual void draw(Drivers& drivers, Laws laws, Columns values, Columns state,
+                    Columns scratch) const = 0;
 
   /// Minus the derivative of the log density by each value.
   virtual void scores(std::size_t n, Laws laws, Columns values, Columns state, Columns scratch,

@@ -98,7 +98,9 @@ void EllipticalCopula::scores(std::size_t n, Laws laws, Columns values, Columns 
   fill(n, 1, gain);
   if (df_) {
     sum_of_products(n, d, scratch, out, gain);
-    each(n, [&, df = *df_, d = static_cast<double>(d)](std::size_t i) { gain[i] = (df + d) / (df + gain[i]); });
+    each(n, [&, df = *df_, d = static_cast<double>(d)](std::size_t i) {
+      gain[i] = (df + d) / (df + gain[i]);
+    });
   }
   Lanes rate;
   Lanes score_slope;
@@ -114,7 +116,7 @@ void EllipticalCopula::scores(std::size_t n, Laws laws, Columns values, Columns 
 }
 
 Edge EllipticalCopula::edge(std::size_t unit, std::size_t units, bool /*upper*/) const {
-  if (df_) return {1 + static_cast<double>(units - 1) / *df_, false, false};
+  if (df_) return {1 + static_cast<double>(units - 1) / *df_, false, false, true};
   const double exponent = precision_(unit, unit);
   return exponent < 1 + 1e-14 ? Edge{} : Edge{exponent, false, false};
 }
@@ -137,7 +139,8 @@ void EllipticalCopula::coupling(std::size_t n, Columns latent, Columns scratch, 
   affine(n, 0, df_ ? -(*df_ + static_cast<double>(d)) / 2 : -0.5, out, out);
 }
 
-std::unique_ptr<Factorisation> EllipticalCopula::factorise(std::span<const double> sensitivities) const {
+std::unique_ptr<Factorisation> EllipticalCopula::factorise(
+    std::span<const double> sensitivities) const {
   return factorise_elliptical(*this, correlation_.matrix, precision_, sensitivities);
 }
 

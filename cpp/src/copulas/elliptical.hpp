@@ -20,10 +20,13 @@ class EllipticalCopula final : public CopulaCore {
   std::size_t factors() const override { return df_ ? 1 : 0; }
   std::size_t scratch_per_unit() const override { return 1; }
 
-  void draw(Drivers& drivers, Laws laws, Columns values, Columns state, Columns scratch) const override;
-  void scores(std::size_t n, Laws laws, Columns values, Columns state, Columns scratch, Columns out) const override;
+  void draw(Drivers& drivers, Laws laws, Columns values, Columns state,
+            Columns scratch) const override;
+  void scores(std::size_t n, Laws laws, Columns values, Columns state, Columns scratch,
+              Columns out) const override;
   Edge edge(std::size_t unit, std::size_t units, bool upper) const override;
-  void own_term(std::size_t n, const Law& law, const double* x, Columns state, double* term, double* latent) const override;
+  void own_term(std::size_t n, const Law& law, const double* x, Columns state, double* term,
+                double* latent) const override;
   void coupling(std::size_t n, Columns latent, Columns scratch, double* out) const override;
   std::unique_ptr<Factorisation> factorise(std::span<const double> sensitivities) const override;
 
@@ -48,7 +51,8 @@ class EllipticalCopula final : public CopulaCore {
 };
 
 std::unique_ptr<Factorisation> factorise_elliptical(const EllipticalCopula& copula,
-                                                    const Matrix& correlation, const Matrix& precision,
+                                                    const Matrix& correlation,
+                                                    const Matrix& precision,
                                                     std::span<const double> sensitivities);
 
 }  // namespace riskalloc::detail

@@ -80,9 +80,10 @@ class EllipticalConditioner final : public Conditioner {
  private:
   void normal_density(const double* y, const double* centre, double deviation, const double* rate,
                       double* out) const {
-    each(n_, [&, scale = 1 / deviation, offset = -kLogRootTwoPi - std::log(deviation)](std::size_t i) {
-      out[i] = offset - 0.5 * square((y[i] - centre[i]) * over_scale_[i] * scale);
-    });
+    each(n_,
+         [&, scale = 1 / deviation, offset = -kLogRootTwoPi - std::log(deviation)](std::size_t i) {
+           out[i] = offset - 0.5 * square((y[i] - centre[i]) * over_scale_[i] * scale);
+         });
     math().exp(n_, out, out);
     each(n_, [&](std::size_t i) { out[i] *= rate[i] * over_scale_[i]; });
   }
@@ -111,18 +112,20 @@ class EllipticalSlider final : public FactorSlider {
   void hold(Drivers& drivers) override {
     n_ = drivers.count();
     parts_.copula.draw_scale(drivers, scale_);
-    for (std::size_t j = 0; j < laws_.size(); ++j) drivers.normals(parts_.factors - 1 + j, normals_[j]);
+    for (std::size_t j = 0; j < laws_.size(); ++j)
+      drivers.normals(parts_.factors - 1 + j, normals_[j]);
     multiply(parts_.residual.root, true, n_, normals_[0], residuals_[0]);
   }
 
-  void values_at(std::span<const std::uint16_t> draws, const double* position, Columns values) override {
+  void values_at(std::span<const std::uint16_t> draws, const double* position,
+                 Columns values) override {
     Lanes y;
     Lanes room;
     const double* scale = of_draws(draws, scale_, room);
     for (std::size_t j = 0; j < laws_.size(); ++j) {
-      each(draws.size(), [&, residual = of_draws(draws, residuals_[j], y), loading = parts_.loadings[j]](std::size_t i) {
-        y[i] = loading * position[i] + scale[i] * residual[i];
-      });
+      each(draws.size(),
+           [&, residual = of_draws(draws, residuals_[j], y), loading = parts_.loadings[j]](
+               std::size_t i) { y[i] = loading * position[i] + scale[i] * residual[i]; });
       parts_.copula.to_values(draws.size(), *laws_[j], y, values[j]);
     }
   }
@@ -151,7 +154,8 @@ class EllipticalSlider final : public FactorSlider {
   std::size_t n_ = 0;
 };
 
-std::unique_ptr<FactorSlider> EllipticalFactorisation::slider(Laws laws, std::span<const double> scales) const {
+std::unique_ptr<FactorSlider> EllipticalFactorisation::slider(
+    Laws laws, std::span<const double> scales) const {
   for (std::size_t j = 0; j < scales.size(); ++j) {
     if (scales[j] != 0 && !(scales[j] * loadings[j] > 0)) return nullptr;
   }
@@ -165,7 +169,8 @@ std::unique_ptr<Conditioner> EllipticalFactorisation::conditioner(Laws laws) con
 }  // namespace
 
 std::unique_ptr<Factorisation> factorise_elliptical(const EllipticalCopula& copula,
-                                                    const Matrix& correlation, const Matrix& precision,
+                                                    const Matrix& correlation,
+                                                    const Matrix& precision,
                                                     std::span<const double> sensitivities) {
   const std::size_t d = sensitivities.size();
   auto parts = std::make_unique<EllipticalFactorisation>(copula);
@@ -174,7 +179,9 @@ std::unique_ptr<Factorisation> factorise_elliptical(const EllipticalCopula& copu
   // The factor takes the variance of the total that the units do not have on their own.
   const double variance = dot(sensitivities, parts->loadings);
   double own_variance = 0;
-  for (std::size_t j = 0; j < d; ++j) own_variance += square(sensitivities[j]) / precision(j, j);
+  for (std::size_t j = 0; j < d; ++j) {
+    own_variance += square(sensitivities[j]) / precision(j, j) * (1 - 1 / static_cast<double>(d));
+  }
   const double share = std::clamp(1 - own_variance / variance, 0.0, 1 - 1e-8);
   for (double& loading : parts->loadings) loading *= std::sqrt(share / variance);
 

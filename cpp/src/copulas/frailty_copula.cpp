@@ -48,22 +48,31 @@ class FrailtyConditioner final : public Conditioner {
 class FrailtySlider final : public FactorSlider, private Drivers {
  public:
   FrailtySlider(const FrailtyCopula& copula, Laws laws, double direction)
-      : copula_(copula), laws_(laws), direction_(direction), own_(2 * laws.size()), state_(copula.state_width()) {}
+      : copula_(copula),
+        laws_(laws),
+        direction_(direction),
+        own_(2 * laws.size()),
+        state_(copula.state_width()) {}
 
   void hold(Drivers& drivers) override {
     held_ = drivers.count();
-    for (std::size_t j = 0; j < laws_.size(); ++j) drivers.uniforms(j, own_[2 * j], own_[2 * j + 1]);
+    for (std::size_t j = 0; j < laws_.size(); ++j)
+      drivers.uniforms(j, own_[2 * j], own_[2 * j + 1]);
     seek(0, held_);
   }
 
-  void values_at(std::span<const std::uint16_t> draws, const double* position, Columns values) override {
+  void values_at(std::span<const std::uint16_t> draws, const double* position,
+                 Columns values) override {
     seek(0, draws.size());
     position_ = position;
     Lanes lower;
     Lanes upper;
     copula_.draw_state(*this, laws_.size(), state_);
     for (std::size_t j = 0; j < laws_.size(); ++j) {
-      copula_.unit_quantiles(count(), *laws_[j], state_, {of_draws(draws, own_[2 * j], lower), of_draws(draws, own_[2 * j + 1], upper)}, values[j]);
+      copula_.unit_quantiles(
+          count(), *laws_[j], state_,
+          {of_draws(draws, own_[2 * j], lower), of_draws(draws, own_[2 * j + 1], upper)},
+          values[j]);
     }
     seek(0, held_);
   }
@@ -111,7 +120,8 @@ class FrailtyFactorisation final : public Factorisation {
   std::unique_ptr<FactorSlider> slider(Laws laws, std::span<const double> scales) const override {
     const auto [least, most] = std::ranges::minmax(scales);
     if (copula_.state_direction() == 0 || (least < 0 && most > 0)) return nullptr;
-    return std::make_unique<FrailtySlider>(copula_, laws, copula_.state_direction() * (most > 0 ? 1 : -1));
+    return std::make_unique<FrailtySlider>(copula_, laws,
+                                           copula_.state_direction() * (most > 0 ? 1 : -1));
   }
 
  private:
@@ -184,8 +194,8 @@ void FrailtyCopula::scores(std::size_t n, Laws laws, Columns values, Columns sta
   }
 }
 
-Edge FrailtyCopula::edge(std::size_t /*unit*/, std::size_t units, bool upper) const {
-  return own_edge(units, upper != survival_);
+Edge FrailtyCopula::edge(std::size_t /*unit*/, std::size_t /*units*/, bool upper) const {
+  return own_edge(upper != survival_);
 }
 
 void FrailtyCopula::edge_density(std::size_t n, bool upper, Columns state, double* out) const {
@@ -199,7 +209,8 @@ void FrailtyCopula::own_term(std::size_t n, const Law& law, const double* x, Col
   copy(n, x, latent);
 }
 
-std::unique_ptr<Factorisation> FrailtyCopula::factorise(std::span<const double> sensitivities) const {
+std::unique_ptr<Factorisation> FrailtyCopula::factorise(
+    std::span<const double> sensitivities) const {
   auto factorisation = std::make_unique<FrailtyFactorisation>(*this);
   factorisation->factors = factors();
   factorisation->uphill.assign(sensitivities.begin(), sensitivities.end());

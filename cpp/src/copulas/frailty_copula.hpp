@@ -21,8 +21,10 @@ class FrailtyCopula : public CopulaCore {
  public:
   explicit FrailtyCopula(bool survival) : survival_(survival) {}
 
-  void draw(Drivers& drivers, Laws laws, Columns values, Columns state, Columns scratch) const final;
-  void scores(std::size_t n, Laws laws, Columns values, Columns state, Columns scratch, Columns out) const final;
+  void draw(Drivers& drivers, Laws laws, Columns values, Columns state,
+            Columns scratch) const final;
+  void scores(std::size_t n, Laws laws, Columns values, Columns state, Columns scratch,
+              Columns out) const final;
   Edge edge(std::size_t unit, std::size_t units, bool upper) const final;
   void edge_density(std::size_t n, bool upper, Columns state, double* out) const final;
   void own_term(std::size_t n, const Law& law, const double* x, Columns state, double* term,
@@ -34,9 +36,10 @@ class FrailtyCopula : public CopulaCore {
   void unit_tails(std::size_t n, const Law& law, Columns state, const double* x, TailsOut p,
                   double* density) const;
   /// The density of the value, the marginal's included.
-  virtual void unit_densities(std::size_t n, const Law& law, Columns state, const double* x, double* out) const;
+  virtual void unit_densities(std::size_t n, const Law& law, Columns state, const double* x,
+                              double* out) const;
 
- /// 1 if the units rise continuously with the state's one driver, -1 if they fall, and else 0.
+  /// 1 if the units rise continuously with the state's one driver, -1 if they fall, and else 0.
   double state_direction() const { return !has_continuous_state() ? 0 : (survival_ ? -1 : 1); }
 
  private:
@@ -44,10 +47,11 @@ class FrailtyCopula : public CopulaCore {
 
   // These see the family's own form, never the survival one.
   virtual void own_quantiles(std::size_t n, Columns state, TailsIn p, TailsOut u) const = 0;
-  virtual void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p, double* density) const = 0;
+  virtual void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p,
+                         double* density) const = 0;
   /// The derivative of the log density by u.
   virtual void own_slopes(std::size_t n, Columns state, TailsIn u, double* out) const = 0;
-  virtual Edge own_edge(std::size_t units, bool upper) const = 0;
+  virtual Edge own_edge(bool upper) const = 0;
   virtual void own_edge_density(std::size_t n, bool upper, Columns state, double* out) const = 0;
 
   template <class T>
@@ -78,14 +82,16 @@ class ArchimedeanCopula : public FrailtyCopula {
   /// psi(E / V), given minus E.
   virtual void generator(std::size_t n, Columns state, const double* minus_e, TailsOut u) const = 0;
   /// Minus E = -V phi(u), where phi inverts psi, and `pull` = -u V phi'(u).
-  virtual void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e, double* pull) const = 0;
+  virtual void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e,
+                       double* pull) const = 0;
   /// u phi''(u) / phi'(u)
   virtual void bend(std::size_t n, TailsIn u, double* out) const = 0;
 
   void own_quantiles(std::size_t n, Columns state, TailsIn p, TailsOut u) const final;
   void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p, double* density) const final;
   void own_slopes(std::size_t n, Columns state, TailsIn u, double* out) const final;
-  void own_edge_density(std::size_t n, bool /*upper*/, Columns /*state*/, double* out) const override {
+  void own_edge_density(std::size_t n, bool /*upper*/, Columns /*state*/,
+                        double* out) const override {
     fill(n, 0, out);
   }
 };

@@ -37,18 +37,20 @@ class Frank final : public ArchimedeanCopula {
     Lanes rest;
     each(n, [&, v = state[1]](std::size_t i) { decay[i] = minus_e[i] / v[i]; });
     math().exp_and_complement(n, decay, decay, rest);
-    each(n, [&, mass = mass_, floor = std::exp(-theta_), growth = std::expm1(theta_)](std::size_t i) {
-      u.upper[i] = growth * rest[i];
-      rest[i] += floor * decay[i];
-      decay[i] *= mass;
-    });
+    each(n,
+         [&, mass = mass_, floor = std::exp(-theta_), growth = std::expm1(theta_)](std::size_t i) {
+           u.upper[i] = growth * rest[i];
+           rest[i] += floor * decay[i];
+           decay[i] *= mass;
+         });
     math().log_probability(n, rest, decay, u.lower);
     math().log1p(n, u.upper, u.upper);
     affine(n, 0, -1 / theta_, u.lower, u.lower);
     affine(n, 0, 1 / theta_, u.upper, u.upper);
   }
 
-  void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e, double* pull) const override {
+  void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e,
+               double* pull) const override {
     Lanes decay;
     Lanes rise;
     Lanes rest;
@@ -74,7 +76,7 @@ class Frank final : public ArchimedeanCopula {
   }
 
   // At 0 the density is positive only if V = 1, and vanishes linearly if V = 2.
-  Edge own_edge(std::size_t /*units*/, bool upper) const override { return {1, true, upper}; }
+  Edge own_edge(bool upper) const override { return {1, true, upper}; }
 
   void own_edge_density(std::size_t n, bool upper, Columns state, double* out) const override {
     const double* v = state[1];

@@ -8,7 +8,8 @@ namespace {
 /// psi(t) = exp(-t^(1 / theta)), with a positive stable frailty.
 class Gumbel final : public ArchimedeanCopula {
  public:
-  Gumbel(double theta, bool survival) : ArchimedeanCopula(survival), theta_(theta), frailty_(1 / theta) {}
+  Gumbel(double theta, bool survival)
+      : ArchimedeanCopula(survival), theta_(theta), frailty_(1 / theta) {}
 
   void draw_state(Drivers& drivers, std::size_t units, Columns state) const override {
     frailty_.draw(drivers, 0, factors() + units, state[0]);
@@ -28,7 +29,8 @@ class Gumbel final : public ArchimedeanCopula {
     math().exp_and_complement(n, u.lower, u.lower, u.upper);
   }
 
-  void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e, double* pull) const override {
+  void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e,
+               double* pull) const override {
     math().log_probability(n, u.lower, u.upper, pull);
     affine(n, 0, -1, pull, pull);
     math().log(n, pull, minus_e);
@@ -47,9 +49,7 @@ class Gumbel final : public ArchimedeanCopula {
     each(n, [=, theta = theta_](std::size_t i) { out[i] = (theta - 1) / out[i] - 1; });
   }
 
-  Edge own_edge(std::size_t /*units*/, bool upper) const override {
-    return {upper ? theta_ : 1, false, false};
-  }
+  Edge own_edge(bool upper) const override { return {upper ? theta_ : 1, false, false, true}; }
 
   double theta_;
   LogStable frailty_;

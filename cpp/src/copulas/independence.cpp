@@ -20,15 +20,17 @@ class Independence final : public FrailtyCopula {
     copy(n, p.lower, u.lower);
     copy(n, p.upper, u.upper);
   }
-  void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p, double* density) const override {
+  void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p,
+                 double* density) const override {
     own_quantiles(n, state, u, p);
     fill(n, 1, density);
   }
   void own_slopes(std::size_t n, Columns /*state*/, TailsIn /*u*/, double* out) const override {
     fill(n, 0, out);
   }
-  Edge own_edge(std::size_t /*units*/, bool /*upper*/) const override { return {}; }
-  void own_edge_density(std::size_t n, bool /*upper*/, Columns /*state*/, double* out) const override {
+  Edge own_edge(bool /*upper*/) const override { return {}; }
+  void own_edge_density(std::size_t n, bool /*upper*/, Columns /*state*/,
+                        double* out) const override {
     fill(n, 1, out);
   }
 };

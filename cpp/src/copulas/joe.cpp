@@ -21,7 +21,8 @@ class Joe final : public ArchimedeanCopula {
     }
   }
 
-  // By inversion. Past the table, P(V > k) is (k + (1 - a) / 2)^-a / Gamma(1 - a) to a relative 1e-8.
+  // By inversion. Past the table, P(V > k) is (k + (1 - a) / 2)^-a / Gamma(1 - a) to a relative
+  // 1e-8.
   void draw_state(Drivers& drivers, std::size_t /*units*/, Columns state) const override {
     const std::size_t n = drivers.count();
     Lanes v;
@@ -34,8 +35,9 @@ class Joe final : public ArchimedeanCopula {
     for (std::size_t i = 0; i < n; ++i) {
       v[i] = upper[i] < survivals_.back()
                  ? std::max(kTabulated + 1, std::ceil(v[i] - (theta_ - 1) / (2 * theta_)))
-                 : 1.0 + static_cast<double>(std::ranges::lower_bound(survivals_, upper[i], std::greater()) -
-                                             survivals_.begin());
+                 : 1.0 + static_cast<double>(
+                             std::ranges::lower_bound(survivals_, upper[i], std::greater()) -
+                             survivals_.begin());
     }
     double* log_v = state[0];
     math().log(n, v, log_v);
@@ -56,7 +58,8 @@ class Joe final : public ArchimedeanCopula {
     math().exp_and_complement(n, u.upper, u.upper, u.lower);
   }
 
-  void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e, double* pull) const override {
+  void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e,
+               double* pull) const override {
     Lanes power;
     Lanes rest;
     math().log_probability(n, u.upper, u.lower, power);
@@ -84,12 +87,12 @@ class Joe final : public ArchimedeanCopula {
   }
 
   // At 0 the density is positive only if V = 1, and vanishes linearly if V = 2.
-  Edge own_edge(std::size_t /*units*/, bool upper) const override {
-    return {upper ? theta_ : 1, !upper, false};
-  }
+  Edge own_edge(bool upper) const override { return {upper ? theta_ : 1, !upper, false, upper}; }
 
   void own_edge_density(std::size_t n, bool /*upper*/, Columns state, double* out) const override {
-    each(n, [=, log_v = state[0], theta = theta_](std::size_t i) { out[i] = either(log_v[i] == 0, theta, 0); });
+    each(n, [=, log_v = state[0], theta = theta_](std::size_t i) {
+      out[i] = either(log_v[i] == 0, theta, 0);
+    });
   }
 
   double theta_;

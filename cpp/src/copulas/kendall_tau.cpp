@@ -11,7 +11,8 @@ double frank_tau(double theta) {
     const double square = theta * theta;
     return theta / 9 * (1 - square / 100 * (1 - square / 58.8 * (1 - square / 51.43)));
   }
-  const double debye = detail::integrate([](double t) { return t / std::expm1(t); }, 0, std::min(theta, 50.0));
+  const double debye =
+      detail::integrate([](double t) { return t / std::expm1(t); }, 0, std::min(theta, 50.0));
   return 1 - 4 / theta * (1 - debye / theta);
 }
 
@@ -41,8 +42,9 @@ double theta_from_tau(Archimedean family, double tau) {
   if (family == Archimedean::clayton) return 2 * tau / (1 - tau);
   if (family == Archimedean::gumbel || tau < (from_one ? 1e-15 : 0)) return 1 / (1 - tau);
   const double least = from_one ? 1 : 0;
-  return least + std::exp(detail::increasing_root(
-                     [&](double x) { return kendall_tau(family, least + std::exp(x)) - tau; }, -1, 1));
+  return least +
+         std::exp(detail::increasing_root(
+             [&](double x) { return kendall_tau(family, least + std::exp(x)) - tau; }, -1, 1));
 }
 
 }  // namespace riskalloc::copulas

@@ -27,7 +27,8 @@ std::string element(std::string_view name, std::size_t index) {
 std::string text(double value) {
   if (std::isnan(value)) return "NaN";
   std::array<char, 32> letters{};
-  return {letters.data(), std::to_chars(letters.data(), letters.data() + letters.size(), value).ptr};
+  return {letters.data(),
+          std::to_chars(letters.data(), letters.data() + letters.size(), value).ptr};
 }
 
 std::string rounded(double value, int digits) {

@@ -9,14 +9,14 @@
 namespace riskalloc {
 namespace detail {
 
-#define RISKALLOC_DECLARE_KERNELS(set, isa)                                       \
-  namespace set {                                                                 \
-  TableKernels table_kernels();                                                   \
-  MathKernels math_kernels();                                                     \
-  RandomKernels random_kernels();                                                 \
-  static Kernels all() {                                                          \
-    return {Isa::isa, #set, table_kernels(), math_kernels(), random_kernels()};   \
-  }                                                                               \
+#define RISKALLOC_DECLARE_KERNELS(set, isa)                                     \
+  namespace set {                                                               \
+  TableKernels table_kernels();                                                 \
+  MathKernels math_kernels();                                                   \
+  RandomKernels random_kernels();                                               \
+  static Kernels all() {                                                        \
+    return {Isa::isa, #set, table_kernels(), math_kernels(), random_kernels()}; \
+  }                                                                             \
   }
 
 #ifdef __x86_64__

@@ -52,7 +52,8 @@ DyadicTable::DyadicTable(BlockFunction function, const Shape& shape)
     : function_(std::move(function)) {
   pieces_.bits_per_octave = shape.bits_per_octave;
   pieces_.first_key = static_cast<std::uint64_t>(1023 + shape.lowest) << shape.bits_per_octave;
-  pieces_.pieces = static_cast<std::uint64_t>(shape.highest - shape.lowest) << shape.bits_per_octave;
+  pieces_.pieces = static_cast<std::uint64_t>(shape.highest - shape.lowest)
+                   << shape.bits_per_octave;
   coefficients_.assign((shape.two_sided ? 2 : 1) * (pieces_.pieces + 1) * kPoints,
                        std::numeric_limits<double>::quiet_NaN());
   fit_side(shape, false);
@@ -85,8 +86,8 @@ void DyadicTable::fit_side(const Shape& shape, bool upper) {
   for (std::size_t piece = 0; piece < pieces_.pieces; ++piece) {
     const double* sampled = &values[piece * kSamples];
     const Polynomial c = interpolate(nodes, sampled + 1);
-    const double allowed =
-        shape.tolerance * std::max({std::abs(sampled[0]), std::abs(sampled[kSamples]), shape.floor});
+    const double allowed = shape.tolerance * std::max({std::abs(sampled[0]),
+                                                       std::abs(sampled[kSamples]), shape.floor});
     if (std::abs(evaluate(c, -1) - sampled[0]) <= allowed &&
         std::abs(evaluate(c, 1) - sampled[kSamples]) <= allowed && std::isfinite(allowed)) {
       const std::size_t slot = piece + (upper ? pieces_.pieces + 1 : 0);

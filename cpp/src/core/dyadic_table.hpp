@@ -14,9 +14,10 @@ using BlockFunction =
     std::function<void(std::size_t n, const double* x, const double* other, double* out)>;
 
 /// A fast stand-in for a slow function of a positive number, or of a probability and its
-/// complement. Each octave is cut into equal pieces with a polynomial of degree 7 on each, so powers
-/// and logarithms at 0 cost no accuracy and the piece is found from the argument's bits. Each piece
-/// is checked when built; one that fails, like any argument out of range, uses the function itself.
+/// complement. Each octave is cut into equal pieces with a polynomial of degree 7 on each, so
+/// powers and logarithms at 0 cost no accuracy and the piece is found from the argument's bits.
+/// Each piece is checked when built; one that fails, like any argument out of range, uses the
+/// function itself.
 class DyadicTable {
  public:
   struct Shape {

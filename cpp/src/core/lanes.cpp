@@ -20,7 +20,9 @@ void sum_of_products(std::size_t n, std::size_t width, Columns a, Columns b, dou
 void sums_of_others(std::size_t n, std::size_t width, Columns in, Columns out) {
   fill(n, 0, out[0]);
   for (std::size_t j = 1; j < width; ++j) {
-    each(n, [sum = out[j], before = out[j - 1], x = in[j - 1]](std::size_t i) { sum[i] = before[i] + x[i]; });
+    each(n, [sum = out[j], before = out[j - 1], x = in[j - 1]](std::size_t i) {
+      sum[i] = before[i] + x[i];
+    });
   }
   // The first column has nothing before it, so it carries the sum of those after.
   for (std::size_t j = width - 1; j > 0; --j) {

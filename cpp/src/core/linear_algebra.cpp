@@ -62,8 +62,7 @@ Dispersion checked_dispersion(std::string_view name, const Matrix& matrix) {
   const Eigen::MatrixXd symmetric = 0.5 * given + 0.5 * given.transpose();
   // Judged as correlations, so that a unit of tiny scale is not mistaken for a singularity.
   const Eigen::VectorXd deviation = symmetric.diagonal().cwiseAbs().cwiseSqrt();
-  const Eigen::VectorXd inverse =
-      deviation.unaryExpr([](double s) { return s > 0 ? 1 / s : 1.0; });
+  const Eigen::VectorXd inverse = deviation.unaryExpr([](double s) { return s > 0 ? 1 / s : 1.0; });
   const Eigen::MatrixXd unit = inverse.asDiagonal() * symmetric * inverse.asDiagonal();
 
   Dispersion result;
@@ -83,7 +82,8 @@ Dispersion checked_dispersion(std::string_view name, const Matrix& matrix) {
   const double largest = std::max(1.0, solver.eigenvalues().maxCoeff());
   if (solver.eigenvalues()(0) < -kRounding * largest) {
     const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> original(symmetric);
-    fail(std::string(name) + " is indefinite, not positive semi-definite: its smallest eigenvalue is " +
+    fail(std::string(name) +
+         " is indefinite, not positive semi-definite: its smallest eigenvalue is " +
          rounded(original.eigenvalues()(0), 6));
   }
   const Eigen::VectorXd spread = solver.eigenvalues().unaryExpr(

@@ -7,8 +7,8 @@ namespace riskalloc {
 
 std::string name_of(const Method& method) {
   static constexpr std::array<const char*, std::variant_size_v<Method>> kNames = {
-      "Automatic",  "Empirical", "Window",    "Kernel",             "KernelScore", "Blocks",
-      "CornishFisher", "ClosedForm", "IBP", "Malliavin", "ImportanceSampling", "MCMC",
+      "Automatic",     "Empirical",  "Window", "Kernel",    "KernelScore",        "Blocks",
+      "CornishFisher", "ClosedForm", "IBP",    "Malliavin", "ImportanceSampling", "MCMC",
       "Conditional"};
   return kNames.at(method.index());
 }

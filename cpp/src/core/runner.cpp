@@ -21,7 +21,8 @@ namespace {
 constexpr std::size_t kWorkPerThread = 100'000;
 constexpr std::size_t kNoTask = std::numeric_limits<std::size_t>::max();
 
-/// Unwinds the other tasks once the owner has been cancelled; the owner's exception is the one kept.
+/// Unwinds the other tasks once the owner has been cancelled; the owner's exception is the one
+/// kept.
 struct Stopped : std::exception {};
 
 class FirstFailure {

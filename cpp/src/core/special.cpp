@@ -116,7 +116,6 @@ double student_quantile(double df, Tails p) {
   return sign * size;
 }
 
-
 double increasing_root(const std::function<double(double)>& function, double low, double high) {
   double at_low = function(low);
   double at_high = function(high);
@@ -131,8 +130,8 @@ double increasing_root(const std::function<double(double)>& function, double low
     }
   }
   std::uintmax_t steps = 300;
-  const auto bracket = bm::tools::toms748_solve(function, low, high, at_low, at_high,
-                                                bm::tools::eps_tolerance<double>(), steps, Policy());
+  const auto bracket = bm::tools::toms748_solve(
+      function, low, high, at_low, at_high, bm::tools::eps_tolerance<double>(), steps, Policy());
   return bracket.first + (bracket.second - bracket.first) / 2;
 }
 

@@ -32,7 +32,6 @@ double log_gamma_quantile(double shape, Tails p);
 Tails student_tails(double df, double t);
 double student_quantile(double df, Tails p);
 
-
 /// The root of an increasing function, to full precision. The search starts between `low` and
 /// `high` and widens until it holds the root.
 double increasing_root(const std::function<double(double)>& function, double low, double high);

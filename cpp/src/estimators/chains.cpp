@@ -57,24 +57,32 @@ class Chains {
   /// That is nearly a draw from the target, and finds its modes in the right proportions.
   void start(const ChainsJob& job, std::size_t task, Runner& runner) {
     const Proposal no_shift{std::vector<double>(portfolio_.model.drivers())};
-    ShiftedDrivers drivers(portfolio_.seed, kChainStartStream + static_cast<std::uint32_t>(task), no_shift);
+    ShiftedDrivers drivers(portfolio_.seed, kChainStartStream + static_cast<std::uint32_t>(task),
+                           no_shift);
     std::array<Block, 2> nearest = {Block(d_), Block(d_)};
-    std::array<std::vector<double>, 2> gaps = {std::vector(n_, kInfinity), std::vector(n_, kInfinity)};
+    std::array<std::vector<double>, 2> gaps = {std::vector(n_, kInfinity),
+                                               std::vector(n_, kInfinity)};
     const double wanted = std::min(6 / job.tail, 1e5) * static_cast<double>(n_);
-    const auto incomplete = [&] { return std::ranges::max(gaps[0]) == kInfinity || std::ranges::max(gaps[1]) == kInfinity; };
-    for (std::size_t first = 0; static_cast<double>(first) < wanted || incomplete(); first += kLanes) {
+    const auto incomplete = [&] {
+      return std::ranges::max(gaps[0]) == kInfinity || std::ranges::max(gaps[1]) == kInfinity;
+    };
+    for (std::size_t first = 0; static_cast<double>(first) < wanted || incomplete();
+         first += kLanes) {
       if (static_cast<double>(first) > 200 * wanted) {
-        fail("no draws fall on both sides of the total " + text(job.total) + ", so the chains cannot start; use Conditional()");
+        fail("no draws fall on both sides of the total " + text(job.total) +
+             ", so the chains cannot start; use Conditional()");
       }
       drivers.seek(first, kLanes);
       portfolio_.model.draw(drivers, trial_draws_);
       Lanes totals;
       draw_totals(kLanes, portfolio_.scales, trial_draws_, totals);
-      for (std::size_t i = 0, chain = first % n_; i < kLanes; ++i, chain = chain + 1 == n_ ? 0 : chain + 1) {
+      for (std::size_t i = 0, chain = first % n_; i < kLanes;
+           ++i, chain = chain + 1 == n_ ? 0 : chain + 1) {
         const std::size_t side = totals[i] >= job.total ? 1 : 0;
         const double gap = std::abs(totals[i] - job.total);
         if (gap >= gaps.at(side)[chain]) continue;
-        for (std::size_t k = 0; gap < gaps.at(1 - side)[chain] && k < factors_.scores.width(); ++k) {
+        for (std::size_t k = 0; gap < gaps.at(1 - side)[chain] && k < factors_.scores.width();
+             ++k) {
           factors_.scores[k][chain] = drivers.scores[k][i];
         }
         gaps.at(side)[chain] = gap;
@@ -126,13 +134,17 @@ class Chains {
   }
 
   std::size_t partner_of(std::size_t unit) {
-    const std::size_t k = active_[static_cast<std::size_t>(choose() * static_cast<double>(active_.size() - 1))];
+    const std::size_t k =
+        active_[static_cast<std::size_t>(choose() * static_cast<double>(active_.size() - 1))];
     return k == unit ? active_.back() : k;
   }
 
-  void own_term(std::size_t unit, const double* x, Columns draws, double* term, double* latent) const {
+  void own_term(std::size_t unit, const double* x, Columns draws, double* term,
+                double* latent) const {
     density_.own_term(n_, unit, x, draws, term, latent);
-    each(n_, [=](std::size_t i) { term[i] = either(std::abs(term[i]) < -kImpossible, term[i], kImpossible); });
+    each(n_, [=](std::size_t i) {
+      term[i] = either(std::abs(term[i]) < -kImpossible, term[i], kImpossible);
+    });
   }
 
   /// An autoregressive step, which leaves the standard normal law unchanged.
@@ -141,7 +153,9 @@ class Chains {
     Lanes noise;
     next_random();
     random_.normals(0, noise);
-    each(n_, [&, keep = std::sqrt(1 - size * size)](std::size_t i) { out[i] = keep * z[i] + size * noise[i]; });
+    each(n_, [&, keep = std::sqrt(1 - size * size)](std::size_t i) {
+      out[i] = keep * z[i] + size * noise[i];
+    });
   }
 
   /// Turns log ratios into 1 for accept and 0 for reject, and returns the share accepted.
@@ -168,7 +182,8 @@ class Chains {
     std::array<Lanes, 2> old_latent;
     copy(n_, proposed, x[0]);
     if (j != k) {
-      each(n_, [&, own = draws_[j], other = draws_[k], rate = portfolio_.scales[j] / portfolio_.scales[k]](std::size_t i) {
+      each(n_, [&, own = draws_[j], other = draws_[k],
+                rate = portfolio_.scales[j] / portfolio_.scales[k]](std::size_t i) {
         x[1][i] = other[i] - rate * (proposed[i] - own[i]);
       });
     }
@@ -223,7 +238,8 @@ class Chains {
   double move_state() {
     const std::size_t factors = factors_.scores.width();
     const auto moved = static_cast<std::size_t>(choose() * static_cast<double>(factors));
-    for (std::size_t k = 0; k < factors; ++k) copy(n_, factors_.scores[k], trial_factors_.scores[k]);
+    for (std::size_t k = 0; k < factors; ++k)
+      copy(n_, factors_.scores[k], trial_factors_.scores[k]);
     perturb(steps_[d_], factors_.scores[moved], trial_factors_.scores[moved]);
     density_.draw_state(trial_factors_, trial_draws_);
     Lanes log_ratio{};
@@ -236,7 +252,8 @@ class Chains {
     const double acceptance = decide(log_ratio);
     take(log_ratio, trial_factors_.scores[moved], factors_.scores[moved], factors_.scores[moved]);
     for (std::size_t j = 0; j < d_; ++j) take(log_ratio, trial_terms_[j], terms_[j], terms_[j]);
-    for (std::size_t k = d_; k < portfolio_.model.width(); ++k) take(log_ratio, trial_draws_[k], draws_[k], draws_[k]);
+    for (std::size_t k = d_; k < portfolio_.model.width(); ++k)
+      take(log_ratio, trial_draws_[k], draws_[k], draws_[k]);
     return acceptance;
   }
 
@@ -265,7 +282,8 @@ class Chains {
 }  // namespace
 
 Task ChainsJob::task(const Portfolio& portfolio) const {
-  return [job = *this, portfolio](std::size_t task, std::span<const double> /*input*/, Runner& runner) {
+  return [job = *this, portfolio](std::size_t task, std::span<const double> /*input*/,
+                                  Runner& runner) {
     Chains chains(job, portfolio, task);
     chains.start(job, task, runner);
     const std::size_t n = chains.count();
@@ -282,7 +300,8 @@ Task ChainsJob::task(const Portfolio& portfolio) const {
       for (std::size_t sweep = 1; sweep <= job.sweeps_per_segment; ++sweep) {
         chains.sweep(sweep, false);
         for (std::size_t j = 0; j < d; ++j) {  // Welford's update
-          each(n, [x = chains.values(j), mean = means[j], sum = squares[j], rate = 1 / static_cast<double>(sweep)](std::size_t i) {
+          each(n, [x = chains.values(j), mean = means[j], sum = squares[j],
+                   rate = 1 / static_cast<double>(sweep)](std::size_t i) {
             const double gap = x[i] - mean[i];
             mean[i] += gap * rate;
             sum[i] += gap * (x[i] - mean[i]);
@@ -296,7 +315,8 @@ Task ChainsJob::task(const Portfolio& portfolio) const {
         out[d] = squares[k % d][k / d] / static_cast<double>(job.sweeps_per_segment);
       }
     }
-    result.insert(result.end(), {chains.accepted * static_cast<double>(n), chains.tried * static_cast<double>(n)});
+    result.insert(result.end(), {chains.accepted * static_cast<double>(n),
+                                 chains.tried * static_cast<double>(n)});
     return result;
   };
 }

@@ -21,7 +21,9 @@ struct ChainsJob {
 
   std::size_t chains_per_task() const { return chains <= 64 ? 32 : 64; }
   std::size_t tasks() const { return divide_up(chains, chains_per_task()); }
-  void fields(Archive& archive) { archive(total, tail, chains, segments, sweeps_per_segment, burn_in); }
+  void fields(Archive& archive) {
+    archive(total, tail, chains, segments, sweeps_per_segment, burn_in);
+  }
   Task task(const Portfolio& portfolio) const;
 };
 

@@ -13,8 +13,8 @@ constexpr std::size_t kSlopeShare = 16;
 
 }  // namespace
 
-void draw_beyond(std::size_t n, double tail_index, const double* log_uniform, const double* beyond, const double* within,
-                 double* far, double* near, double* weight) {
+void draw_beyond(std::size_t n, double tail_index, const double* log_uniform, const double* beyond,
+                 const double* within, double* far, double* near, double* weight) {
   const double power = 2 / std::max(1 - tail_index, 0.02);
   affine(n, 0, power, log_uniform, far);
   math().exp_and_complement(n, far, far, near);
@@ -40,14 +40,17 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
     if (mirrored) scales[j] = -scales[j];
     const Law& law = *model.laws()[j];
     const bool upper = !std::signbit(scales[j]);
-    const auto loss_at = [&](double p) { return scales[j] * quantile_of(law, upper ? Tails{p, 1 - p} : Tails{1 - p, p}); };
+    const auto loss_at = [&](double p) {
+      return scales[j] * quantile_of(law, upper ? Tails{p, 1 - p} : Tails{1 - p, p});
+    };
     floors.push_back(loss_at(0.05));
     sensitivities.push_back((upper ? 1 : -1) * (loss_at(0.99) - loss_at(0.16)));
     const double index = upper ? law.traits().upper_index : law.traits().lower_index;
     tail_indices.push_back(std::max(index, std::min(0.8, effective_index(law, upper))));
     heaviest = std::max(heaviest, tail_indices.back());
   }
-  const double size = std::abs(std::ranges::max(sensitivities, {}, [](double s) { return std::abs(s); }));
+  const double size =
+      std::abs(std::ranges::max(sensitivities, {}, [](double s) { return std::abs(s); }));
   for (double& sensitivity : sensitivities) sensitivity /= size;
   factorisation = model.copula().factorise(sensitivities);
 }
@@ -56,24 +59,30 @@ Task ConditionalJob::task(const Portfolio& portfolio) const {
   return task(std::make_shared<ConditionalSetup>(portfolio, mirrored));
 }
 
-Task ConditionalJob::task(std::shared_ptr<const ConditionalSetup> setup, std::vector<ConditionalTrace>* traces) const {
+Task ConditionalJob::task(std::shared_ptr<const ConditionalSetup> setup,
+                          std::vector<ConditionalTrace>* traces) const {
   const std::vector<LogitMap> maps(tilt.factors.begin(), tilt.factors.end());
-  return [job = *this, setup = std::move(setup), maps, traces](std::size_t task, std::span<const double> /*input*/, Runner& runner) {
+  return [job = *this, setup = std::move(setup), maps, traces](
+             std::size_t task, std::span<const double> /*input*/, Runner& runner) {
     const std::size_t d = setup->scales.size();
     const std::size_t scramble = task / job.segments;
     const std::size_t size = std::min(job.per_scramble, job.draws - scramble * job.per_scramble);
-    const std::size_t begin = std::min(size, task % job.segments * (job.per_scramble / job.segments));
+    const std::size_t begin =
+        std::min(size, task % job.segments * (job.per_scramble / job.segments));
     const std::size_t end = std::min(size, begin + job.per_scramble / job.segments);
-    TiltedDrivers drivers(SobolDrivers(setup->sequence, setup->seed, job.first_scramble + scramble), job.tilt, maps, d,
-                          job.shortfall, traces != nullptr && !job.moves_factor);
-    const auto pass = job.moves_factor ? factor_pass(*setup, job, drivers) : unit_pass(*setup, job, drivers);
+    TiltedDrivers drivers(SobolDrivers(setup->sequence, setup->seed, job.first_scramble + scramble),
+                          job.tilt, maps, d, job.shortfall, traces != nullptr && !job.moves_factor);
+    const auto pass =
+        job.moves_factor ? factor_pass(*setup, job, drivers) : unit_pass(*setup, job, drivers);
     ConditionalTrace* trace = traces != nullptr ? &(*traces)[task] : nullptr;
     ConditionalSums sums(d);
     in_blocks(end - begin, [&](std::size_t first, std::size_t n) {
       drivers.seek(begin + first, n);
-      pass->add(job.step > 0 && begin + first < divide_up(job.per_scramble, kSlopeShare), sums, trace);
+      pass->add(job.step > 0 && begin + first < divide_up(job.per_scramble, kSlopeShare), sums,
+                trace);
       for (std::size_t k = 0; trace != nullptr && k < maps.size(); ++k) {
-        trace->logits.at(k).insert(trace->logits.at(k).end(), drivers.logits[k], drivers.logits[k] + n);
+        trace->logits.at(k).insert(trace->logits.at(k).end(), drivers.logits[k],
+                                   drivers.logits[k] + n);
       }
       sums.draws() += static_cast<double>(n);
       runner.advance(n);

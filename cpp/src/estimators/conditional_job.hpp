@@ -24,7 +24,8 @@ struct ConditionalSetup {
   std::uint64_t seed;
   std::vector<double> scales;
   std::vector<std::size_t> active;
-  /// Units compete to be the largest by their losses beyond these, so their locations do not matter.
+  /// Units compete to be the largest by their losses beyond these, so their locations do not
+  /// matter.
   std::vector<double> floors;
   /// How heavy each unit's losses are, and the heaviest.
   std::vector<double> tail_indices;
@@ -45,7 +46,9 @@ class ConditionalSums {
   std::span<double> in_tail() { return on_plane(3); }
   double& draws() { return numbers.back(); }
 
-  void add(std::span<const double> other) { add_multiple(numbers.size(), 1, other.data(), numbers.data()); }
+  void add(std::span<const double> other) {
+    add_multiple(numbers.size(), 1, other.data(), numbers.data());
+  }
 
  private:
   std::size_t units_;
@@ -98,11 +101,13 @@ struct ConditionalJob {
 
   std::size_t scrambles() const { return divide_up(draws, per_scramble); }
   void fields(Archive& archive) {
-    archive(mirrored, total, step, shortfall, moves_factor, root, tilt, draws, per_scramble, segments, first_scramble);
+    archive(mirrored, total, step, shortfall, moves_factor, root, tilt, draws, per_scramble,
+            segments, first_scramble);
   }
   Task task(const Portfolio& portfolio) const;
   /// With `traces`, each task fills its own.
-  Task task(std::shared_ptr<const ConditionalSetup> setup, std::vector<ConditionalTrace>* traces = nullptr) const;
+  Task task(std::shared_ptr<const ConditionalSetup> setup,
+            std::vector<ConditionalTrace>* traces = nullptr) const;
 };
 
 /// Adds one block of draws, to which its drivers have been moved, to the sums.
@@ -112,12 +117,14 @@ class ConditionalPass {
   virtual void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) = 0;
 };
 
-std::unique_ptr<ConditionalPass> unit_pass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers);
-std::unique_ptr<ConditionalPass> factor_pass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers);
+std::unique_ptr<ConditionalPass> unit_pass(const ConditionalSetup& setup, const ConditionalJob& job,
+                                           TiltedDrivers& drivers);
+std::unique_ptr<ConditionalPass> factor_pass(const ConditionalSetup& setup,
+                                             const ConditionalJob& job, TiltedDrivers& drivers);
 
-/// One weighted draw in a tail of probability `beyond`, as the probabilities `far` and `near` to its
-/// sides. It lies u^power of the way out, which keeps the variance finite if there is a mean.
-void draw_beyond(std::size_t n, double tail_index, const double* log_uniform, const double* beyond, const double* within,
-                 double* far, double* near, double* weight);
+/// One weighted draw in a tail of probability `beyond`, as the probabilities `far` and `near` to
+/// its sides. It lies u^power of the way out, which keeps the variance finite if there is a mean.
+void draw_beyond(std::size_t n, double tail_index, const double* log_uniform, const double* beyond,
+                 const double* within, double* far, double* near, double* weight);
 
 }  // namespace riskalloc::detail

@@ -46,7 +46,8 @@ double effective_size(std::span<const double> weights) {
 }
 
 /// A little wider than the weighted draws, and the fewer they are the less it narrows.
-Logistic fit_logistic(std::span<const double> logits, std::span<const double> weights, const Logistic& before) {
+Logistic fit_logistic(std::span<const double> logits, std::span<const double> weights,
+                      const Logistic& before) {
   const Moments moments = moments_of(logits, weights);
   const double scale = 1.15 * std::sqrt(3 * moments.variance) / std::numbers::pi;
   return {moments.mean, std::max({scale, before.scale / std::sqrt(effective_size(weights)), 1e-4})};
@@ -54,7 +55,9 @@ Logistic fit_logistic(std::span<const double> logits, std::span<const double> we
 
 ConditionalTrace joined(std::vector<ConditionalTrace> traces) {
   ConditionalTrace all = std::move(traces.front());
-  const auto append = [](std::vector<double>& to, const std::vector<double>& more) { to.insert(to.end(), more.begin(), more.end()); };
+  const auto append = [](std::vector<double>& to, const std::vector<double>& more) {
+    to.insert(to.end(), more.begin(), more.end());
+  };
   for (const ConditionalTrace& trace : std::span(traces).subspan(1)) {
     append(all.logits[0], trace.logits[0]);
     append(all.logits[1], trace.logits[1]);
@@ -76,11 +79,13 @@ void learn_factors(ConditionalTrace& trace, Tilt& tilt) {
       const std::vector<double>& second = trace.logits[1];
       const Moments own = moments_of(second, trace.plane);
       std::vector<double> products(logits.size());
-      for (std::size_t i = 0; i < logits.size(); ++i) products[i] = logits[i] * (second[i] - own.mean);
+      for (std::size_t i = 0; i < logits.size(); ++i)
+        products[i] = logits[i] * (second[i] - own.mean);
       const double slope = moments_of(products, trace.plane).mean / own.variance;
       // Steeper than this, the defensive parts would no longer bound the ratios' variance.
       tilt.shear = effective_size(trace.plane) > 20 ? std::clamp(slope, -1.5, 1.5) : 0;
-      for (std::size_t i = 0; i < logits.size(); ++i) logits[i] -= tilt.shear * (second[i] - own.mean);
+      for (std::size_t i = 0; i < logits.size(); ++i)
+        logits[i] -= tilt.shear * (second[i] - own.mean);
     }
     FactorTilt& factor = tilt.factors[k];
     factor.plane = fit_logistic(logits, trace.plane, factor.plane);
@@ -116,10 +121,12 @@ struct TailPoint {
 };
 
 /// Where a generalised Pareto tail through the last two points reaches `exceedance`.
-double extrapolate(const TailPoint& now, const std::optional<TailPoint>& before, double exceedance) {
+double extrapolate(const TailPoint& now, const std::optional<TailPoint>& before,
+                   double exceedance) {
   const double depth = std::log(now.exceedance / exceedance);
   const bool apart = before && std::abs(std::log(before->exceedance / now.exceedance)) > 0.3;
-  const double xi = apart ? std::clamp((now.scale - before->scale) / (now.total - before->total), -0.5, 3.0) : 0;
+  const double xi =
+      apart ? std::clamp((now.scale - before->scale) / (now.total - before->total), -0.5, 3.0) : 0;
   return now.total + now.scale * (std::abs(xi) < 1e-3 ? depth : std::expm1(xi * depth) / xi);
 }
 
@@ -136,7 +143,8 @@ struct Route {
 /// Pilot rounds that each learn the tilt at one total and then step towards the target.
 class Walk {
  public:
-  Walk(const Simulation& simulation, Aim aim, const Route& route) : simulation_(simulation), aim_(std::move(aim)), route_(route) {
+  Walk(const Simulation& simulation, Aim aim, const Route& route)
+      : simulation_(simulation), aim_(std::move(aim)), route_(route) {
     aim_.job.total = route.start;
     aim_.job.per_scramble = 1024;
   }
@@ -147,20 +155,25 @@ class Walk {
     for (std::size_t round = 0, settled = 0, waited = 0; round < 80; ++round) {
       const std::optional<TailPoint> now = visit(round);
       if (!now) continue;
-      if (round >= job.tilt.factors.size() && size_ < least_share * static_cast<double>(job.draws)) return {};
+      if (round >= job.tilt.factors.size() && size_ < least_share * static_cast<double>(job.draws))
+        return {};
       // On a thin plane a few draws say little about the density, so the tilt is refined first.
       waited = size_ < 25 && waited < 4 ? waited + 1 : 0;
       if (waited > 0) continue;
-      const bool there = route_.total ? job.total == route_.total : std::abs(std::log(now->exceedance / route_.exceedance)) < 0.15;
+      const bool there = route_.total
+                             ? job.total == route_.total
+                             : std::abs(std::log(now->exceedance / route_.exceedance)) < 0.15;
       step_on(*now, there);
       settled += there ? 1 : 0;
-      if (there && (size_ > 200 || settled >= 4) && (!job.moves_factor || round >= job.tilt.factors.size())) {
+      if (there && (size_ > 200 || settled >= 4) &&
+          (!job.moves_factor || round >= job.tilt.factors.size())) {
         job.step = 0.05 * now->scale;
         return aim_;
       }
     }
-    throw Unserved(route_.total ? "the total has no density at the value given, which may be outside its range"
-                                : "its pilot runs could not locate VaR");
+    throw Unserved(
+        route_.total ? "the total has no density at the value given, which may be outside its range"
+                     : "its pilot runs could not locate VaR");
   }
 
  private:
@@ -183,7 +196,8 @@ class Walk {
       return {};
     }
 
-    const TailPoint now{job.total, sums.exceedance() / sums.draws(), sums.exceedance() / sums.density(0)};
+    const TailPoint now{job.total, sums.exceedance() / sums.draws(),
+                        sums.exceedance() / sums.density(0)};
     ConditionalTrace trace = joined(std::move(traces));
     size_ = effective_size(trace.plane);
     if (job.moves_factor) {
@@ -219,7 +233,8 @@ class Walk {
   double size_ = 0;
 };
 
-/// The probability that some unit alone carries the total this far, with the others at their medians.
+/// The probability that some unit alone carries the total this far, with the others at their
+/// medians.
 double single_jump_probability(const ConditionalSetup& setup, double total) {
   std::vector<double> medians;
   for (const Law* law : setup.model.laws()) medians.push_back(quantile_of(*law, {0.5, 0.5}));
@@ -234,17 +249,23 @@ double single_jump_probability(const ConditionalSetup& setup, double total) {
 
 /// Moving the factor wins where a larger share of draws counts than moving a unit achieves, which
 /// is about 1 / sqrt(units); but not if single units reach the tail, which it would rarely see.
-std::optional<Aim> aim_along_factor(const Simulation& simulation, Aim aim, const Route& route, double spread) {
+std::optional<Aim> aim_along_factor(const Simulation& simulation, Aim aim, const Route& route,
+                                    double spread) {
   constexpr std::size_t kFewestUnits = 8;
   const ConditionalSetup& setup = *aim.setup;
-  if (setup.active.size() < kFewestUnits || !setup.factorisation->slider(setup.model.laws(), setup.scales)) return {};
+  if (setup.active.size() < kFewestUnits ||
+      !setup.factorisation->slider(setup.model.laws(), setup.scales))
+    return {};
   aim.job.moves_factor = true;
   aim.job.root = {0, spread, spread};
   aim.job.tilt.factors.pop_back();
   try {
-    std::optional<Aim> found = Walk(simulation, aim, route).run(1.2 / std::sqrt(static_cast<double>(setup.active.size())));
+    std::optional<Aim> found =
+        Walk(simulation, aim, route).run(1.2 / std::sqrt(static_cast<double>(setup.active.size())));
     const bool central = route.exceedance > 0.05;  // where no way into the tail is rare
-    if (found && (central || single_jump_probability(setup, found->job.total) < 1e-3 * route.exceedance)) return found;
+    if (found &&
+        (central || single_jump_probability(setup, found->job.total) < 1e-3 * route.exceedance))
+      return found;
   } catch (const Unserved&) {
     return {};  // Moving the units needs no search, so it may well work.
   }
@@ -253,13 +274,16 @@ std::optional<Aim> aim_along_factor(const Simulation& simulation, Aim aim, const
 
 }  // namespace
 
-Aim aim_conditional(const Simulation& simulation, double exceedance, std::optional<double> total, bool shortfall) {
+Aim aim_conditional(const Simulation& simulation, double exceedance, std::optional<double> total,
+                    bool shortfall) {
   SimulatedSample plain(simulation, {kPlainDraws}, SimulatedSample::Values::unused, 0);
   const Ranking& ranking = plain.ranked(1);
   if (total) exceedance = std::max(ranking.above(ranking.count_above(*total)), 1e-6);
   const bool mirrored = exceedance > 0.5 && !shortfall;
   const double sign = mirrored ? -1 : 1;
-  const auto plain_quantile = [&](double tail) { return sign * ranking[ranking.rank_at(mirrored ? 1 - tail : tail)].total; };
+  const auto plain_quantile = [&](double tail) {
+    return sign * ranking[ranking.rank_at(mirrored ? 1 - tail : tail)].total;
+  };
 
   Route route{.exceedance = mirrored ? std::max(1 - exceedance, total ? 1e-6 : 0) : exceedance};
   const double first_level = std::max(route.exceedance, 0.01);
@@ -268,15 +292,20 @@ Aim aim_conditional(const Simulation& simulation, double exceedance, std::option
   route.reached = plain_quantile(std::min(1.0, 2 * first_level));
   route.learns = route.exceedance <= 0.55;
 
-  Aim start{std::make_shared<ConditionalSetup>(simulation.portfolio(), mirrored), {mirrored}, kPlainDraws};
+  Aim start{std::make_shared<ConditionalSetup>(simulation.portfolio(), mirrored),
+            {mirrored},
+            kPlainDraws};
   start.job.tilt.factors.resize(start.setup->factorisation->factors);
   std::optional<Aim> aim;
-  if (route.learns) aim = aim_along_factor(simulation, start, route, (plain_quantile(0.16) - plain_quantile(0.84)) / 2);
+  if (route.learns)
+    aim = aim_along_factor(simulation, start, route,
+                           (plain_quantile(0.16) - plain_quantile(0.84)) / 2);
   if (!aim) aim = Walk(simulation, start, route).run(0);
   Aim& found = aim.value();
   found.job.shortfall = shortfall;
   for (FactorTilt& factor : found.job.tilt.factors) {
-    if (shortfall) factor.heavy_scale = std::max(2.0, 1.5 / std::max(1 - start.setup->heaviest, 0.02));
+    if (shortfall)
+      factor.heavy_scale = std::max(2.0, 1.5 / std::max(1 - start.setup->heaviest, 0.02));
   }
   return found;
 }

@@ -17,6 +17,7 @@ struct Aim {
 
 /// Walks out to the total with this exceedance probability, or to a given total, learning the tilt
 /// on the way. A total in the lower half is mirrored, unless the tail beyond it is wanted.
-Aim aim_conditional(const Simulation& simulation, double exceedance, std::optional<double> total, bool shortfall);
+Aim aim_conditional(const Simulation& simulation, double exceedance, std::optional<double> total,
+                    bool shortfall);
 
 }  // namespace riskalloc::detail

@@ -46,14 +46,17 @@ class CoordinateWeights final : public PartsWeights {
     for (const Mover& mover : movers_) {
       if (!mover.has_term(mover.scale > 0)) continue;
       each(n, [&, x = draws[mover.unit], end = mover.ends.at(mover.scale > 0 ? 1 : 0).at,
-               scale = mover.scale](std::size_t i) { most[i] = larger(most[i], scale * (end - x[i])); });
+               scale = mover.scale](std::size_t i) {
+        most[i] = larger(most[i], scale * (end - x[i]));
+      });
     }
     add_multiple(n, 1, most, totals);
   }
 
   void add(std::size_t n, Columns draws, const double* totals, PartsSums& sums) override {
     density_.scores(n, draws, scores_);
-    for (const bool upper : {false, true}) density_.edge_density(n, upper, draws, edges_.at(upper ? 1 : 0));
+    for (const bool upper : {false, true})
+      density_.edge_density(n, upper, draws, edges_.at(upper ? 1 : 0));
     if (job_.field == PartsField::common) share_field(n, draws);
     for (std::size_t node = 0; node < kNodes; ++node) {
       Lanes step;
@@ -77,10 +80,14 @@ class CoordinateWeights final : public PartsWeights {
       if (!mover.has_term(upper)) continue;
       const SupportEnd& end = mover.ends.at(upper ? 1 : 0);
       Lanes term;
-      each(n, [&, at = end.at, scale = mover.scale](std::size_t i) { term[i] = totals[i] + scale * (at - x[i]); });
+      each(n, [&, at = end.at, scale = mover.scale](std::size_t i) {
+        term[i] = totals[i] + scale * (at - x[i]);
+      });
       decayed_step(n, term, job_.nodes[node], job_.decay, term);
       each(n, [&, edge = edges_.at(upper ? 1 : 0).values,
-               size = (upper ? end.density : -end.density) / mover.scale](std::size_t i) { term[i] *= size * edge[i]; });
+               size = (upper ? end.density : -end.density) / mover.scale](std::size_t i) {
+        term[i] *= size * edge[i];
+      });
       use(end.at, term);
     }
   }
@@ -89,9 +96,8 @@ class CoordinateWeights final : public PartsWeights {
                   std::size_t node, double* all, PartsSums& sums) {
     for (const Mover& mover : movers_) {
       double* weight = own_[mover.unit];
-      each(n, [=, score = scores_[mover.unit], rate = 1 / mover.scale, decay = job_.decay](std::size_t i) {
-        weight[i] = (score[i] * rate + decay) * step[i];
-      });
+      each(n, [=, score = scores_[mover.unit], rate = 1 / mover.scale, decay = job_.decay](
+                  std::size_t i) { weight[i] = (score[i] * rate + decay) * step[i]; });
       boundary_terms(n, mover, draws[mover.unit], totals, node,
                      [&](double /*end*/, const double* term) { add_multiple(n, 1, term, weight); });
     }
@@ -100,11 +106,12 @@ class CoordinateWeights final : public PartsWeights {
       sums.numerators(node)[j] += math().dot(n, draws[j], others_[j]);
       sums.denominators(node)[j] += sum_of(n, others_[j]);
     }
-    each(n, [=, first = own_[0], rest = others_[0]](std::size_t i) { all[i] = first[i] + rest[i]; });
+    each(n,
+         [=, first = own_[0], rest = others_[0]](std::size_t i) { all[i] = first[i] + rest[i]; });
   }
 
-  /// Unit j takes the share b_j = rho_j / sum of rho of the move, where rho_j is fixed, or falls to 0
-  /// like the distance from a rough end. That keeps b_j pi_j bounded, even for an unbounded
+  /// Unit j takes the share b_j = rho_j / sum of rho of the move, where rho_j is fixed, or falls to
+  /// 0 like the distance from a rough end. That keeps b_j pi_j bounded, even for an unbounded
   /// density. Sets `own_` to the shares, and `scores_` to each unit's part of the weight.
   void share_field(std::size_t n, Columns draws) {
     Lanes sum{};
@@ -124,8 +131,9 @@ class CoordinateWeights final : public PartsWeights {
       add_multiple(n, 1, rho, sum);
     }
     for (const Mover& mover : movers_) {
-      each(n, [&, share = own_[mover.unit], log_slope = others_[mover.unit], score = scores_[mover.unit],
-               rate = 1 / mover.scale, decay = job_.decay](std::size_t i) {
+      each(n, [&, share = own_[mover.unit], log_slope = others_[mover.unit],
+               score = scores_[mover.unit], rate = 1 / mover.scale,
+               decay = job_.decay](std::size_t i) {
         share[i] /= sum[i];
         score[i] = share[i] * (decay + rate * (score[i] - log_slope[i] * (1 - share[i])));
       });

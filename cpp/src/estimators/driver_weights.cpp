@@ -1,6 +1,6 @@
-// Integration by parts on a driver Y with density f, along a field b with b . grad S = 1. The weight
-// is pi = -div b - b . grad log f, and unit i's numerator is X_i pi - b . grad X_i. Each face of the
-// driver's support on which f is positive adds the flux of b through it.
+// Integration by parts on a driver Y with density f, along a field b with b . grad S = 1. The
+// weight is pi = -div b - b . grad log f, and unit i's numerator is X_i pi - b . grad X_i. Each
+// face of the driver's support on which f is positive adds the flux of b through it.
 
 #include <algorithm>
 #include <cmath>
@@ -38,7 +38,8 @@ class DriverWeights final : public PartsWeights {
     for (std::size_t j = 0; j < inputs_; ++j) {
       if (!job.index.empty() && std::ranges::find(job.index, j) == job.index.end()) continue;
       for (const bool upper : {false, true}) {
-        if (const SupportEnd end = density_.end(j, upper); end.density > 0) faces_.push_back({j, upper, end});
+        if (const SupportEnd end = density_.end(j, upper); end.density > 0)
+          faces_.push_back({j, upper, end});
       }
     }
   }
@@ -58,7 +59,8 @@ class DriverWeights final : public PartsWeights {
     Lanes weight;
     for (std::size_t i = 0; i < n; ++i) {
       weight[i] = job_.decay - inside.divergence[i];
-      for (std::size_t j = 0; j < inputs_; ++j) weight[i] += inside.field[i * inputs_ + j] * scores_[j][i];
+      for (std::size_t j = 0; j < inputs_; ++j)
+        weight[i] += inside.field[i * inputs_ + j] * scores_[j][i];
     }
     Lanes all{};
     add_terms(n, inside, weight, true, all, sums);
@@ -67,7 +69,8 @@ class DriverWeights final : public PartsWeights {
       const Evaluation moved = evaluate(n, on_face(n, draws, face), true);
       density_.edge_density(n, face.upper, driver, weight);
       for (std::size_t i = 0; i < n; ++i) {
-        weight[i] *= (face.upper ? 1 : -1) * face.end.density * moved.field[i * inputs_ + face.coordinate];
+        weight[i] *=
+            (face.upper ? 1 : -1) * face.end.density * moved.field[i * inputs_ + face.coordinate];
       }
       add_terms(n, moved, weight, false, all, sums);
     }
@@ -88,7 +91,8 @@ class DriverWeights final : public PartsWeights {
     model_.map().losses(y, at.losses);
     for (std::size_t i = 0; i < n; ++i) {
       for (std::size_t j = 0; j < d; ++j) at.totals[i] += scales_[j] * at.losses[i * d + j];
-      if (!std::isfinite(at.totals[i])) fail("losses is not finite at an end of the driver's support; use Kernel()");
+      if (!std::isfinite(at.totals[i]))
+        fail("losses is not finite at an end of the driver's support; use Kernel()");
     }
     if (!with_field) return at;
     at.field.resize(n * inputs_);
@@ -98,8 +102,8 @@ class DriverWeights final : public PartsWeights {
     return at;
   }
 
-  void add_terms(std::size_t n, const Evaluation& at, const double* weight, bool inside, double* all,
-                 PartsSums& sums) const {
+  void add_terms(std::size_t n, const Evaluation& at, const double* weight, bool inside,
+                 double* all, PartsSums& sums) const {
     const std::size_t d = scales_.size();
     for (std::size_t node = 0; node < kNodes; ++node) {
       Lanes step;
@@ -108,7 +112,8 @@ class DriverWeights final : public PartsWeights {
         if (step[i] == 0) continue;  // where the field may well be undefined
         const double term = weight[i] * step[i];
         for (std::size_t j = 0; j < d; ++j) {
-          sums.numerators(node)[j] += at.losses[i * d + j] * term - (inside ? at.along[i * d + j] * step[i] : 0);
+          sums.numerators(node)[j] +=
+              at.losses[i * d + j] * term - (inside ? at.along[i * d + j] * step[i] : 0);
           sums.denominators(node)[j] += term;
         }
         if (node != 1) continue;

@@ -1,7 +1,7 @@
 // Saporito and Targino's fields, sections 3.2 and 3.3: they move the total and hold unit i still.
 // Write p and s for the unit and the total, each centred and standardised, and c for their
-// correlation. The Gaussian weight f_i . Z, with the shortest f_i, is (s - c p) / (1 - c^2). Working
-// out the divergence of the elliptical field gives (s - c p) / (p^2 - 2 c p s + s^2) times
+// correlation. The Gaussian weight f_i . Z, with the shortest f_i, is (s - c p) / (1 - c^2).
+// Working out the divergence of the elliptical field gives (s - c p) / (p^2 - 2 c p s + s^2) times
 // 1 - r f'(r) / f(r), where f is the density of the radius r.
 
 #include <cmath>
@@ -29,7 +29,8 @@ class EllipticalWeights final : public PartsWeights {
       radial[i] = offset + r2[i] * radial[i];
     });
     std::array<Lanes, kNodes> steps{};
-    for (std::size_t node = 0; node < kNodes; ++node) decayed_step(n, totals, job_.nodes[node], 0, steps.at(node));
+    for (std::size_t node = 0; node < kNodes; ++node)
+      decayed_step(n, totals, job_.nodes[node], 0, steps.at(node));
 
     for (std::size_t j = 0; j < d; ++j) {
       const double deviation = std::sqrt(model_.dispersion().matrix(j, j));
@@ -40,10 +41,12 @@ class EllipticalWeights final : public PartsWeights {
                centre = centre_, scale = 1 / loading_.deviation](std::size_t i) {
         const double p = (x[i] - mean) * rate;
         const double s = (totals[i] - centre) * scale;
-        weight[i] = scale * (s - c * p) * either(normal, 1 / (1 - c * c), radial[i] / (p * p - 2 * c * p * s + s * s));
+        weight[i] = scale * (s - c * p) *
+                    either(normal, 1 / (1 - c * c), radial[i] / (p * p - 2 * c * p * s + s * s));
       });
       for (std::size_t node = 0; node < kNodes; ++node) {
-        each(n, [&, step = steps.at(node).values](std::size_t i) { term[i] = weight[i] * step[i]; });
+        each(n,
+             [&, step = steps.at(node).values](std::size_t i) { term[i] = weight[i] * step[i]; });
         sums.numerators(node)[j] += math().dot(n, draws[j], term);
         sums.denominators(node)[j] += sum_of(n, term);
         if (node == 1) sums.note_weights(n, term);
@@ -73,7 +76,8 @@ std::string objection_to_elliptical_field(const Portfolio& portfolio) {
     if (variance > 0 && square(loading.per_unit[j]) > (1 - 1e-10) * variance) {
       return "the total is a function of unit " + std::to_string(j) + " alone";
     }
-    if (variance == 0 && !model.law().is_normal()) return "unit " + std::to_string(j) + " is constant";
+    if (variance == 0 && !model.law().is_normal())
+      return "unit " + std::to_string(j) + " is constant";
   }
   const std::string lack = model.law().lack_of_density();
   return lack.empty() ? model.law().objection_to_parts() : lack;

@@ -14,7 +14,8 @@ namespace {
 Matrix pooled(const Matrix& segments, std::size_t run, std::size_t columns) {
   Matrix means(segments.rows() / run, columns);
   for (std::size_t r = 0; r < segments.rows(); ++r) {
-    add_multiple(columns, 1 / static_cast<double>(run), segments.row(r).data(), means.row(r / run).data());
+    add_multiple(columns, 1 / static_cast<double>(run), segments.row(r).data(),
+                 means.row(r / run).data());
   }
   return means;
 }
@@ -52,10 +53,13 @@ Estimate summarise(const ChainsJob& job, const Matrix& segments, std::size_t d) 
     r_hat = std::max(r_hat, within > 1e-6 * variance ? std::sqrt(variance / within) : 1e3);
     size = std::min(size, errors[j] > 0 ? variance / square(errors[j]) : 0);
   }
-  estimate.diagnostics = {{"r_hat", r_hat}, {"effective_sample_size", size}, {"chains", static_cast<double>(job.chains)}};
+  estimate.diagnostics = {{"r_hat", r_hat},
+                          {"effective_sample_size", size},
+                          {"chains", static_cast<double>(job.chains)}};
   if (r_hat > 1.05 || size < 100) {
-    estimate.warnings.push_back("The chains disagree (split R-hat " + rounded(r_hat) + ", effective sample size " +
-                                rounded(size) + "); raise n, or use the default method.");
+    estimate.warnings.push_back("The chains disagree (split R-hat " + rounded(r_hat) +
+                                ", effective sample size " + rounded(size) +
+                                "); raise n, or use the default method.");
   }
   return estimate;
 }
@@ -68,7 +72,8 @@ void add_var_error(const Estimate& var, Estimate& estimate) {
   Matrix both(estimate.deviations.rows() + 1, d + 1);
   std::ranges::copy(estimate.deviations.values(), both.values().begin());
   for (std::size_t r = 0; error > 0 && r < var.deviations.rows(); ++r) {
-    add_multiple(d + 1, var.deviations(r, d) / error, var.deviations.row(r).data(), both.row(both.rows() - 1).data());
+    add_multiple(d + 1, var.deviations(r, d) / error, var.deviations.row(r).data(),
+                 both.row(both.rows() - 1).data());
   }
   estimate.deviations = std::move(both);
   estimate.warnings.insert(estimate.warnings.end(), var.warnings.begin(), var.warnings.end());
@@ -80,33 +85,46 @@ Estimate estimate_by_chains(const Simulation& simulation, double alpha, const me
                             const Options& options) {
   const Portfolio& portfolio = simulation.portfolio();
   const std::size_t d = portfolio.units();
-  return run_to_tolerance({131072, 32768, std::size_t{1} << 28}, options, portfolio.scales, [&](const Attempt& attempt) {
-    // VaR is cheap beside the chains, so it gets enough draws not to dominate their errors.
-    const Options for_var{.n = std::clamp<std::size_t>(4 * attempt.draws, 32768, std::size_t{1} << 26)};
-    const Estimate var =
-        method.var ? Estimate() : estimate_by_importance(simulation, measures::var(alpha), {}, for_var, 0.1 * attempt.share);
-    ChainsJob job{method.var.value_or(var.total), std::min(alpha, 1 - alpha)};
-    job.chains = method.chains.value_or(std::clamp<std::size_t>(attempt.draws / 65536 * 64, 32, 512));
-    job.segments = job.chains >= 16 ? 2 : 2 * divide_up(16, job.chains);
-    job.sweeps_per_segment = attempt.draws / (job.chains * job.segments);
-    check(job.sweeps_per_segment >= 2, "n", "at least " + std::to_string(2 * job.chains * job.segments) + " for these chains",
-          static_cast<double>(attempt.draws));
-    job.burn_in = std::max<std::size_t>(200, attempt.draws / job.chains / 8);
+  return run_to_tolerance(
+             {131072, 32768, std::size_t{1} << 28}, options, portfolio.scales,
+             [&](const Attempt& attempt) {
+               // VaR is cheap beside the chains, so it gets enough draws not to dominate their
+               // errors.
+               const Options for_var{
+                   .n = std::clamp<std::size_t>(4 * attempt.draws, 32768, std::size_t{1} << 26)};
+               const Estimate var = method.var
+                                        ? Estimate()
+                                        : estimate_by_importance(simulation, measures::var(alpha),
+                                                                 {}, for_var, 0.1 * attempt.share);
+               ChainsJob job{method.var.value_or(var.total), std::min(alpha, 1 - alpha)};
+               job.chains = method.chains.value_or(
+                   std::clamp<std::size_t>(attempt.draws / 65536 * 64, 32, 512));
+               job.segments = job.chains >= 16 ? 2 : 2 * divide_up(16, job.chains);
+               job.sweeps_per_segment = attempt.draws / (job.chains * job.segments);
+               check(job.sweeps_per_segment >= 2, "n",
+                     "at least " + std::to_string(2 * job.chains * job.segments) +
+                         " for these chains",
+                     static_cast<double>(attempt.draws));
+               job.burn_in = std::max<std::size_t>(200, attempt.draws / job.chains / 8);
 
-    Numbers values;
-    double accepted = 0;
-    double tried = 0;
-    simulation.run(job, job.task(portfolio), {job.tasks(), attempt.draws + job.burn_in * job.chains, attempt.share},
+               Numbers values;
+               double accepted = 0;
+               double tried = 0;
+               simulation.run(
+                   job, job.task(portfolio),
+                   {job.tasks(), attempt.draws + job.burn_in * job.chains, attempt.share},
                    [&](std::size_t /*task*/, std::span<const double> result) {
                      values.insert(values.end(), result.begin(), result.end() - 2);
                      accepted += result[result.size() - 2];
                      tried += result.back();
                    });
-    Estimate estimate = summarise(job, Matrix(job.chains * job.segments, 2 * d, std::move(values)), d);
-    estimate.diagnostics["acceptance_rate"] = accepted / tried;
-    if (!method.var) add_var_error(var, estimate);
-    return std::vector{estimate};
-  }).front();
+               Estimate estimate =
+                   summarise(job, Matrix(job.chains * job.segments, 2 * d, std::move(values)), d);
+               estimate.diagnostics["acceptance_rate"] = accepted / tried;
+               if (!method.var) add_var_error(var, estimate);
+               return std::vector{estimate};
+             })
+      .front();
 }
 
 }  // namespace riskalloc::detail

@@ -15,16 +15,20 @@ std::unique_ptr<PartsWeights> make_weights(const PartsJob& job, const Portfolio&
 
 void PartsSums::note_weights(std::size_t n, const double* weights) {
   squares() += math().dot(n, weights, weights);
-  for (std::size_t i = 0; i < n; ++i) largest_square() = std::max(largest_square(), square(weights[i]));
+  for (std::size_t i = 0; i < n; ++i)
+    largest_square() = std::max(largest_square(), square(weights[i]));
 }
 
 void decayed_step(std::size_t n, const double* totals, double node, double decay, double* out) {
-  each(n, [=](std::size_t i) { out[i] = either(totals[i] >= node, decay * (node - totals[i]), -kInfinity); });
+  each(n, [=](std::size_t i) {
+    out[i] = either(totals[i] >= node, decay * (node - totals[i]), -kInfinity);
+  });
   math().exp(n, out, out);
 }
 
 Task PartsJob::task(const Portfolio& portfolio) const {
-  return [job = *this, portfolio](std::size_t section, std::span<const double> /*input*/, Runner& runner) {
+  return [job = *this, portfolio](std::size_t section, std::span<const double> /*input*/,
+                                  Runner& runner) {
     const ModelCore& model = portfolio.model;
     const std::unique_ptr<PartsWeights> weights = make_weights(job, portfolio);
     PartsSums sums(portfolio.units());
@@ -36,7 +40,8 @@ Task PartsJob::task(const Portfolio& portfolio) const {
     std::size_t held = 0;
     const auto flush = [&] {
       for (std::size_t node = 0; node < kNodes; ++node) {
-        for (std::size_t i = 0; i < held; ++i) sums.count(node) += waiting_totals[i] >= job.nodes[node] ? 1 : 0;
+        for (std::size_t i = 0; i < held; ++i)
+          sums.count(node) += waiting_totals[i] >= job.nodes[node] ? 1 : 0;
       }
       if (held > 0) weights->add(held, waiting, waiting_totals, sums);
       held = 0;
@@ -52,7 +57,8 @@ Task PartsJob::task(const Portfolio& portfolio) const {
       copy(n, totals, reach);
       weights->raise_to_reach(n, block, reach);
       std::array<std::uint16_t, kLanes> picked{};
-      const std::size_t found = kernels().table.pick_rows(n, reach, totals, 0, job.nodes.front(), picked.data());
+      const std::size_t found =
+          kernels().table.pick_rows(n, reach, totals, 0, job.nodes.front(), picked.data());
       if (held + found > kLanes) flush();
       for (std::size_t j = 0, width = model.width(); j < width; ++j) {
         for (std::size_t k = 0; k < found; ++k) waiting[j][held + k] = block[j][picked[k]];

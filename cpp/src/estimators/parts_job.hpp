@@ -46,23 +46,30 @@ struct PartsJob {
   std::size_t section_start(std::size_t section) const {
     return section == sections ? draws : draws / 16 * section / sections * 16;
   }
-  void fields(Archive& archive) { archive(draws, sections, nodes, decay, field, index, faded, shares, stream); }
+  void fields(Archive& archive) {
+    archive(draws, sections, nodes, decay, field, index, faded, shares, stream);
+  }
   Task task(const Portfolio& portfolio) const;
 };
 
 /// A section's sums, laid out as plain numbers.
 class PartsSums {
  public:
-  explicit PartsSums(std::size_t units) : units_(units), numbers(kNodes * (2 * units + 1) + 2 * units + 3) {}
+  explicit PartsSums(std::size_t units)
+      : units_(units), numbers(kNodes * (2 * units + 1) + 2 * units + 3) {}
 
   std::span<double> numerators(std::size_t node) { return {&numbers[node * 2 * units_], units_}; }
-  std::span<double> denominators(std::size_t node) { return {&numbers[(node * 2 + 1) * units_], units_}; }
+  std::span<double> denominators(std::size_t node) {
+    return {&numbers[(node * 2 + 1) * units_], units_};
+  }
   /// The draws at or beyond a node.
   double& count(std::size_t node) { return numbers[kNodes * 2 * units_ + node]; }
-  /// In the common field, at the middle node: a unit's own squared weights, and its part in the move.
+  /// In the common field, at the middle node: a unit's own squared weights, and its part in the
+  /// move.
   double& own_squares(std::size_t unit) { return numbers[kNodes * (2 * units_ + 1) + 2 * unit]; }
   double& own_part(std::size_t unit) { return numbers[kNodes * (2 * units_ + 1) + 2 * unit + 1]; }
-  /// At the middle node: the sum and the largest of the squared weights, and the boundary terms' size.
+  /// At the middle node: the sum and the largest of the squared weights, and the boundary terms'
+  /// size.
   double& squares() { return numbers[numbers.size() - 3]; }
   double& largest_square() { return numbers[numbers.size() - 2]; }
   double& boundary_size() { return numbers[numbers.size() - 1]; }

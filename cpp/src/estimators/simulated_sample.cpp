@@ -64,7 +64,8 @@ std::span<const double> add_terms(std::span<const double> terms, Columns values,
     double* output = sums + static_cast<std::size_t>(terms[1]) * units;
     for (std::size_t j = 0; !one_output && j < units; ++j) output[j] += terms[2] * values[j][i];
   }
-  for (std::size_t j = 0; one_output && any && j < units; ++j) sums[j] += math().dot(n, weights, values[j]);
+  for (std::size_t j = 0; one_output && any && j < units; ++j)
+    sums[j] += math().dot(n, weights, values[j]);
   return terms;
 }
 
@@ -75,7 +76,8 @@ std::size_t Draws::per_task() const {
 }
 
 Task CollectJob::task(const Portfolio& portfolio) const {
-  return [job = *this, portfolio](std::size_t task, std::span<const double> /*input*/, Runner& runner) {
+  return [job = *this, portfolio](std::size_t task, std::span<const double> /*input*/,
+                                  Runner& runner) {
     const std::size_t d = portfolio.units();
     Numbers records;
     Drawer drawer(portfolio, job.draws, task);
@@ -85,14 +87,16 @@ Task CollectJob::task(const Portfolio& portfolio) const {
       Lanes sizes{};
       draw_totals(n, portfolio.scales, values, totals);
       for (std::size_t j = 0; j < d; ++j) {
-        each(n, [&, x = values[j], scale = portfolio.scales[j]](std::size_t i) { sizes[i] += std::abs(scale * x[i]); });
+        each(n, [&, x = values[j], scale = portfolio.scales[j]](std::size_t i) {
+          sizes[i] += std::abs(scale * x[i]);
+        });
       }
       std::array<std::uint16_t, kLanes> picked{};
-      const std::size_t found =
-          kernels().table.pick_rows(n, totals, sizes, 2 * rounding_share(d), job.threshold, picked.data());
+      const std::size_t found = kernels().table.pick_rows(n, totals, sizes, 2 * rounding_share(d),
+                                                          job.threshold, picked.data());
       for (const std::size_t i : std::span(picked).first(found)) {
-        records.insert(records.end(),
-                       {static_cast<double>(first + i), totals[i], rounding_share(d) * sizes[i], drawer.ratio(i)});
+        records.insert(records.end(), {static_cast<double>(first + i), totals[i],
+                                       rounding_share(d) * sizes[i], drawer.ratio(i)});
         for (std::size_t j = 0; job.with_values && j < d; ++j) records.push_back(values[j][i]);
       }
     });
@@ -113,7 +117,9 @@ Task SumJob::task(const Portfolio& portfolio) const {
     Numbers sums(outputs * d);
     Drawer drawer(portfolio, job.draws, task);
     drawer.for_blocks(runner, [&](std::size_t first, std::size_t n) {
-      const auto has_terms = [&](auto terms) { return !terms.empty() && terms[0] < static_cast<double>(first + n); };
+      const auto has_terms = [&](auto terms) {
+        return !terms.empty() && terms[0] < static_cast<double>(first + n);
+      };
       if (std::ranges::none_of(sets, has_terms)) return;
       const Columns values = drawer.draw(first, n);
       double* out = sums.data();
@@ -128,21 +134,26 @@ Task SumJob::task(const Portfolio& portfolio) const {
 double SimulatedSample::threshold_for(double depth) {
   if (self_normalised_ || depth > 0.6 || rows() < 16384) return -kInfinity;
   Draws first_draws = draws_;
-  first_draws.count = std::clamp<std::size_t>(draws_for_tail(depth, draws_.proposal.shift.empty() ? 100 : 0, rows() / 256), 4096,
-                                              std::min<std::size_t>(rows() / 4, 1 << 22));
+  first_draws.count = std::clamp<std::size_t>(
+      draws_for_tail(depth, draws_.proposal.shift.empty() ? 100 : 0, rows() / 256), 4096,
+      std::min<std::size_t>(rows() / 4, 1 << 22));
   SimulatedSample trial(simulation_, first_draws, Values::unused, 0);
   const Ranking& ranking = trial.ranked(1);
   const double threshold = threshold_from_trial(ranking, depth);
-  expected_share_ = static_cast<double>(ranking.count_above(threshold)) / static_cast<double>(trial.rows());
+  expected_share_ =
+      static_cast<double>(ranking.count_above(threshold)) / static_cast<double>(trial.rows());
   return threshold;
 }
 
 Ranking SimulatedSample::rank_above(double threshold) {
   const auto count = static_cast<double>(rows());
-  const double expected = threshold == -kInfinity ? count : std::min(count, 1.25 * expected_share_ * count);
+  const double expected =
+      threshold == -kInfinity ? count : std::min(count, 1.25 * expected_share_ * count);
   const double value_bytes = 8 * expected * static_cast<double>(units());
-  const bool keep = policy_ == Values::kept || (policy_ == Values::kept_if_small && value_bytes <= kMostKeptBytes);
-  check_memory("a sample of " + std::to_string(rows()) + " draws", 80 * expected + (keep ? value_bytes : 0));
+  const bool keep = policy_ == Values::kept ||
+                    (policy_ == Values::kept_if_small && value_bytes <= kMostKeptBytes);
+  check_memory("a sample of " + std::to_string(rows()) + " draws",
+               80 * expected + (keep ? value_bytes : 0));
 
   Buffer<Entry> entries;
   numbers_ = {};
@@ -160,7 +171,8 @@ Ranking SimulatedSample::rank_above(double threshold) {
                       entries.push_back(Entry::make(records[1], records[2], numbers_.size()));
                       numbers_.push_back(static_cast<std::size_t>(records[0]));
                       if (!draws_.proposal.shift.empty()) ratios_.push_back(records[3]);
-                      values_.insert(values_.end(), records.data() + kRecordHead, records.data() + record);
+                      values_.insert(values_.end(), records.data() + kRecordHead,
+                                     records.data() + record);
                     }
                   });
 
@@ -169,7 +181,9 @@ Ranking SimulatedSample::rank_above(double threshold) {
     Sum mass;
     for (const double ratio : ratios_) mass += ratio;
     if (!(mass.value() > 0 && std::isfinite(mass.value()))) {
-      fail("the shift is so large that every likelihood ratio vanishes; use a smaller one, or let it be learned");
+      fail(
+          "the shift is so large that every likelihood ratio vanishes; use a smaller one, or let "
+          "it be learned");
     }
     if (self_normalised_) masses.sum = mass.value();
   }
@@ -189,20 +203,23 @@ std::vector<Matrix> SimulatedSample::combine(std::span<const RowWeights* const> 
     sums.emplace_back(set->output_count, units());
   }
   const auto first_row = [&](std::size_t task) {
-    return static_cast<std::size_t>(std::ranges::lower_bound(numbers_, task * draws_.per_task()) - numbers_.begin());
+    return static_cast<std::size_t>(std::ranges::lower_bound(numbers_, task * draws_.per_task()) -
+                                    numbers_.begin());
   };
   const Input terms_of = [&](std::size_t task) {
     Numbers input;
     for (const RowWeights* set : sets) {
       const auto first_term = [&](std::size_t row) -> std::size_t {
-        return set->rows.empty() ? row : std::ranges::lower_bound(set->rows, row) - set->rows.begin();
+        return set->rows.empty() ? row
+                                 : std::ranges::lower_bound(set->rows, row) - set->rows.begin();
       };
       const std::size_t begin = first_term(first_row(task));
       const std::size_t end = first_term(first_row(task + 1));
       input.push_back(static_cast<double>(end - begin));
       for (std::size_t k = begin; k < end; ++k) {
-        input.insert(input.end(), {static_cast<double>(numbers_[set->rows.empty() ? k : set->rows[k]]),
-                                   set->outputs.empty() ? 0.0 : set->outputs[k], set->weights[k]});
+        input.insert(input.end(),
+                     {static_cast<double>(numbers_[set->rows.empty() ? k : set->rows[k]]),
+                      set->outputs.empty() ? 0.0 : set->outputs[k], set->weights[k]});
       }
     }
     return input;
@@ -219,7 +236,8 @@ std::vector<Matrix> SimulatedSample::combine(std::span<const RowWeights* const> 
   return sums;
 }
 
-Matrix SimulatedSample::gather(std::span<const std::size_t> rows, std::size_t first_column, std::size_t count) {
+Matrix SimulatedSample::gather(std::span<const std::size_t> rows, std::size_t first_column,
+                               std::size_t count) {
   if (values_.empty()) fail("the directional rule is not available for a model without atoms");
   return gather_cells(kept_values(), rows, first_column, count);
 }

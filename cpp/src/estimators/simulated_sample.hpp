@@ -61,13 +61,16 @@ class SimulatedSample final : public Sample {
         self_normalised_(self_normalised) {}
 
   std::vector<Matrix> combine(std::span<const RowWeights* const> sets) override;
-  Matrix gather(std::span<const std::size_t> rows, std::size_t first_column, std::size_t count) override;
+  Matrix gather(std::span<const std::size_t> rows, std::size_t first_column,
+                std::size_t count) override;
   bool is_simulated() const override { return true; }
 
  private:
   double threshold_for(double depth) override;
   Ranking rank_above(double threshold) override;
-  TableView kept_values() const { return TableView::row_major(values_.data(), numbers_.size(), units()); }
+  TableView kept_values() const {
+    return TableView::row_major(values_.data(), numbers_.size(), units());
+  }
 
   const Simulation& simulation_;
   Draws draws_;

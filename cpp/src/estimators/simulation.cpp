@@ -72,9 +72,9 @@ void Simulation::run_tasks(const Numbers& packed, const Task& task, const JobSiz
   }
 }
 
-std::vector<Estimate> run_to_tolerance(const DrawPlan& plan, const Options& options,
-                                       std::span<const double> scales,
-                                       const std::function<std::vector<Estimate>(const Attempt&)>& estimate) {
+std::vector<Estimate> run_to_tolerance(
+    const DrawPlan& plan, const Options& options, std::span<const double> scales,
+    const std::function<std::vector<Estimate>(const Attempt&)>& estimate) {
   if (!options.rtol) return estimate({0, options.n.value_or(plan.usual), 0.99});
   const double target = *options.rtol;
   const std::size_t cap = options.n.value_or(plan.most);
@@ -93,7 +93,8 @@ std::vector<Estimate> run_to_tolerance(const DrawPlan& plan, const Options& opti
         one.warnings.push_back(
             "rtol = " + rounded(target) + " was not met: after " + std::to_string(attempt.draws) +
             " draws the relative error is " + rounded(own) +
-            (attempt.draws == cap ? "; raise n." : " and has stopped falling; try another method."));
+            (attempt.draws == cap ? "; raise n."
+                                  : " and has stopped falling; try another method."));
       }
       return estimates;
     }

@@ -17,12 +17,14 @@
 namespace riskalloc::detail {
 
 using Numbers = std::vector<double>;
-using Task = std::function<Numbers(std::size_t task, std::span<const double> input, Runner& runner)>;
+using Task =
+    std::function<Numbers(std::size_t task, std::span<const double> input, Runner& runner)>;
 using Input = std::function<Numbers(std::size_t task)>;
 using Merge = std::function<void(std::size_t task, std::span<const double> result)>;
 
 /// Runs every task of a packed job elsewhere, through `unpack_job`, and merges them in order.
-using Remote = std::function<void(const Numbers& job, std::size_t tasks, const Input& input, const Merge& merge)>;
+using Remote = std::function<void(const Numbers& job, std::size_t tasks, const Input& input,
+                                  const Merge& merge)>;
 
 struct Portfolio {
   const ModelCore& model;
@@ -38,7 +40,8 @@ struct Portfolio {
 class Archive {
  public:
   Archive() = default;
-  explicit Archive(std::span<const double> packed) : numbers_(packed.begin(), packed.end()), reading_(true) {}
+  explicit Archive(std::span<const double> packed)
+      : numbers_(packed.begin(), packed.end()), reading_(true) {}
 
   const Numbers& numbers() const { return numbers_; }
 
@@ -73,7 +76,8 @@ class Archive {
       auto high = static_cast<double>(whole >> 32);
       auto low = static_cast<double>(whole & 0xffffffff);
       (*this)(high, low);
-      field = static_cast<T>(static_cast<std::uint64_t>(high) << 32 | static_cast<std::uint64_t>(low));
+      field =
+          static_cast<T>(static_cast<std::uint64_t>(high) << 32 | static_cast<std::uint64_t>(low));
     }
   }
 
@@ -105,7 +109,8 @@ class Simulation {
 
   /// `task` must be what `job.task(portfolio())` gives.
   template <class Job>
-  void run(Job job, const Task& task, const JobSize& size, const Merge& merge, const Input& input = {}) const {
+  void run(Job job, const Task& task, const JobSize& size, const Merge& merge,
+           const Input& input = {}) const {
     Archive archive;
     if (remote_) {
       Portfolio portfolio = portfolio_;
@@ -141,8 +146,9 @@ struct Attempt {
 };
 
 /// Calls `estimate` once or, with `rtol`, on growing samples until the tolerance is met.
-std::vector<Estimate> run_to_tolerance(const DrawPlan& plan, const Options& options, std::span<const double> scales,
-                                       const std::function<std::vector<Estimate>(const Attempt&)>& estimate);
+std::vector<Estimate> run_to_tolerance(
+    const DrawPlan& plan, const Options& options, std::span<const double> scales,
+    const std::function<std::vector<Estimate>(const Attempt&)>& estimate);
 
 /// Enough draws for about `count` to fall in the thinner tail of a level.
 std::size_t draws_for_tail(double exceedance, double count, std::size_t least);

@@ -14,7 +14,10 @@ struct MixturePoint {
 /// The logit of the mixture's distribution function, and its derivative.
 MixturePoint mixture_at(const FactorTilt& tilt, double x) {
   const std::array<std::pair<double, Logistic>, 4> parts = {
-      {{0.48, tilt.plane}, {0.34, tilt.tail}, {0.12, {tilt.tail.centre, tilt.heavy_scale}}, {0.06, {0, 1.5}}}};
+      {{0.48, tilt.plane},
+       {0.34, tilt.tail},
+       {0.12, {tilt.tail.centre, tilt.heavy_scale}},
+       {0.06, {0, 1.5}}}};
   double lower = 0;
   double upper = 0;
   double density = 0;
@@ -70,7 +73,8 @@ void LogitMap::operator()(std::size_t n, const double* logit, double* out, doubl
     const double second = 3 * secant - 2 * slopes[k] - slopes[k + 1];
     const double third = slopes[k] + slopes[k + 1] - 2 * secant;
     slope[i] = slopes[k] + t * (2 * second + 3 * t * third);
-    out[i] = values[k] + kWidth * t * (slopes[k] + t * (second + t * third)) + slope[i] * (logit[i] - inside);
+    out[i] = values[k] + kWidth * t * (slopes[k] + t * (second + t * third)) +
+             slope[i] * (logit[i] - inside);
   });
 }
 
@@ -95,40 +99,42 @@ void TiltedDrivers::seek(std::uint64_t first, std::size_t n) {
 
 void TiltedDrivers::draw_factor(std::size_t k) {
   const std::size_t n = count();
-    double* u = factor_tails_[2 * k];
-    double* complement = factor_tails_[2 * k + 1];
-    double* logit = logits[k];
-    Lanes plain;
-    Lanes slope;
-    points_.uniforms(k, u, complement);
-    each(n, [&](std::size_t i) { plain[i] = u[i] / complement[i]; });
-    math().log(n, plain, plain);
-    maps_[k](n, plain, logit, slope);
-    if (k == 0 && maps_.size() == 2) {
-      add_multiple(n, tilt_.shear, logits[1], logit);
-      affine(n, -tilt_.shear * tilt_.factors[1].plane.centre, 1, logit, logit);
-    }
-    each(n, [&](std::size_t i) { plain[i] = -smaller(std::abs(logit[i]), 680); });
-    math().exp(n, plain, plain);
-    each(n, [&](std::size_t i) {
-      const double more = 1 / (1 + plain[i]);
-      const double less = plain[i] * more;
-      factor_ratios[i] *= slope[i] * more * less / (u[i] * complement[i]);
-      u[i] = either(logit[i] < 0, less, more);
-      complement[i] = either(logit[i] < 0, more, less);
-    });
+  double* u = factor_tails_[2 * k];
+  double* complement = factor_tails_[2 * k + 1];
+  double* logit = logits[k];
+  Lanes plain;
+  Lanes slope;
+  points_.uniforms(k, u, complement);
+  each(n, [&](std::size_t i) { plain[i] = u[i] / complement[i]; });
+  math().log(n, plain, plain);
+  maps_[k](n, plain, logit, slope);
+  if (k == 0 && maps_.size() == 2) {
+    add_multiple(n, tilt_.shear, logits[1], logit);
+    affine(n, -tilt_.shear * tilt_.factors[1].plane.centre, 1, logit, logit);
   }
+  each(n, [&](std::size_t i) { plain[i] = -smaller(std::abs(logit[i]), 680); });
+  math().exp(n, plain, plain);
+  each(n, [&](std::size_t i) {
+    const double more = 1 / (1 + plain[i]);
+    const double less = plain[i] * more;
+    factor_ratios[i] *= slope[i] * more * less / (u[i] * complement[i]);
+    u[i] = either(logit[i] < 0, less, more);
+    complement[i] = either(logit[i] < 0, more, less);
+  });
+}
 
 void TiltedDrivers::draw_units() {
   const std::size_t n = count();
-  for (std::size_t j = 0; j < units.scores.width(); ++j) points_.normals(first_unit() + j, units.scores[j]);
+  for (std::size_t j = 0; j < units.scores.width(); ++j)
+    points_.normals(first_unit() + j, units.scores[j]);
   if (tilt_.shift.empty()) return;
   Lanes choice;
   points_.uniforms(maps_.size(), choice, squared_length);
   fill(n, 0, squared_length);
   fill(n, -dot(tilt_.shift, tilt_.shift) / 2, log_shifted);
   for (std::size_t j = 0; j < units.scores.width(); ++j) {
-    each(n, [&, z = units.scores[j], shift = tilt_.shift[j], widening = tilt_.widening](std::size_t i) {
+    each(n, [&, z = units.scores[j], shift = tilt_.shift[j],
+             widening = tilt_.widening](std::size_t i) {
       z[i] = either(choice[i] < Tilt::kWideShare, widening * z[i], z[i] + shift);
       log_shifted[i] += shift * z[i];
       squared_length[i] += z[i] * z[i];

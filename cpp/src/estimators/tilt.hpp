@@ -56,29 +56,34 @@ class LogitMap {
   std::array<double, kIntervals + 1> slopes_{};
 };
 
-/// Scrambled Sobol points under a tilt. The factors take the first coordinates, then come the choice
-/// between shifting and widening and one extra, each only if needed, and then the units.
+/// Scrambled Sobol points under a tilt. The factors take the first coordinates, then come the
+/// choice between shifting and widening and one extra, each only if needed, and then the units.
 class TiltedDrivers final : public Drivers {
  public:
   /// `record` keeps the units' normal scores even without a shift.
-  TiltedDrivers(SobolDrivers points, const Tilt& tilt, std::span<const LogitMap> maps, std::size_t units,
-                bool extra, bool record);
+  TiltedDrivers(SobolDrivers points, const Tilt& tilt, std::span<const LogitMap> maps,
+                std::size_t units, bool extra, bool record);
 
   void seek(std::uint64_t first, std::size_t count) override;
   void uniforms(std::size_t dimension, double* u, double* complement) override;
   void normals(std::size_t dimension, double* z) override;
-  void extra_uniform(double* u, double* complement) { points_.uniforms(first_unit() - 1, u, complement); }
+  void extra_uniform(double* u, double* complement) {
+    points_.uniforms(first_unit() - 1, u, complement);
+  }
 
   /// The factors' likelihood ratio.
   Lanes factor_ratios{};
-  /// The log density of the units' drivers when shifted, over their true one; and their squared length.
+  /// The log density of the units' drivers when shifted, over their true one; and their squared
+  /// length.
   Lanes log_shifted{};
   Lanes squared_length{};
   Block logits;
   GivenDrivers units;
 
  private:
-  std::size_t first_unit() const { return maps_.size() + (tilt_.shift.empty() ? 0 : 1) + (extra_ ? 1 : 0); }
+  std::size_t first_unit() const {
+    return maps_.size() + (tilt_.shift.empty() ? 0 : 1) + (extra_ ? 1 : 0);
+  }
   void draw_factor(std::size_t k);
   void draw_units();
 

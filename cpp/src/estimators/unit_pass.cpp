@@ -1,15 +1,13 @@
 // Conditioning on all units but one: in each draw, each unit in turn is integrated out.
 
-#include "estimators/conditional_job.hpp"
-
 #include <algorithm>
 #include <cmath>
 
 #include "core/linear_algebra.hpp"
+#include "estimators/conditional_job.hpp"
 
 namespace riskalloc::detail {
 namespace {
-
 
 class UnitPass final : public ConditionalPass {
  public:
@@ -26,7 +24,9 @@ class UnitPass final : public ConditionalPass {
         weights_(d_),
         others_(d_) {
     const Matrix& directions = setup.factorisation->own_directions;
-    own_shifts_ = directions.empty() || job.tilt.shift.empty() ? job.tilt.shift : multiply(directions, job.tilt.shift);
+    own_shifts_ = directions.empty() || job.tilt.shift.empty()
+                      ? job.tilt.shift
+                      : multiply(directions, job.tilt.shift);
   }
 
   void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) override {
@@ -46,7 +46,8 @@ class UnitPass final : public ConditionalPass {
     const std::size_t n = n_ = drivers_.count();
     conditioner_->draw(drivers_, values_, others_);
     for (std::size_t j = 0; j < d_; ++j) {
-      each(n, [x = values_[j], loss = weights_[j], rarity = others_[j], scale = setup_.scales[j]](std::size_t i) {
+      each(n, [x = values_[j], loss = weights_[j], rarity = others_[j],
+               scale = setup_.scales[j]](std::size_t i) {
         loss[i] = scale * x[i];
         rarity[i] = std::abs(scale) / larger(rarity[i], 1e-250 * std::abs(scale) + 1e-300);
       });
@@ -73,10 +74,11 @@ class UnitPass final : public ConditionalPass {
       }
       affine(n_, total / scale, -1 / scale, rests_[j], moved);
       conditioner_->densities(j, moved, weight, balance);
-      each(n_, [&, rivals = rivals_[j], ratio = ratio_of(j), size = std::abs(scale)](std::size_t i) {
-        const double term = weight[i] / (size + rivals[i] * balance[i]);
-        weight[i] = either((term > 0) & (term < kInfinity), term * ratio[i], 0);
-      });
+      each(n_,
+           [&, rivals = rivals_[j], ratio = ratio_of(j), size = std::abs(scale)](std::size_t i) {
+             const double term = weight[i] / (size + rivals[i] * balance[i]);
+             weight[i] = either((term > 0) & (term < kInfinity), term * ratio[i], 0);
+           });
       sums.density(plane) += sum_of(n_, weight);
       sums.on_plane(plane)[j] += math().dot(n_, weight, moved);
     }
@@ -90,11 +92,12 @@ class UnitPass final : public ConditionalPass {
     fill(n_, -kInfinity, largest);
     fill(n_, -kInfinity, second);
     for (const std::size_t j : setup_.active) {
-      each(n_, [&, x = values_[j], scale = setup_.scales[j], floor = setup_.floors[j]](std::size_t i) {
-        const double excess = scale * x[i] - floor;
-        second[i] = larger(second[i], smaller(largest[i], excess));
-        largest[i] = larger(largest[i], excess);
-      });
+      each(n_,
+           [&, x = values_[j], scale = setup_.scales[j], floor = setup_.floors[j]](std::size_t i) {
+             const double excess = scale * x[i] - floor;
+             second[i] = larger(second[i], smaller(largest[i], excess));
+             largest[i] = larger(largest[i], excess);
+           });
     }
     if (job_.shortfall) {
       Lanes complement;
@@ -106,11 +109,13 @@ class UnitPass final : public ConditionalPass {
     for (const std::size_t j : setup_.active) {
       double* beyond = weights_[j];
       const double scale = setup_.scales[j];
-      each(n_, [&, x = values_[j], rest = rests_[j], floor = setup_.floors[j], total = job_.total, rate = 1 / scale](std::size_t i) {
+      each(n_, [&, x = values_[j], rest = rests_[j], floor = setup_.floors[j], total = job_.total,
+                rate = 1 / scale](std::size_t i) {
         const double rival = either(scale * x[i] - floor == largest[i], second[i], largest[i]);
         bar[i] = larger(total - rest[i], floor + rival) * rate;
       });
-      conditioner_->tails(j, bar, scale > 0 ? within.values : beyond, scale > 0 ? beyond : within.values);
+      conditioner_->tails(j, bar, scale > 0 ? within.values : beyond,
+                          scale > 0 ? beyond : within.values);
       if (job_.shortfall) sums.in_tail()[j] += own_tail_sum(j, bar, beyond, within);
       each(n_, [=, ratio = ratio_of(j)](std::size_t i) { beyond[i] *= ratio[i]; });
       sums.exceedance() += sum_of(n_, beyond);
@@ -137,7 +142,8 @@ class UnitPass final : public ConditionalPass {
   /// The sum of the units' latest weights, for each draw.
   void append_weights(std::vector<double>& list) {
     list.resize(list.size() + n_);
-    for (const std::size_t j : setup_.active) add_multiple(n_, 1, weights_[j], &list[list.size() - n_]);
+    for (const std::size_t j : setup_.active)
+      add_multiple(n_, 1, weights_[j], &list[list.size() - n_]);
   }
 
   const double* ratio_of(std::size_t j) const {
@@ -153,8 +159,9 @@ class UnitPass final : public ConditionalPass {
     for (const std::size_t j : setup_.active) {
       double* ratio = ratios_[j];
       Lanes widened;
-      each(n_, [&, own = directions.empty() ? drivers_.units.scores[j] : ratio, shifted = drivers_.log_shifted.values,
-                length = drivers_.squared_length.values, shift = own_shifts_[j]](std::size_t i) {
+      each(n_, [&, own = directions.empty() ? drivers_.units.scores[j] : ratio,
+                shifted = drivers_.log_shifted.values, length = drivers_.squared_length.values,
+                shift = own_shifts_[j]](std::size_t i) {
         widened[i] = gain * (length[i] - square(own[i])) - log_volume;
         ratio[i] = shifted[i] - shift * (own[i] - shift / 2);
       });
@@ -173,7 +180,8 @@ class UnitPass final : public ConditionalPass {
   }
 
   /// The unit's mean beyond `bar`, from one draw there.
-  double own_tail_sum(std::size_t j, const double* bar, const double* beyond, const double* within) {
+  double own_tail_sum(std::size_t j, const double* bar, const double* beyond,
+                      const double* within) {
     Lanes far;
     Lanes near;
     Lanes weight;
@@ -208,7 +216,8 @@ class UnitPass final : public ConditionalPass {
 
 }  // namespace
 
-std::unique_ptr<ConditionalPass> unit_pass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers) {
+std::unique_ptr<ConditionalPass> unit_pass(const ConditionalSetup& setup, const ConditionalJob& job,
+                                           TiltedDrivers& drivers) {
   return std::make_unique<UnitPass>(setup, job, drivers);
 }
 

@@ -223,7 +223,8 @@ void write_rows(std::size_t n, std::size_t width, std::size_t stride, const doub
       Vector tile[kWidth];
       for (std::size_t c = 0; c < kWidth; ++c) tile[c] = load(in + (j + c) * stride + row);
       transpose(tile);
-      for (std::size_t r = 0; r < kWidth; ++r) tile[r].store_unaligned(rows + (row + r) * width + j);
+      for (std::size_t r = 0; r < kWidth; ++r)
+        tile[r].store_unaligned(rows + (row + r) * width + j);
     }
   }
   for (std::size_t j = 0; j < width; ++j) {
@@ -234,8 +235,8 @@ void write_rows(std::size_t n, std::size_t width, std::size_t stride, const doub
 }  // namespace
 
 MathKernels math_kernels() {
-  return {exp, exp_and_complement, log, log1p, log_probability, sin, look_up, dot, multiply,
-          write_rows};
+  return {exp, exp_and_complement, log,       log1p, log_probability, sin, look_up,
+          dot, multiply,           write_rows};
 }
 
 }  // namespace riskalloc::detail::RISKALLOC_ISA

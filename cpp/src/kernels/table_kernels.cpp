@@ -141,8 +141,8 @@ void row_totals(const Cells<T>& cells, std::size_t rows, const double* scales, d
     total_wide_rows(cells, rows, scales, totals, magnitudes);
     return;
   }
-  const bool rows_are_near = cells.row_stride * cells.row_stride <
-                             cells.column_stride * cells.column_stride;
+  const bool rows_are_near =
+      cells.row_stride * cells.row_stride < cells.column_stride * cells.column_stride;
   const std::size_t step = rows_are_near ? 2 * kStreams : cells.columns;
   for (std::size_t first = 0; first < cells.columns && !cells.packed(); first += step) {
     const std::size_t last = first + step < cells.columns ? first + step : cells.columns;
@@ -287,13 +287,14 @@ void weighted_rows(const Cells<T>& cells, const Terms& terms, double* sums, std:
     sum_packed_rows(cells, terms, sums);
   } else {
     std::size_t j = 0;
-    for (; j + kStreams <= cells.columns; j += kStreams) sum_down_columns<kStreams>(cells, terms, j, sums);
+    for (; j + kStreams <= cells.columns; j += kStreams)
+      sum_down_columns<kStreams>(cells, terms, j, sums);
     for (; j < cells.columns; ++j) sum_down_columns<1>(cells, terms, j, sums);
   }
 }
 
-std::size_t pick_rows(std::size_t rows, const double* totals, const double* magnitudes, double share,
-                      double threshold, std::uint16_t* picked) {
+std::size_t pick_rows(std::size_t rows, const double* totals, const double* magnitudes,
+                      double share, double threshold, std::uint16_t* picked) {
   std::size_t found = 0;
   std::size_t row = 0;
   for (; row + 64 <= rows; row += 64) {
@@ -307,7 +308,8 @@ std::size_t pick_rows(std::size_t rows, const double* totals, const double* magn
     }
   }
   for (; row < rows; ++row) {
-    if (totals[row] + magnitudes[row] * share >= threshold) picked[found++] = static_cast<std::uint16_t>(row);
+    if (totals[row] + magnitudes[row] * share >= threshold)
+      picked[found++] = static_cast<std::uint16_t>(row);
   }
   return found;
 }

@@ -25,7 +25,9 @@ inline Vector load(const float* cells) {
 #endif
 }
 
-inline Vector gather(const double* cells, Offsets offsets) { return Vector::gather(cells, offsets); }
+inline Vector gather(const double* cells, Offsets offsets) {
+  return Vector::gather(cells, offsets);
+}
 
 inline Vector gather(const float* cells, Offsets offsets) {
 #if defined(__AVX512F__)

@@ -22,7 +22,8 @@ class AffineLaw final : public Law {
   AffineLaw(std::shared_ptr<const Law> base, double loc, double scale)
       : Law(moved(base->traits(), loc, scale)), base_(std::move(base)), loc_(loc), scale_(scale) {}
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     if (scale_ > 0) {
       base_->quantiles(n, lower, upper, x);
     } else if (!traits().has_atoms) {
@@ -96,7 +97,8 @@ class AffineLaw final : public Law {
   }
 
   template <class Function>
-  void through(Function function, std::size_t n, const double* x, double factor, double* out) const {
+  void through(Function function, std::size_t n, const double* x, double factor,
+               double* out) const {
     Lanes y;
     standardise(n, x, y);
     (*base_.*function)(n, y, out);

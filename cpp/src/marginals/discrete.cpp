@@ -14,7 +14,10 @@ using Atoms = std::map<double, double>;
 LawTraits traits_of(const Atoms& atoms) {
   Sum mean;
   for (const auto& [value, probability] : atoms) mean += value * probability;
-  return {.low = atoms.begin()->first, .high = atoms.rbegin()->first, .mean = mean.value(), .has_atoms = true};
+  return {.low = atoms.begin()->first,
+          .high = atoms.rbegin()->first,
+          .mean = mean.value(),
+          .has_atoms = true};
 }
 
 class DiscreteLaw final : public Law {
@@ -34,14 +37,16 @@ class DiscreteLaw final : public Law {
     below_.back() = from_.front() = 1;
   }
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     for (std::size_t i = 0; i < n; ++i) {
       const double slack = level_slack(std::min(lower[i], upper[i]));
-      const auto k =
-          lower[i] < upper[i]
-              ? std::lower_bound(below_.begin() + 1, below_.end() - 1, lower[i] - slack) - below_.begin()
-              : std::lower_bound(from_.begin() + 1, from_.end() - 1, upper[i] + slack, std::greater()) -
-                    from_.begin();
+      const auto k = lower[i] < upper[i] ? std::lower_bound(below_.begin() + 1, below_.end() - 1,
+                                                            lower[i] - slack) -
+                                               below_.begin()
+                                         : std::lower_bound(from_.begin() + 1, from_.end() - 1,
+                                                            upper[i] + slack, std::greater()) -
+                                               from_.begin();
       x[i] = values_[k - 1];
     }
   }

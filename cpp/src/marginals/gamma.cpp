@@ -12,7 +12,8 @@ class GammaLaw final : public Law {
   explicit GammaLaw(double shape)
       : Law({.low = 0, .mean = shape}), shape_(shape), at_mean_(gamma_pdf(shape, shape)) {}
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     for (std::size_t i = 0; i < n; ++i) x[i] = gamma_quantile(shape_, {lower[i], upper[i]});
   }
 

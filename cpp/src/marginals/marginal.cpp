@@ -58,7 +58,9 @@ double spread_of(const Law& law) {
 
 double effective_index(const Law& law, bool upper) {
   if (std::isfinite(upper ? law.traits().high : law.traits().low)) return 0;
-  const auto at = [&](double p) { return quantile_of(law, upper ? Tails{1 - p, p} : Tails{p, 1 - p}); };
+  const auto at = [&](double p) {
+    return quantile_of(law, upper ? Tails{1 - p, p} : Tails{p, 1 - p});
+  };
   const double growth = (at(1e-12) - at(1e-10)) / (at(1e-10) - at(1e-8));
   return growth > 1 ? std::log(growth) / std::log(100.0) : 0;
 }
@@ -98,7 +100,8 @@ void evaluate(const Marginal& marginal, LawFunction function, std::span<const do
       law.masses(n, in, other);
       for (std::size_t i = 0; i < n; ++i) {
         check(in[i] > law.traits().low && in[i] < law.traits().high && other[i] == 0, "x",
-              "strictly inside the support and no atom, for the log density to have a slope", in[i]);
+              "strictly inside the support and no atom, for the log density to have a slope",
+              in[i]);
       }
       law.slopes(n, in, result);
     }

@@ -34,7 +34,8 @@ class NormalLaw final : public Law {
     each(n, [=, mu = mu_, scale = 1 / sigma_](std::size_t i) { z[i] = (x[i] - mu) * scale; });
   }
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     normal_quantiles(n, lower, upper, x);
     from_normals(n, x, x);
   }

@@ -17,7 +17,8 @@ class ParetoLaw final : public Law {
         xi_(std::abs(xi) < 1e-100 ? 0 : xi),
         beta_(beta) {}
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     math().log_probability(n, upper, lower, x);
     if (xi_ != 0) {
       Lanes power;
@@ -43,7 +44,8 @@ class ParetoLaw final : public Law {
   }
 
   void slopes(std::size_t n, const double* x, double* slope) const override {
-    each(n, [=, xi = xi_, beta = beta_](std::size_t i) { slope[i] = -(1 + xi) / (beta + xi * x[i]); });
+    each(n,
+         [=, xi = xi_, beta = beta_](std::size_t i) { slope[i] = -(1 + xi) / (beta + xi * x[i]); });
   }
 
  private:
@@ -52,7 +54,8 @@ class ParetoLaw final : public Law {
       each(n, [=, rate = 1 / beta_](std::size_t i) { out[i] = -rate * larger(x[i], 0); });
       return;
     }
-    each(n, [=, scale = xi_ / beta_](std::size_t i) { out[i] = larger(scale * larger(x[i], 0), -1); });
+    each(n,
+         [=, scale = xi_ / beta_](std::size_t i) { out[i] = larger(scale * larger(x[i], 0), -1); });
     math().log1p(n, out, out);
     affine(n, 0, -1 / xi_, out, out);
   }

@@ -14,7 +14,8 @@ class StudentLaw final : public Law {
         df_(df),
         log_peak_(-std::log(gamma_ratio(df / 2, 0.5) * std::sqrt(df * std::numbers::pi))) {}
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     for (std::size_t i = 0; i < n; ++i) x[i] = student_quantile(df_, {lower[i], upper[i]});
   }
 
@@ -46,7 +47,8 @@ class StudentLaw final : public Law {
 class SkewedLaw final : public Law {
  public:
   SkewedLaw(std::shared_ptr<const Law> base, double df, double gamma)
-      : Law({.mean = df > 1 ? 2 * df / (df - 1) * density_of(*base, 0) * (gamma - 1 / gamma) : std::nan(""),
+      : Law({.mean = df > 1 ? 2 * df / (df - 1) * density_of(*base, 0) * (gamma - 1 / gamma)
+                            : std::nan(""),
              .lower_index = 1 / df,
              .upper_index = 1 / df}),
         base_(std::move(base)),
@@ -54,7 +56,8 @@ class SkewedLaw final : public Law {
         left_(1 / (1 + gamma * gamma)),
         right_(gamma * gamma * left_) {}
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     Lanes p;
     Lanes q;
     each(n, [&, left = 0.5 / left_, right = 0.5 / right_](std::size_t i) {
@@ -94,7 +97,9 @@ class SkewedLaw final : public Law {
 
  private:
   void unskew(std::size_t n, const double* x, const double* in, double* out) const {
-    each(n, [=, gamma = gamma_](std::size_t i) { out[i] = in[i] * either(x[i] < 0, gamma, 1 / gamma); });
+    each(n, [=, gamma = gamma_](std::size_t i) {
+      out[i] = in[i] * either(x[i] < 0, gamma, 1 / gamma);
+    });
   }
 
   std::shared_ptr<const Law> base_;

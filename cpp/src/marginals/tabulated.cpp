@@ -18,16 +18,19 @@ class DistanceTable {
     const LawTraits& traits = law.traits();
     const double median = quantile_of(law, {0.5, 0.5});
     if (std::isfinite(traits.low) && std::isfinite(traits.high)) {
-      halves_ = {{traits.low, 1 / (median - traits.low), 0}, {traits.high, 1 / (median - traits.high), 0}};
+      halves_ = {{traits.low, 1 / (median - traits.low), 0},
+                 {traits.high, 1 / (median - traits.high), 0}};
     } else if (std::isfinite(traits.low) || std::isfinite(traits.high)) {
       const double end = std::isfinite(traits.low) ? traits.low : traits.high;
-      halves_ = {{end, (median > end ? 1 : -1) / std::max(spread_of(law), std::abs(median - end)), 0}};
+      halves_ = {
+          {end, (median > end ? 1 : -1) / std::max(spread_of(law), std::abs(median - end)), 0}};
     } else {
       halves_ = {{median, -1 / spread_of(law), 1}, {median, 1 / spread_of(law), 1}};
     }
     split_ = halves_.size() == 2 ? median : kInfinity;
     for (const Half& half : halves_) {
-      const auto exact = [&law, function, half](std::size_t n, const double* t, const double*, double* out) {
+      const auto exact = [&law, function, half](std::size_t n, const double* t, const double*,
+                                                double* out) {
         Lanes x;
         for (std::size_t i = 0; i < n; ++i) x[i] = half.origin + (t[i] - half.offset) / half.scale;
         function(law, n, x, out);
@@ -54,12 +57,16 @@ class DistanceTable {
       const double to = side == 0 ? std::min(split, high) : high;
       const double idle = half.offset + 0.5;
       each(n, [&](std::size_t i) {
-        t[i] = either((x[i] > from) & (x[i] < to), half.offset + (x[i] - half.origin) * half.scale, idle);
+        t[i] = either((x[i] > from) & (x[i] < to), half.offset + (x[i] - half.origin) * half.scale,
+                      idle);
       });
       tables_[side](n, t, nullptr, side == 0 ? out : value.values);
     }
-    if (halves_.size() == 2) each(n, [&](std::size_t i) { out[i] = either(x[i] < split, out[i], value[i]); });
-    each(n, [&](std::size_t i) { out[i] = either(x[i] <= low, below, either(x[i] >= high, above, out[i])); });
+    if (halves_.size() == 2)
+      each(n, [&](std::size_t i) { out[i] = either(x[i] < split, out[i], value[i]); });
+    each(n, [&](std::size_t i) {
+      out[i] = either(x[i] <= low, below, either(x[i] >= high, above, out[i]));
+    });
   }
 
  private:
@@ -96,20 +103,25 @@ class TabulatedLaw final : public Law {
   TabulatedLaw(std::shared_ptr<const Law> exact, bool slow_density)
       : Law(exact->traits()), exact_(std::move(exact)), slow_density_(slow_density) {}
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     const DyadicTable& table = quantiles_.get([this] {
-      // Near a finite end the distance from it must keep its digits; elsewhere the spread is the scale.
+      // Near a finite end the distance from it must keep its digits; elsewhere the spread is the
+      // scale.
       const bool bounded = std::isfinite(traits().low) || std::isfinite(traits().high);
-      return DyadicTable(
-          [law = exact_.get()](auto... arguments) { law->quantiles(arguments...); },
-          {.lowest = -54, .highest = -1, .two_sided = true, .floor = bounded ? 1e-290 : spread_of(*exact_)});
+      return DyadicTable([law = exact_.get()](auto... arguments) { law->quantiles(arguments...); },
+                         {.lowest = -54,
+                          .highest = -1,
+                          .two_sided = true,
+                          .floor = bounded ? 1e-290 : spread_of(*exact_)});
     });
     table(n, lower, upper, x);
   }
 
   void tails(std::size_t n, const double* x, double* lower, double* upper) const override {
     Lanes logit;
-    logits_.get([this] { return DistanceTable(*exact_, exact_logit); })(n, x, -kInfinity, kInfinity, logit);
+    logits_.get([this] { return DistanceTable(*exact_, exact_logit); })(n, x, -kInfinity, kInfinity,
+                                                                        logit);
     each(n, [&](std::size_t i) { lower[i] = -std::abs(logit[i]); });
     math().exp(n, lower, lower);
     each(n, [&](std::size_t i) {
@@ -125,11 +137,14 @@ class TabulatedLaw final : public Law {
       exact_->densities(n, x, f);
       return;
     }
-    log_densities_.get([this] { return DistanceTable(*exact_, exact_log_density); })(n, x, -kInfinity, -kInfinity, f);
+    log_densities_.get([this] { return DistanceTable(*exact_, exact_log_density); })(
+        n, x, -kInfinity, -kInfinity, f);
     math().exp(n, f, f);
   }
 
-  void slopes(std::size_t n, const double* x, double* slope) const override { exact_->slopes(n, x, slope); }
+  void slopes(std::size_t n, const double* x, double* slope) const override {
+    exact_->slopes(n, x, slope);
+  }
 
  private:
   std::shared_ptr<const Law> exact_;

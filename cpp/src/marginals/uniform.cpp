@@ -8,14 +8,16 @@ namespace {
 
 class UniformLaw final : public Law {
  public:
-  UniformLaw(double low, double high) : Law({low, high, low / 2 + high / 2}), low_(low), high_(high) {}
+  UniformLaw(double low, double high)
+      : Law({low, high, low / 2 + high / 2}), low_(low), high_(high) {}
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     // Rounding goes inwards, so that no draw sits on an end.
     each(n, [=, low = low_, high = high_, least = std::nextafter(low_, high_),
              most = std::nextafter(high_, low_)](std::size_t i) {
-      const double value =
-          either(lower[i] < upper[i], low + (high - low) * lower[i], high - (high - low) * upper[i]);
+      const double value = either(lower[i] < upper[i], low + (high - low) * lower[i],
+                                  high - (high - low) * upper[i]);
       x[i] = smaller(larger(value, least), most);
     });
   }
@@ -34,7 +36,9 @@ class UniformLaw final : public Law {
     });
   }
 
-  void slopes(std::size_t n, const double* /*x*/, double* slope) const override { fill(n, 0, slope); }
+  void slopes(std::size_t n, const double* /*x*/, double* slope) const override {
+    fill(n, 0, slope);
+  }
 
  private:
   double low_;

@@ -13,7 +13,8 @@ class WeibullLaw final : public Law {
         shape_(shape),
         scale_(scale) {}
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     math().log_probability(n, upper, lower, x);
     affine(n, 0, -1, x, x);
     math().log(n, x, x);
@@ -32,13 +33,16 @@ class WeibullLaw final : public Law {
     hazard(n, x, logs, f);
     each(n, [&, power = shape_ - 1](std::size_t i) { f[i] = power * logs[i] - f[i]; });
     math().exp(n, f, f);
-    each(n, [=, scale = shape_ / scale_](std::size_t i) { f[i] = either(x[i] >= 0, scale * f[i], 0); });
+    each(n, [=, scale = shape_ / scale_](std::size_t i) {
+      f[i] = either(x[i] >= 0, scale * f[i], 0);
+    });
   }
 
   void slopes(std::size_t n, const double* x, double* slope) const override {
     Lanes logs;
     hazard(n, x, logs, slope);
-    each(n, [=, shape = shape_](std::size_t i) { slope[i] = (shape - 1 - shape * slope[i]) / x[i]; });
+    each(n,
+         [=, shape = shape_](std::size_t i) { slope[i] = (shape - 1 - shape * slope[i]) / x[i]; });
   }
 
  private:

@@ -23,7 +23,8 @@ class ZeroInflatedLaw final : public Law {
         negative_(probability * at_zero.lower),
         positive_(probability * at_zero.upper * (1 - 8 * kEpsilon)) {}
 
-  void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const override {
+  void quantiles(std::size_t n, const double* lower, const double* upper,
+                 double* x) const override {
     Lanes p;
     Lanes q;
     const double scale = 1 / probability_;
@@ -35,7 +36,9 @@ class ZeroInflatedLaw final : public Law {
       q[i] = either(lower[i] <= negative, larger(1 - lower[i] * scale, 0), above);
     });
     base_->quantiles(n, p, q, x);
-    each(n, [&](std::size_t i) { x[i] = either((lower[i] <= negative) | (upper[i] < positive), x[i], 0); });
+    each(n, [&](std::size_t i) {
+      x[i] = either((lower[i] <= negative) | (upper[i] < positive), x[i], 0);
+    });
   }
 
   void tails(std::size_t n, const double* x, double* lower, double* upper) const override {
@@ -58,7 +61,9 @@ class ZeroInflatedLaw final : public Law {
     }
   }
 
-  void slopes(std::size_t n, const double* x, double* slope) const override { base_->slopes(n, x, slope); }
+  void slopes(std::size_t n, const double* x, double* slope) const override {
+    base_->slopes(n, x, slope);
+  }
 
  private:
   std::shared_ptr<const Law> base_;
@@ -72,7 +77,8 @@ class ZeroInflatedLaw final : public Law {
 }  // namespace detail
 
 Marginal marginals::zero_inflated(const Marginal& marginal, double probability) {
-  detail::check(probability >= 0 && probability <= 1, "probability", "between 0 and 1", probability);
+  detail::check(probability >= 0 && probability <= 1, "probability", "between 0 and 1",
+                probability);
   if (probability == 1) return marginal;
   if (probability == 0) return discrete({0}, {1});
   return detail::wrap_marginal<detail::ZeroInflatedLaw>(

@@ -1,5 +1,6 @@
 // Weighted V@R from a density m over confidence levels:
-//   g(s) = integral of m over levels above 1 - s  +  s * integral of m / (1 - level) over those below.
+//   g(s) = integral of m over levels above 1 - s  +  s * integral of m / (1 - level) over those
+//   below.
 // Both integrals are tabulated once, against the logit of the level, so that a density may be
 // unbounded at either end and the user's function is never called again.
 
@@ -47,7 +48,8 @@ Piece fit_piece(const std::function<double(double)>& density, double low, double
     mass[k] = slope[k] * tail;
   }
   const Chebyshev fitted(mass);
-  return {low, high, fitted.antiderivative(), Chebyshev(slope).antiderivative(), fitted.roughness()};
+  return {low, high, fitted.antiderivative(), Chebyshev(slope).antiderivative(),
+          fitted.roughness()};
 }
 
 class DensityMixture final : public Distortion {
@@ -99,7 +101,8 @@ class DensityMixture final : public Distortion {
 }  // namespace detail
 
 Measure measures::weighted_var_from_density(const std::function<double(double)>& density) {
-  return Measure({detail::Family::distortion, 0, std::make_shared<detail::DensityMixture>(density)});
+  return Measure(
+      {detail::Family::distortion, 0, std::make_shared<detail::DensityMixture>(density)});
 }
 
 }  // namespace riskalloc

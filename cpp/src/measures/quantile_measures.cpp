@@ -47,7 +47,8 @@ class Ramps final : public Distortion {
     std::fill(g.begin(), g.end(), 0.0);
     for (const Ramp& ramp : ramps_) {
       for (std::size_t i = 0; i < s.size(); ++i) {
-        g[i] += ramp.weight * std::clamp((s[i] - ramp.from()) / (ramp.to() - ramp.from()), 0.0, 1.0);
+        g[i] +=
+            ramp.weight * std::clamp((s[i] - ramp.from()) / (ramp.to() - ramp.from()), 0.0, 1.0);
       }
     }
   }

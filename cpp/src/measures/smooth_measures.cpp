@@ -12,7 +12,8 @@ namespace riskalloc {
 namespace detail {
 namespace {
 
-/// top^power - (top - width)^power, as top^power (1 - (1 - width / top)^power), which does not cancel.
+/// top^power - (top - width)^power, as top^power (1 - (1 - width / top)^power), which does not
+/// cancel.
 void power_differences(std::size_t n, double power, const double* top, const double* below_one,
                        const double* widths, double* out) {
   Lanes scale;

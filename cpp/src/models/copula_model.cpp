@@ -12,8 +12,8 @@ CopulaModel::CopulaModel(const Copula& copula, std::vector<Marginal> marginals)
     : copula_(core_of(copula)), marginals_(std::move(marginals)) {
   if (marginals_.empty()) fail("a model needs at least one marginal");
   if (const auto dimension = copula_->dimension(); dimension && *dimension != marginals_.size()) {
-    fail("the copula's correlation has dimension " + std::to_string(*dimension) + ", but there are " +
-         std::to_string(marginals_.size()) + " marginals");
+    fail("the copula's correlation has dimension " + std::to_string(*dimension) +
+         ", but there are " + std::to_string(marginals_.size()) + " marginals");
   }
   if (marginals_.size() == 1) copula_ = core_of(copulas::independence());
   for (const Marginal& marginal : marginals_) laws_.push_back(laws_of(marginal).fast.get());
@@ -23,7 +23,8 @@ std::string CopulaModel::lack_of_density() const {
   if (copula_->singular()) return "the correlation is singular, so there is no joint density";
   for (std::size_t j = 0; j < units(); ++j) {
     if (laws_[j]->traits().has_atoms) {
-      return "the marginal of unit " + std::to_string(j) + " has atoms, so there is no joint density";
+      return "the marginal of unit " + std::to_string(j) +
+             " has atoms, so there is no joint density";
     }
   }
   return "";
@@ -33,14 +34,18 @@ SupportEnd CopulaModel::end(std::size_t unit, bool upper) const {
   const Law& law = exact_law(unit);
   SupportEnd end{upper ? law.traits().high : law.traits().low};
   if (!std::isfinite(end.at)) return end;
-  const auto inside = [&](double p) { return quantile_of(law, upper ? Tails{1 - p, p} : Tails{p, 1 - p}); };
+  const auto inside = [&](double p) {
+    return quantile_of(law, upper ? Tails{1 - p, p} : Tails{p, 1 - p});
+  };
   // Read off the quantiles, so that it serves a user's own law too.
   const double own = std::log(1e3) / std::log((inside(1e-5) - end.at) / (inside(1e-8) - end.at));
   const bool has_density = std::abs(own - 1) < 0.005;
   const Edge edge = copula_->edge(unit, units(), upper);
   end.near = inside(1e-13);
   // A quantile nears a gamma's end a little slower than its limit, hence the rounding.
-  end.exponent = (std::isnan(own) ? 0 : std::round(own * 50) / 50) * edge.exponent;
+  const double power = std::isnan(own) ? 0 : std::round(own * 50) / 50;
+  end.exponent = power * edge.exponent;
+  if (edge.comes_together) end.corner_exponent = power;
   end.regular = has_density && edge.regular;
   if (has_density && edge.has_density) end.density = density_of(law, inside(1e-8));
   return end;
@@ -48,7 +53,8 @@ SupportEnd CopulaModel::end(std::size_t unit, bool upper) const {
 
 }  // namespace detail
 
-Model models::copula_model(const Copula& copula, const std::vector<Marginal>& marginals, Kind kind) {
+Model models::copula_model(const Copula& copula, const std::vector<Marginal>& marginals,
+                           Kind kind) {
   return {std::make_shared<detail::CopulaModel>(copula, marginals), kind};
 }
 

@@ -44,7 +44,9 @@ class CopulaModel final : public ModelCore, public JointDensity {
   void coupling(std::size_t n, Columns latent, Columns draws, double* out) const override {
     copula_->coupling(n, latent, scratch(draws), out);
   }
-  std::size_t state_drivers() const override { return copula_->state_width() > 0 ? copula_->factors() : 0; }
+  std::size_t state_drivers() const override {
+    return copula_->state_width() > 0 ? copula_->factors() : 0;
+  }
   void draw_state(Drivers& drivers, Columns draws) const override {
     copula_->draw_state(drivers, units(), state(draws));
   }

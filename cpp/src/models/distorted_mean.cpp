@@ -28,7 +28,8 @@ struct Stretch {
   bool operator<(const Stretch& other) const { return error < other.error; }
 };
 
-Stretch integrate_stretch(const Regression& regression, const Distortion& g, double low, double high) {
+Stretch integrate_stretch(const Regression& regression, const Distortion& g, double low,
+                          double high) {
   const std::size_t size = regression.size;
   Matrix c(kSteps + 1, size);
   std::array<Tails, kSteps + 1> tails{};
@@ -82,7 +83,8 @@ int reach_of(const Regression& regression, const Distortion& g, bool upper) {
 }
 
 double distorted_risk(const Law& law, const MeasureParts& measure, Runner& runner) {
-  if (measure.family == Family::var) return quantile_of(law, {measure.parameter, 1 - measure.parameter});
+  if (measure.family == Family::var)
+    return quantile_of(law, {measure.parameter, 1 - measure.parameter});
   check_finite_risk(measure, law.traits().lower_index, law.traits().upper_index, "the marginal");
   const double spread = spread_of(law);
   const Regression regression{[&](double x, std::span<double> c) {
@@ -99,10 +101,12 @@ double distorted_risk(const Law& law, const MeasureParts& measure, Runner& runne
 
 }  // namespace
 
-std::vector<double> distorted_mean(const Regression& regression, const Distortion& g, Runner& runner) {
+std::vector<double> distorted_mean(const Regression& regression, const Distortion& g,
+                                   Runner& runner) {
   std::priority_queue<Stretch> queue;
   double size = 0;
-  for (int t = -reach_of(regression, g, false), last = reach_of(regression, g, true); t < last; ++t) {
+  for (int t = -reach_of(regression, g, false), last = reach_of(regression, g, true); t < last;
+       ++t) {
     Stretch stretch = integrate_stretch(regression, g, t, t + 1);
     size += std::abs(std::ranges::max(stretch.value, {}, [](double x) { return std::abs(x); }));
     queue.push(std::move(stretch));
@@ -116,9 +120,11 @@ std::vector<double> distorted_mean(const Regression& regression, const Distortio
     queue.push(integrate_stretch(regression, g, (low + high) / 2, high));
     runner.checkpoint();
   }
-  if (!(queue.top().error <= 1e-8 * size)) fail("the closed form's integral does not converge; use Empirical()");
+  if (!(queue.top().error <= 1e-8 * size))
+    fail("the closed form's integral does not converge; use Empirical()");
   std::vector<double> mean(regression.size);
-  for (; !queue.empty(); queue.pop()) add_multiple(mean.size(), 1, queue.top().value.data(), mean.data());
+  for (; !queue.empty(); queue.pop())
+    add_multiple(mean.size(), 1, queue.top().value.data(), mean.data());
   return mean;
 }
 
@@ -138,7 +144,8 @@ void check_finite_risk(const MeasureParts& measure, double lower_index, double u
 
 double measures::matching_min_var(const Measure& measure, const Marginal& marginal) {
   using namespace detail;
-  if (!parts_of(measure).distortion) fail("MinVaR can match a distortion measure only, such as VaR or ES");
+  if (!parts_of(measure).distortion)
+    fail("MinVaR can match a distortion measure only, such as VaR or ES");
   const Execution serial{.threads = 1};
   Runner runner(serial);
   const Law& law = *laws_of(marginal).exact;

@@ -26,9 +26,11 @@ struct Regression {
 
 /// The mean of c(S) under the distorted law of S, to about 1e-12. It needs no derivative of g, so
 /// steps and kinks are fine. Throws if the tail is too heavy.
-std::vector<double> distorted_mean(const Regression& regression, const Distortion& g, Runner& runner);
+std::vector<double> distorted_mean(const Regression& regression, const Distortion& g,
+                                   Runner& runner);
 
 /// Throws unless the measure is finite for tails with these indices; `what` names their owner.
-void check_finite_risk(const MeasureParts& measure, double lower_index, double upper_index, const std::string& what);
+void check_finite_risk(const MeasureParts& measure, double lower_index, double upper_index,
+                       const std::string& what);
 
 }  // namespace riskalloc::detail

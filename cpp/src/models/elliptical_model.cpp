@@ -33,7 +33,9 @@ void EllipticalModel::draw(Drivers& drivers, Columns draws) const {
   law_->draw_scale(drivers, r2, scale);
   each(n, [&](std::size_t i) { r2[i] *= scale[i] * scale[i]; });
   for (std::size_t j = 0; j < d; ++j) {
-    each(n, [&, x = draws[j], centre = location_[j]](std::size_t i) { x[i] = centre + scale[i] * x[i]; });
+    each(n, [&, x = draws[j], centre = location_[j]](std::size_t i) {
+      x[i] = centre + scale[i] * x[i];
+    });
   }
 }
 
@@ -86,7 +88,8 @@ double EllipticalModel::standard_risk(const MeasureParts& measure, Runner& runne
   const double scale = law_->quantile({0.9999, 0.0001}) / 4;
   if (measure.family == Family::expectile) {
     const auto gap = [&](double e) {
-      return (1 - alpha) * e - (2 * alpha - 1) * (law_->partial_mean(std::abs(e)) - e * law_->tails(e).upper);
+      return (1 - alpha) * e -
+             (2 * alpha - 1) * (law_->partial_mean(std::abs(e)) - e * law_->tails(e).upper);
     };
     return alpha == 0.5 ? 0 : increasing_root(gap, -scale, scale);
   }
@@ -107,7 +110,11 @@ double EllipticalModel::standard_risk(const MeasureParts& measure, Runner& runne
                             c[0] = z;
                             return law_->tails(z);
                           },
-                          1, 0, quartile > 0 ? quartile : 1, law_->bounded(), law_->bounded()};
+                          1,
+                          0,
+                          quartile > 0 ? quartile : 1,
+                          law_->bounded(),
+                          law_->bounded()};
   return distorted_mean(itself, *measure.distortion, runner).front();
 }
 
@@ -129,8 +136,9 @@ Estimate EllipticalModel::closed_form(const MeasureParts& measure, std::span<con
 
 namespace {
 
-Model make_elliptical(const char* centre_name, const std::vector<double>& centre, const char* spread_name,
-                      const Matrix& spread, std::shared_ptr<const SphericalLaw> law, Kind kind) {
+Model make_elliptical(const char* centre_name, const std::vector<double>& centre,
+                      const char* spread_name, const Matrix& spread,
+                      std::shared_ptr<const SphericalLaw> law, Kind kind) {
   check_finite(centre_name, centre);
   Dispersion dispersion = checked_dispersion(spread_name, spread);
   check_size(centre_name, centre.size(), spread.rows(), std::string("row of the ") + spread_name);
@@ -140,11 +148,14 @@ Model make_elliptical(const char* centre_name, const std::vector<double>& centre
 }  // namespace
 }  // namespace detail
 
-Model models::multivariate_normal(const std::vector<double>& mean, const Matrix& covariance, Kind kind) {
-  return detail::make_elliptical("mean", mean, "covariance", covariance, detail::spherical_normal(), kind);
+Model models::multivariate_normal(const std::vector<double>& mean, const Matrix& covariance,
+                                  Kind kind) {
+  return detail::make_elliptical("mean", mean, "covariance", covariance, detail::spherical_normal(),
+                                 kind);
 }
 
-Model models::multivariate_t(const std::vector<double>& location, const Matrix& dispersion, double df, Kind kind) {
+Model models::multivariate_t(const std::vector<double>& location, const Matrix& dispersion,
+                             double df, Kind kind) {
   return detail::make_elliptical("location", location, "dispersion", dispersion,
                                  detail::spherical_student(df, location.size()), kind);
 }

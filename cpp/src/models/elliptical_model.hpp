@@ -39,9 +39,11 @@ class SphericalLaw {
 
 std::shared_ptr<const SphericalLaw> spherical_normal();
 std::shared_ptr<const SphericalLaw> spherical_student(double df, std::size_t dimension);
-std::shared_ptr<const SphericalLaw> spherical_with_radius(const Marginal& radius, std::size_t dimension);
+std::shared_ptr<const SphericalLaw> spherical_with_radius(const Marginal& radius,
+                                                          std::size_t dimension);
 
-/// How a total loads on normal drivers: its deviation, and each unit's covariance with it over that.
+/// How a total loads on normal drivers: its deviation, and each unit's covariance with it over
+/// that.
 struct Loading {
   double deviation;
   std::vector<double> per_unit;
@@ -52,8 +54,11 @@ Loading loading_of(const Dispersion& dispersion, std::span<const double> scales)
 /// location + root * Y for a spherical Y. A draw's state is r^2.
 class EllipticalModel final : public ModelCore, public JointDensity {
  public:
-  EllipticalModel(std::vector<double> location, Dispersion dispersion, std::shared_ptr<const SphericalLaw> law)
-      : location_(std::move(location)), dispersion_(std::move(dispersion)), law_(std::move(law)),
+  EllipticalModel(std::vector<double> location, Dispersion dispersion,
+                  std::shared_ptr<const SphericalLaw> law)
+      : location_(std::move(location)),
+        dispersion_(std::move(dispersion)),
+        law_(std::move(law)),
         precision_(dispersion_.singular ? Matrix() : precision_of(dispersion_)) {}
 
   std::span<const double> location() const { return location_; }
@@ -66,11 +71,14 @@ class EllipticalModel final : public ModelCore, public JointDensity {
   std::size_t scratch_width() const override { return 2 * units(); }
   void draw(Drivers& drivers, Columns draws) const override;
   LawTraits traits(std::size_t unit) const override;
-  bool has_exponential_moment(std::size_t /*unit*/, bool /*upper*/) const override { return law_->has_exponential_moment(); }
+  bool has_exponential_moment(std::size_t /*unit*/, bool /*upper*/) const override {
+    return law_->has_exponential_moment();
+  }
   std::string lack_of_density() const override;
   const JointDensity& density() const override { return *this; }
   bool has_closed_form(const MeasureParts& measure) const override;
-  Estimate closed_form(const MeasureParts& measure, std::span<const double> scales, Runner& runner) const override;
+  Estimate closed_form(const MeasureParts& measure, std::span<const double> scales,
+                       Runner& runner) const override;
 
   void scores(std::size_t n, Columns draws, Columns out) const override;
   std::string objection_to_parts() const override { return law_->objection_to_parts(); }

@@ -34,7 +34,8 @@ void MappedModel::draw(Drivers& drivers, Columns draws) const {
 
 const JointDensity& MappedModel::density() const { throw std::logic_error(lack_of_density()); }
 
-Model make_driver_model(std::shared_ptr<const LossMap> map, std::size_t units, const Model& driver) {
+Model make_driver_model(std::shared_ptr<const LossMap> map, std::size_t units,
+                        const Model& driver) {
   if (units == 0) fail("losses must give at least one unit");
   return {std::make_shared<MappedModel>(std::move(map), units, core_of(driver)), Kind::loss};
 }

@@ -11,7 +11,8 @@ namespace riskalloc::detail {
 /// The core of a driver model. A draw's state is the driver's own draw.
 class MappedModel final : public ModelCore {
  public:
-  MappedModel(std::shared_ptr<const LossMap> map, std::size_t units, std::shared_ptr<const ModelCore> driver)
+  MappedModel(std::shared_ptr<const LossMap> map, std::size_t units,
+              std::shared_ptr<const ModelCore> driver)
       : map_(std::move(map)), units_(units), driver_(std::move(driver)) {}
 
   const LossMap& map() const { return *map_; }
@@ -22,7 +23,9 @@ class MappedModel final : public ModelCore {
   std::size_t width() const override { return units_ + driver_->width(); }
   std::size_t scratch_width() const override { return driver_->scratch_width(); }
   void draw(Drivers& drivers, Columns draws) const override;
-  std::string lack_of_density() const override { return "the joint density of a driver model's losses is unknown"; }
+  std::string lack_of_density() const override {
+    return "the joint density of a driver model's losses is unknown";
+  }
   const JointDensity& density() const override;
 
   /// The driver's values of a block, one row per draw.

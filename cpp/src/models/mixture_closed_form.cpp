@@ -20,7 +20,8 @@ struct Component {
   double deviation;
 
   void add(double level, double slope, std::span<double> out) const {
-    for (std::size_t j = 0; j < out.size(); ++j) out[j] += level * means[j] + slope * loading->per_unit[j];
+    for (std::size_t j = 0; j < out.size(); ++j)
+      out[j] += level * means[j] + slope * loading->per_unit[j];
   }
 };
 
@@ -93,7 +94,8 @@ class MixedTotal {
     if (term.level == 0) return;
     std::vector<double> at_var(out.size());  // takes up what the root's rounding leaves
     regress(var, at_var);
-    add_multiple(out.size(), scale * (1 - term.level - tails(var).upper), at_var.data(), out.data());
+    add_multiple(out.size(), scale * (1 - term.level - tails(var).upper), at_var.data(),
+                 out.data());
   }
 
   void add_deviation(double multiple, std::span<double> out) const {
@@ -124,12 +126,14 @@ class MixedTotal {
 Estimate MixtureModel::closed_form(const MeasureParts& measure, std::span<const double> scales,
                                    Runner& runner) const {
   std::vector<Loading> loadings;
-  for (const Dispersion& covariance : covariances_) loadings.push_back(loading_of(covariance, scales));
+  for (const Dispersion& covariance : covariances_)
+    loadings.push_back(loading_of(covariance, scales));
   std::vector<Component> components;
   for (std::size_t k = 0; k < weights_.size(); ++k) {
     const Loading& loading = loadings[covariance_of(k)];
     if (weights_[k] == 0) continue;
-    components.push_back({weights_[k], means_.row(k), &loading, dot(means_.row(k), scales), loading.deviation});
+    components.push_back(
+        {weights_[k], means_.row(k), &loading, dot(means_.row(k), scales), loading.deviation});
   }
   const MixedTotal total(std::move(components));
 

@@ -14,9 +14,11 @@ namespace detail {
 MixtureModel::MixtureModel(const std::vector<double>& weights, Matrix means,
                            const std::vector<Matrix>& covariances)
     : means_(std::move(means)) {
-  if (weights.empty() || means_.empty()) fail("a mixture needs at least one component and one unit");
+  if (weights.empty() || means_.empty())
+    fail("a mixture needs at least one component and one unit");
   check_size("means", means_.rows(), weights.size(), "component");
-  if (covariances.size() != 1) check_size("covariances", covariances.size(), weights.size(), "component");
+  if (covariances.size() != 1)
+    check_size("covariances", covariances.size(), weights.size(), "component");
   check_finite("means", means_.values());
   const double mass = checked_mass("weights", weights);
   Sum running;
@@ -42,7 +44,8 @@ void MixtureModel::draw(Drivers& drivers, Columns draws) const {
   drivers.uniforms(0, u, unused);
   std::array<std::size_t, kLanes> picked{};
   for (std::size_t i = 0; i < n; ++i) {
-    picked[i] = std::lower_bound(cumulative_.begin(), cumulative_.end() - 1, u[i]) - cumulative_.begin();
+    picked[i] =
+        std::lower_bound(cumulative_.begin(), cumulative_.end() - 1, u[i]) - cumulative_.begin();
   }
 
   // With few covariances, multiplying the whole block by each beats going draw by draw.
@@ -51,13 +54,16 @@ void MixtureModel::draw(Drivers& drivers, Columns draws) const {
   for (std::size_t c = 0; by_block && c < covariances_.size(); ++c) {
     multiply(covariances_[c].root, !covariances_[c].singular, n, z[0], product[0]);
     for (std::size_t j = 0; j < d; ++j) {
-      each(n, [&, x = draws[j], y = product[j]](std::size_t i) { x[i] = either(c == 0 || picked[i] == c, y[i], x[i]); });
+      each(n, [&, x = draws[j], y = product[j]](std::size_t i) {
+        x[i] = either(c == 0 || picked[i] == c, y[i], x[i]);
+      });
     }
   }
   for (std::size_t j = 0; j < d; ++j) {
     for (std::size_t i = 0; i < n; ++i) {
       double noise = by_block ? draws[j][i] : 0;
-      for (std::size_t m = 0; !by_block && m < d; ++m) noise += covariances_[picked[i]].root(j, m) * z[m][i];
+      for (std::size_t m = 0; !by_block && m < d; ++m)
+        noise += covariances_[picked[i]].root(j, m) * z[m][i];
       draws[j][i] = means_(picked[i], j) + noise;
     }
   }
@@ -86,7 +92,8 @@ void MixtureModel::evaluate(std::size_t n, Columns x, Columns scratch, double* l
     for (std::size_t j = 0; j < d; ++j) affine(n, -means_(k, j), 1, x[j], scratch[j]);
     multiply(precisions_[covariance_of(k)], false, n, scratch[0], pulled[0]);
     sum_of_products(n, d, scratch, pulled, term);
-    const double offset = std::log(weights_[k]) - covariances_[covariance_of(k)].log_root_determinant;
+    const double offset =
+        std::log(weights_[k]) - covariances_[covariance_of(k)].log_root_determinant;
     each(n, [&](std::size_t i) {
       const double own = offset - 0.5 * term[i];
       const double highest = larger(own, peak[i]);
@@ -124,7 +131,8 @@ Marginal MixtureModel::rough_marginal(std::size_t unit) const {
   for (std::size_t k = 0; k < weights_.size(); ++k) mean += weights_[k] * means_(k, unit);
   double variance = 0;
   for (std::size_t k = 0; k < weights_.size(); ++k) {
-    variance += weights_[k] * (square(means_(k, unit) - mean) + covariances_[covariance_of(k)].matrix(unit, unit));
+    variance += weights_[k] * (square(means_(k, unit) - mean) +
+                               covariances_[covariance_of(k)].matrix(unit, unit));
   }
   return marginals::normal(mean, 2 * std::sqrt(variance));
 }
@@ -133,7 +141,8 @@ namespace {
 
 Cloud cloud_of(const TableView& data, std::span<const double> probabilities, Runner& runner) {
   const RowMasses masses = table_masses(data.rows(), data.columns(), probabilities);
-  scan_totals(data, std::vector<double>(data.columns()), kInfinity, runner);  // only to find bad cells
+  scan_totals(data, std::vector<double>(data.columns()), kInfinity,
+              runner);  // only to find bad cells
   std::vector<std::size_t> rows(data.rows());
   std::iota(rows.begin(), rows.end(), 0);
   Cloud cloud{gather_cells(data, rows, 0, data.columns()), {}};
@@ -154,17 +163,20 @@ Model models::normal_mixture(const std::vector<double>& weights, const Matrix& m
 Matrix models::kde_bandwidth(const TableView& data, const Bandwidth& bandwidth,
                              std::span<const double> probabilities, const Execution& execution) {
   detail::Runner runner(execution);
-  return detail::choose_bandwidth(detail::cloud_of(data, probabilities, runner), bandwidth, runner).matrix;
+  return detail::choose_bandwidth(detail::cloud_of(data, probabilities, runner), bandwidth, runner)
+      .matrix;
 }
 
-Model models::from_kde(const TableView& data, const Bandwidth& bandwidth, Kind kind, const Execution& execution) {
+Model models::from_kde(const TableView& data, const Bandwidth& bandwidth, Kind kind,
+                       const Execution& execution) {
   detail::Runner runner(execution);
   const detail::Cloud cloud = detail::cloud_of(data, {}, runner);
   Matrix means(data.rows(), data.columns());
   for (std::size_t k = 0; k < means.rows(); ++k) {
     for (std::size_t j = 0; j < means.columns(); ++j) means(k, j) = cloud.points(j, k);
   }
-  return normal_mixture(cloud.weights, means, {detail::choose_bandwidth(cloud, bandwidth, runner).matrix}, kind);
+  return normal_mixture(cloud.weights, means,
+                        {detail::choose_bandwidth(cloud, bandwidth, runner).matrix}, kind);
 }
 
 }  // namespace riskalloc

@@ -12,7 +12,8 @@ namespace riskalloc::detail {
 /// A mixture of normal laws. Driver 0 picks the component.
 class MixtureModel final : public ModelCore, public JointDensity {
  public:
-  MixtureModel(const std::vector<double>& weights, Matrix means, const std::vector<Matrix>& covariances);
+  MixtureModel(const std::vector<double>& weights, Matrix means,
+               const std::vector<Matrix>& covariances);
 
   std::size_t units() const override { return means_.columns(); }
   std::size_t drivers() const override { return 1 + units(); }
@@ -23,16 +24,20 @@ class MixtureModel final : public ModelCore, public JointDensity {
   bool has_closed_form(const MeasureParts& measure) const override {
     return measure.distortion || measure.family == Family::std_dev;
   }
-  Estimate closed_form(const MeasureParts& measure, std::span<const double> scales, Runner& runner) const override;
+  Estimate closed_form(const MeasureParts& measure, std::span<const double> scales,
+                       Runner& runner) const override;
 
   void scores(std::size_t n, Columns draws, Columns out) const override;
   void coupling(std::size_t n, Columns latent, Columns draws, double* out) const override;
   Marginal rough_marginal(std::size_t unit) const override;
 
  private:
-  std::size_t covariance_of(std::size_t component) const { return covariances_.size() == 1 ? 0 : component; }
+  std::size_t covariance_of(std::size_t component) const {
+    return covariances_.size() == 1 ? 0 : component;
+  }
   /// The log density up to a constant and, if `scores` is given, minus its gradient.
-  void evaluate(std::size_t n, Columns x, Columns scratch, double* log_density, const Columns* scores) const;
+  void evaluate(std::size_t n, Columns x, Columns scratch, double* log_density,
+                const Columns* scores) const;
 
   std::vector<double> weights_;
   std::vector<double> cumulative_;

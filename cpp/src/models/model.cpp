@@ -64,7 +64,8 @@ void draw_totals(std::size_t n, std::span<const double> scales, Columns draws, d
   affine(n, 0, scales[0], draws[0], totals);
   for (std::size_t j = 1; j < scales.size(); ++j) add_multiple(n, scales[j], draws[j], totals);
   if (!std::isfinite(sum_of(n, totals))) {
-    fail("a draw of the model overflows or is not a number; check its parameters and the exposures");
+    fail(
+        "a draw of the model overflows or is not a number; check its parameters and the exposures");
   }
 }
 

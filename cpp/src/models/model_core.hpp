@@ -24,9 +24,13 @@ struct SupportEnd {
   /// The conditional distribution function vanishes like this power of the distance. The weights
   /// are wrong below 1, and have infinite variance up to 2 unless the end is `regular`.
   double exponent = kInfinity;
+  /// The same where all units near this end together.
+  std::optional<double> corner_exponent = {};
   bool regular = false;
+  /// Whether such a corner is surely in the tail. There, not even a finite density is integrable.
+  bool crowded = false;
 
-  bool broken() const { return !regular && exponent < 0.99; }
+  bool broken() const { return !regular && exponent < (crowded ? 1.01 : 0.99); }
   bool infinite_variance() const { return !regular && exponent <= 2.005; }
   /// Near infinite variance, standard errors mislead at any practical number of draws.
   bool rough() const { return !regular && exponent <= 3.005; }
@@ -39,9 +43,13 @@ class JointDensity {
 
   /// Minus the derivative of the log density by each value.
   virtual void scores(std::size_t n, Columns draws, Columns out) const = 0;
-  virtual SupportEnd end(std::size_t /*unit*/, bool upper) const { return {upper ? kInfinity : -kInfinity}; }
+  virtual SupportEnd end(std::size_t /*unit*/, bool upper) const {
+    return {upper ? kInfinity : -kInfinity};
+  }
   /// What multiplies SupportEnd::density to give the conditional density at that end.
-  virtual void edge_density(std::size_t n, bool /*upper*/, Columns /*draws*/, double* out) const { fill(n, 1, out); }
+  virtual void edge_density(std::size_t n, bool /*upper*/, Columns /*draws*/, double* out) const {
+    fill(n, 1, out);
+  }
   /// Why the scores and ends do not describe the density in full, or nothing.
   virtual std::string objection_to_parts() const { return ""; }
 
@@ -83,7 +91,8 @@ class ModelCore {
   virtual const JointDensity& density() const = 0;
 
   virtual bool has_closed_form(const MeasureParts& /*measure*/) const { return false; }
-  virtual Estimate closed_form(const MeasureParts& measure, std::span<const double> scales, Runner& runner) const;
+  virtual Estimate closed_form(const MeasureParts& measure, std::span<const double> scales,
+                               Runner& runner) const;
 };
 
 /// Whether the quantiles grow no faster than an exponential law's.

@@ -11,10 +11,13 @@ namespace {
 class SphericalNormal final : public SphericalLaw {
  public:
   bool is_normal() const override { return true; }
-  void draw_scale(Drivers& drivers, const double* /*squared_length*/, double* scale) const override {
+  void draw_scale(Drivers& drivers, const double* /*squared_length*/,
+                  double* scale) const override {
     fill(drivers.count(), 1, scale);
   }
-  void log_density(std::size_t n, const double* r2, double* out) const override { affine(n, 0, -0.5, r2, out); }
+  void log_density(std::size_t n, const double* r2, double* out) const override {
+    affine(n, 0, -0.5, r2, out);
+  }
   void pull(std::size_t n, const double* /*r2*/, double* out) const override { fill(n, 1, out); }
 
   double tail_index() const override { return 0; }
@@ -30,7 +33,8 @@ class SphericalStudent final : public SphericalLaw {
   SphericalStudent(double df, double dimension)
       : margin_(marginals::student_t(df)), df_(df), dimension_(dimension), mixing_(df / 2) {}
 
-  void draw_scale(Drivers& drivers, const double* /*squared_length*/, double* scale) const override {
+  void draw_scale(Drivers& drivers, const double* /*squared_length*/,
+                  double* scale) const override {
     mixing_.draw(drivers, 0, scale);
     affine(drivers.count(), std::log(df_ / 2) / 2, -0.5, scale, scale);
     math().exp(drivers.count(), scale, scale);
@@ -48,7 +52,9 @@ class SphericalStudent final : public SphericalLaw {
   bool has_exponential_moment() const override { return false; }
   Tails tails(double z) const override { return student_tails(df_, z); }
   double quantile(Tails p) const override { return student_quantile(df_, p); }
-  double partial_mean(double z) const override { return (df_ + z * z) / (df_ - 1) * margin_.pdf(z); }
+  double partial_mean(double z) const override {
+    return (df_ + z * z) / (df_ - 1) * margin_.pdf(z);
+  }
   double deviation() const override { return std::sqrt(df_ / (df_ - 2)); }
 
  private:
@@ -64,8 +70,10 @@ class SphericalRadius final : public SphericalLaw {
  public:
   SphericalRadius(const Marginal& radius, double dimension)
       : exact_(laws_of(radius).exact), fast_(laws_of(radius).fast), dimension_(dimension) {
-    check(exact_->traits().low >= 0, "the lower end of the radius's support", "at least 0", exact_->traits().low);
-    check(exact_->traits().high > 0, "the upper end of the radius's support", "positive", exact_->traits().high);
+    check(exact_->traits().low >= 0, "the lower end of the radius's support", "at least 0",
+          exact_->traits().low);
+    check(exact_->traits().high > 0, "the upper end of the radius's support", "positive",
+          exact_->traits().high);
   }
 
   void draw_scale(Drivers& drivers, const double* squared_length, double* scale) const override {
@@ -89,7 +97,8 @@ class SphericalRadius final : public SphericalLaw {
     Lanes r;
     each(n, [&](std::size_t i) { r[i] = std::sqrt(r2[i]); });
     fast_->slopes(n, r, out);
-    each(n, [&, power = dimension_ - 1](std::size_t i) { out[i] = (power / r[i] - out[i]) / r[i]; });
+    each(n,
+         [&, power = dimension_ - 1](std::size_t i) { out[i] = (power / r[i] - out[i]) / r[i]; });
   }
 
   std::string lack_of_density() const override {
@@ -98,7 +107,8 @@ class SphericalRadius final : public SphericalLaw {
 
   std::string objection_to_parts() const override {
     const auto matters = [&](double end, Tails near, Tails nearer) {
-      const double shrinks = (quantile_of(*exact_, near) - end) / (quantile_of(*exact_, nearer) - end);
+      const double shrinks =
+          (quantile_of(*exact_, near) - end) / (quantile_of(*exact_, nearer) - end);
       return end > 0 && std::isfinite(end) && !(shrinks < 30);  // as under a power above 2
     };
     const bool edged = matters(exact_->traits().low, {1e-5, 1 - 1e-5}, {1e-8, 1 - 1e-8}) ||
@@ -114,7 +124,8 @@ class SphericalRadius final : public SphericalLaw {
 
   Tails tails(double z) const override {
     const double size = std::abs(z);
-    const double tail = dimension_ == 1 || size == 0 ? tails_of(*exact_, size).upper / 2 : beyond(size);
+    const double tail =
+        dimension_ == 1 || size == 0 ? tails_of(*exact_, size).upper / 2 : beyond(size);
     return z < 0 ? Tails{tail, 1 - tail} : Tails{1 - tail, tail};
   }
 
@@ -122,17 +133,18 @@ class SphericalRadius final : public SphericalLaw {
     const double tail = std::min(p.lower, p.upper);
     if (tails_of(*exact_, 0).upper / 2 <= tail) return 0;
     const double most = std::log(quantile_of(*exact_, {1 - 2 * tail, 2 * tail}));
-    const double size = dimension_ == 1 ? most
-                                        : increasing_root([&](double x) { return tail - tails(std::exp(x)).upper; },
-                                                          most - 1, most);
+    const double size =
+        dimension_ == 1 ? most
+                        : increasing_root([&](double x) { return tail - tails(std::exp(x)).upper; },
+                                          most - 1, most);
     return p.lower < p.upper ? -std::exp(size) : std::exp(size);
   }
 
   double partial_mean(double z) const override {
     const double mean_cosine = gamma_ratio(dimension_ / 2, 0.5) * std::numbers::inv_sqrtpi / 2;
     return mean_cosine * mean_beyond(z, [&](double r) {
-      return r * std::pow((1 - z / r) * (1 + z / r), (dimension_ - 1) / 2);
-    });
+             return r * std::pow((1 - z / r) * (1 + z / r), (dimension_ - 1) / 2);
+           });
   }
 
   double deviation() const override {
@@ -173,13 +185,16 @@ class SphericalRadius final : public SphericalLaw {
 
 }  // namespace
 
-std::shared_ptr<const SphericalLaw> spherical_normal() { return std::make_shared<SphericalNormal>(); }
+std::shared_ptr<const SphericalLaw> spherical_normal() {
+  return std::make_shared<SphericalNormal>();
+}
 
 std::shared_ptr<const SphericalLaw> spherical_student(double df, std::size_t dimension) {
   return std::make_shared<SphericalStudent>(df, static_cast<double>(dimension));
 }
 
-std::shared_ptr<const SphericalLaw> spherical_with_radius(const Marginal& radius, std::size_t dimension) {
+std::shared_ptr<const SphericalLaw> spherical_with_radius(const Marginal& radius,
+                                                          std::size_t dimension) {
   return std::make_shared<SphericalRadius>(radius, static_cast<double>(dimension));
 }
 

@@ -34,12 +34,15 @@ void ShiftedDrivers::seek(std::uint64_t first, std::size_t count) {
   fill(count, proposal_.plain_share, ratios);
   for (std::size_t j = 0; j < size; ++j) {
     base_.normals(j, scores[j]);
-    each(count, [&, z = scores[j], shift = proposal_.shift[j], jump = per_jump > 0 ? proposal_.jumps[j] : 0,
-                 from = per_jump * static_cast<double>(j), to = per_jump * static_cast<double>(j + 1)](std::size_t i) {
-      z[i] += either(pick[i] >= shifted_from, shift, either((pick[i] >= from) & (pick[i] < to), jump, 0));
-      along[i] += shift * z[i];
-      jumped[i] = jump * (z[i] - jump / 2);
-    });
+    each(count,
+         [&, z = scores[j], shift = proposal_.shift[j],
+          jump = per_jump > 0 ? proposal_.jumps[j] : 0, from = per_jump * static_cast<double>(j),
+          to = per_jump * static_cast<double>(j + 1)](std::size_t i) {
+           z[i] += either(pick[i] >= shifted_from, shift,
+                          either((pick[i] >= from) & (pick[i] < to), jump, 0));
+           along[i] += shift * z[i];
+           jumped[i] = jump * (z[i] - jump / 2);
+         });
     if (per_jump == 0) continue;
     math().exp(count, jumped, jumped);
     add_multiple(count, per_jump, jumped, ratios);

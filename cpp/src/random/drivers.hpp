@@ -86,7 +86,9 @@ struct Proposal {
   std::vector<double> jumps = {};
 
   template <class Archive>
-  void fields(Archive& archive) { archive(shift, plain_share, jump_share, jumps); }
+  void fields(Archive& archive) {
+    archive(shift, plain_share, jump_share, jumps);
+  }
 };
 
 class ShiftedDrivers final : public GivenDrivers {

@@ -11,7 +11,8 @@ namespace riskalloc {
 namespace detail {
 namespace {
 
-constexpr DyadicTable::Shape kLogQuantile{.lowest = -54, .highest = -1, .two_sided = true, .floor = 1};
+constexpr DyadicTable::Shape kLogQuantile{
+    .lowest = -54, .highest = -1, .two_sided = true, .floor = 1};
 
 /// log(sin(pi * share * u)), reflected about a half so that the sine keeps its digits near pi.
 void log_sine(std::size_t n, double share, double rest, const double* u, const double* complement,
@@ -38,14 +39,16 @@ void LogGamma::draw(Drivers& drivers, std::size_t dimension, double* out) const 
   table(drivers.count(), u, complement, out);
 }
 
-void LogStable::draw(Drivers& drivers, std::size_t dimension, std::size_t spare, double* out) const {
+void LogStable::draw(Drivers& drivers, std::size_t dimension, std::size_t spare,
+                     double* out) const {
   const std::size_t n = drivers.count();
   const double a = alpha_;
   Lanes u;
   Lanes complement;
   drivers.uniforms(dimension, u, complement);
   if (drivers.needs_inversion()) {
-    table_.get([a] { return DyadicTable(log_stable_quantile(a), kLogQuantile); })(n, u, complement, out);
+    table_.get([a] { return DyadicTable(log_stable_quantile(a), kLogQuantile); })(n, u, complement,
+                                                                                  out);
     return;
   }
   Lanes term;
@@ -79,7 +82,8 @@ void random::positive_stable(double alpha, std::span<double> out, std::uint64_t 
       Lanes logs;
       drivers.seek(begin + first, n);
       law.draw(drivers, 0, 1, logs);
-      const bool fits = std::all_of(logs.values, logs.values + n, [](double x) { return std::abs(x) < 707; });
+      const bool fits =
+          std::all_of(logs.values, logs.values + n, [](double x) { return std::abs(x) < 707; });
       check(fits, "alpha", "large enough for the draws to fit in double precision", alpha);
       math().exp(n, logs, &out[begin + first]);
     });

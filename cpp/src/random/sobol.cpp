@@ -55,7 +55,8 @@ std::uint64_t SobolSequence::point(std::size_t dimension, std::uint64_t index) c
   return bits;
 }
 
-SobolDrivers::SobolDrivers(const SobolSequence& sequence, std::uint64_t seed, std::uint64_t scramble)
+SobolDrivers::SobolDrivers(const SobolSequence& sequence, std::uint64_t seed,
+                           std::uint64_t scramble)
     : sequence_(sequence), key_(mixed(mixed(seed) + scramble)) {}
 
 void SobolDrivers::uniforms(std::size_t dimension, double* u, double* complement) {

@@ -34,7 +34,8 @@ class Kanter {
     // sin(a t) / sin(t) - 1, written so that it does not cancel as a nears 1.
     const double half = std::sin(std::numbers::pi * (1 - a_) * u / 2);
     const double excess = -2 * half * std::cos(std::numbers::pi * (1 + a_) * u / 2) / whole;
-    const double ratio = std::abs(excess) < 0.5 ? std::log1p(excess) : std::log(sine(a_, 1 - a_) / whole);
+    const double ratio =
+        std::abs(excess) < 0.5 ? std::log1p(excess) : std::log(sine(a_, 1 - a_) / whole);
     return a_ / (1 - a_) * ratio + std::log(small / whole);
   }
 
@@ -43,7 +44,8 @@ class Kanter {
   double logit_at(double y) const {
     const auto angle_where = [&](double b) {
       if (b <= floor()) return -kReach;
-      return increasing_root([&](double tau) { return exponent(std::clamp(tau, -kReach, 700.0)) - b; }, -1, 1);
+      return increasing_root(
+          [&](double tau) { return exponent(std::clamp(tau, -kReach, 700.0)) - b; }, -1, 1);
     };
     // Past `high` the inner probability is 0, and before `low` it is 1, to double precision.
     const double high = angle_where(y + std::log(40 + std::exp(std::min(7.0, floor() - y))));

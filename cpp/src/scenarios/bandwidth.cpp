@@ -23,7 +23,8 @@ Matrix normal_scale(const Cloud& cloud) {
     for (std::size_t j = 0; j <= i; ++j) {
       double covariance = 0;
       for (std::size_t k = 0; k < cloud.weights.size(); ++k) {
-        covariance += cloud.weights[k] * (cloud.points(i, k) - mean[i]) * (cloud.points(j, k) - mean[j]);
+        covariance +=
+            cloud.weights[k] * (cloud.points(i, k) - mean[i]) * (cloud.points(j, k) - mean[j]);
       }
       bandwidth(i, j) = bandwidth(j, i) = factor * covariance;
     }
@@ -37,8 +38,9 @@ Dispersion regular_bandwidth(Matrix matrix, bool diagonal) {
   }
   Dispersion bandwidth = checked_dispersion("bandwidth", matrix);
   if (bandwidth.singular) {
-    fail("cross-validation gives a singular bandwidth: a column is constant, takes few values or "
-         "is a combination of others; use the normal-scale rule or give a matrix");
+    fail(
+        "cross-validation gives a singular bandwidth: a column is constant, takes few values or "
+        "is a combination of others; use the normal-scale rule or give a matrix");
   }
   return bandwidth;
 }
@@ -68,7 +70,8 @@ Matrix refit(const Cloud& cloud, const Dispersion& bandwidth, Runner& runner) {
   double mass = 0;
   for (std::size_t r = 0; r < scatter.rows(); ++r) mass += cloud.weights[r * step];
   for (std::size_t r = 0; r < scatter.rows(); ++r) {
-    add_multiple(d * d, cloud.weights[r * step] / mass, scatter.row(r).data(), next.values().data());
+    add_multiple(d * d, cloud.weights[r * step] / mass, scatter.row(r).data(),
+                 next.values().data());
   }
   for (std::size_t i = 0; i < d; ++i) {
     for (std::size_t j = 0; j < i; ++j) next(j, i) = next(i, j);
@@ -84,7 +87,8 @@ Dispersion choose_bandwidth(const Cloud& cloud, const Bandwidth& bandwidth, Runn
     return checked_dispersion("bandwidth", *given);
   }
   const BandwidthRule rule = std::get<BandwidthRule>(bandwidth);
-  if (rule == BandwidthRule::normal_scale) return checked_dispersion("bandwidth", normal_scale(cloud));
+  if (rule == BandwidthRule::normal_scale)
+    return checked_dispersion("bandwidth", normal_scale(cloud));
 
   const bool diagonal = rule == BandwidthRule::cross_validated_diagonal;
   Dispersion current = regular_bandwidth(normal_scale(cloud), diagonal);
@@ -108,7 +112,8 @@ void for_kernel_shares(const Cloud& cloud, const Dispersion& bandwidth, std::siz
   Matrix white(d, count);
   for (std::size_t i = 0; i < d; ++i) {
     for (std::size_t j = 0; j <= i; ++j) {
-      add_multiple(count, bandwidth.whitener(i, j), cloud.points.row(j).data(), white.row(i).data());
+      add_multiple(count, bandwidth.whitener(i, j), cloud.points.row(j).data(),
+                   white.row(i).data());
     }
   }
   const std::size_t visits = divide_up(count, step);
@@ -123,7 +128,8 @@ void for_kernel_shares(const Cloud& cloud, const Dispersion& bandwidth, std::siz
       }
       double nearest = 0;
       if (leave_out) {
-        each(count, [=](std::size_t m) { shares[m] = either(shares[m] == 0, -kInfinity, shares[m]); });
+        each(count,
+             [=](std::size_t m) { shares[m] = either(shares[m] == 0, -kInfinity, shares[m]); });
         nearest = *std::max_element(shares, shares + count);
       }
       affine(count, -nearest, 1, shares, shares);

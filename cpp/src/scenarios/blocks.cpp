@@ -63,7 +63,8 @@ Estimate directional_blocks(Sample& sample, std::size_t copies) {
       Sum mean;
       for (std::size_t k = 0; k < rows.size();) {
         double worst = -kInfinity;
-        for (const std::size_t block = rows[k] / copies; k < rows.size() && rows[k] / copies == block; ++k) {
+        for (const std::size_t block = rows[k] / copies;
+             k < rows.size() && rows[k] / copies == block; ++k) {
           worst = std::max(worst, direction * cells(j, k));
         }
         mean += direction * worst / blocks;

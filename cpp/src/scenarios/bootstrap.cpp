@@ -17,7 +17,8 @@ std::vector<std::size_t> draw_rows(std::size_t rows, std::size_t block, std::uin
   in_blocks(divide_up(rows, block), [&](std::size_t first, std::size_t n) {
     Lanes u;
     Lanes unused;
-    kernels().random.philox(seed, kStream, static_cast<std::uint32_t>(replicate), first, n, u, unused);
+    kernels().random.philox(seed, kStream, static_cast<std::uint32_t>(replicate), first, n, u,
+                            unused);
     for (std::size_t i = 0; i < n; ++i) {
       auto row = std::min(rows - 1, static_cast<std::size_t>(u[i] * static_cast<double>(rows)));
       for (std::size_t k = 0; k < block && drawn.size() < rows; ++k) {
@@ -135,7 +136,8 @@ void use_replicates(const Matrix& replicates, Estimate& estimate) {
 BootstrapResult bootstrap_sample(Sample& sample, Kind kind, const Measure& measure,
                                  const Resampling& resampling, const Options& options) {
   const Method method = table_method(options.method, parts_of(measure), sample);
-  const Matrix replicates = bootstrap_replicates(sample, parts_of(measure), method, options, resampling);
+  const Matrix replicates =
+      bootstrap_replicates(sample, parts_of(measure), method, options, resampling);
   Estimate estimate = estimate_sample(sample, parts_of(measure), method, options.rule, false);
   estimate.n = sample.rows();
   use_replicates(replicates, estimate);

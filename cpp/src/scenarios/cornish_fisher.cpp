@@ -1,5 +1,5 @@
-// Modified VaR and ES (Boudt, Peterson and Croux, 2008). The gradient of each moment of the total is
-// a weighted sum of rows, so no co-skewness or co-kurtosis tensor is needed.
+// Modified VaR and ES (Boudt, Peterson and Croux, 2008). The gradient of each moment of the total
+// is a weighted sum of rows, so no co-skewness or co-kurtosis tensor is needed.
 
 #include <algorithm>
 #include <cmath>
@@ -33,8 +33,8 @@ Expansion shortfall(const Expansion& var, double s, double k, double tail) {
   const double third = ((h2 - 2) * h2 - 1) / 24;
   const double cross = (((h2 - 9) * h2 + 9) * h2 + 3) / 72;
   const double series = 1 + second * s + third * k + cross * s * s;
-  const double by_h = h2 * s / 2 + h * (h2 - 1) * k / 6 + h * ((h2 - 6) * h2 + 3) * s * s / 12 -
-                      h * series;
+  const double by_h =
+      h2 * s / 2 + h * (h2 - 1) * k / 6 + h * ((h2 - 6) * h2 + 3) * s * s / 12 - h * series;
   const double scale = normal_pdf(h) / tail;
   return {scale * series, scale * (second + 2 * cross * s + by_h * var.by_skewness),
           scale * (third + by_h * var.by_kurtosis)};
@@ -74,12 +74,14 @@ Plan plan_cornish_fisher(Sample& sample, const MeasureParts& measure) {
     if (tail_mean.value >= risk.value) {
       risk = tail_mean;
     } else {
-      estimate.notes.emplace_back("The expansion puts ES below VaR, so this is the Cornish-Fisher VaR.");
+      estimate.notes.emplace_back(
+          "The expansion puts ES below VaR, so this is the Cornish-Fisher VaR.");
     }
   }
   if (!is_monotone(skewness, kurtosis - 3, std::max(3.5, std::abs(z) + 1))) {
     estimate.warnings.push_back("The Cornish-Fisher expansion is not monotone at skewness " +
-                                rounded(skewness) + " and excess kurtosis " + rounded(kurtosis - 3) +
+                                rounded(skewness) + " and excess kurtosis " +
+                                rounded(kurtosis - 3) +
                                 ", so it describes no distribution; use Empirical() or Kernel().");
   }
   estimate.total = spread.mean + deviation * risk.value;
@@ -88,8 +90,9 @@ Plan plan_cornish_fisher(Sample& sample, const MeasureParts& measure) {
       unbiasing * (risk.value - 3 * skewness * risk.by_skewness - 4 * kurtosis * risk.by_kurtosis);
   const auto weight = [&](std::size_t k) {
     const double y = score(k);
-    return ranking.probability(k) * (1 + linear * y + 3 * risk.by_skewness * (y * y - 1 / unbiasing) +
-                                     4 * risk.by_kurtosis * (y * y * y - skewness));
+    return ranking.probability(k) *
+           (1 + linear * y + 3 * risk.by_skewness * (y * y - 1 / unbiasing) +
+            4 * risk.by_kurtosis * (y * y * y - skewness));
   };
   return {&ranking, weigh_all(ranking, sample.runner(), weight), std::move(estimate)};
 }

@@ -22,7 +22,8 @@ struct Entry {
   std::uint64_t tag;
 
   static Entry make(double total, double rounding, std::size_t row) {
-    const std::uint64_t rounded_up = (std::bit_cast<std::uint64_t>(rounding) + (1ULL << 48) - 1) >> 48;
+    const std::uint64_t rounded_up =
+        (std::bit_cast<std::uint64_t>(rounding) + (1ULL << 48) - 1) >> 48;
     return {total, (row << 16) | (rounded_up << 1)};
   }
 

@@ -21,7 +21,8 @@ std::string objection(const Method& method, const MeasureParts& measure, const S
   }
   if (holds_alternative<methods::Blocks>(method)) {
     if (measure.copies == 0) return "it serves MinVaR(n) with a whole n only";
-    return measure.copies > static_cast<double>(sample.rows()) ? "the table has fewer than n rows" : "";
+    return measure.copies > static_cast<double>(sample.rows()) ? "the table has fewer than n rows"
+                                                               : "";
   }
   if (holds_alternative<methods::KernelScore>(method) && is_var && sample.units() < 2) {
     return "it needs at least two units";
@@ -33,14 +34,16 @@ std::string objection(const Method& method, const MeasureParts& measure, const S
   return "it needs a model, not a table of scenarios";
 }
 
-Plan make_plan(Sample& sample, const MeasureParts& measure, const Method& method, bool with_errors) {
+Plan make_plan(Sample& sample, const MeasureParts& measure, const Method& method,
+               bool with_errors) {
   if (const auto* window = std::get_if<methods::Window>(&method)) {
     return plan_window(sample, measure.parameter, *window);
   }
   if (const auto* kernel = std::get_if<methods::Kernel>(&method)) {
     return plan_kernel(sample, measure.parameter, *kernel);
   }
-  if (holds_alternative<methods::CornishFisher>(method)) return plan_cornish_fisher(sample, measure);
+  if (holds_alternative<methods::CornishFisher>(method))
+    return plan_cornish_fisher(sample, measure);
   if (holds_alternative<methods::Blocks>(method)) {
     return plan_blocks(sample, static_cast<std::size_t>(measure.copies));
   }
@@ -70,9 +73,11 @@ Method table_method(const Method& method, const MeasureParts& measure, const Sam
   check_settings(method);
   const std::string reason = objection(method, measure, sample);
   if (reason.empty()) return method;
-  std::vector<Method> others = {methods::Empirical{},   methods::Window{}, methods::Kernel{},
-                                methods::KernelScore{}, methods::Blocks{}, methods::CornishFisher{}};
-  std::erase_if(others, [&](const Method& other) { return !objection(other, measure, sample).empty(); });
+  std::vector<Method> others = {methods::Empirical{}, methods::Window{},
+                                methods::Kernel{},    methods::KernelScore{},
+                                methods::Blocks{},    methods::CornishFisher{}};
+  std::erase_if(others,
+                [&](const Method& other) { return !objection(other, measure, sample).empty(); });
   refuse(method, reason, others);
 }
 
@@ -102,12 +107,14 @@ Estimate estimate_sample(Sample& sample, const MeasureParts& measure, const Meth
   }
   Plan plan = make_plan(sample, measure, method, with_errors);
   if (directional && plan.kinked) {
-    fail("this measure has a kink at these totals, where the directional rule is defined for "
-         "distortion measures only; use the linear rule");
+    fail(
+        "this measure has a kink at these totals, where the directional rule is defined for "
+        "distortion measures only; use the linear rule");
   }
   Estimate estimate = std::move(plan.estimate);
   if (with_errors && plan.influence) {
-    estimate_with_errors(sample, *plan.ranking, plan.weights, plan.influence(plan.weights), estimate);
+    estimate_with_errors(sample, *plan.ranking, plan.weights, plan.influence(plan.weights),
+                         estimate);
   } else {
     const std::array sets = {&plan.weights.by_row()};
     const std::vector<Matrix> sums = sample.combine(sets);
@@ -115,7 +122,8 @@ Estimate estimate_sample(Sample& sample, const MeasureParts& measure, const Meth
   }
   if (directional && measure.distortion && holds_alternative<methods::Empirical>(method)) {
     const std::vector<double> linear = estimate.per_unit;
-    apply_directional_rule(sample, *plan.ranking, *measure.distortion, plan.weights, estimate.per_unit);
+    apply_directional_rule(sample, *plan.ranking, *measure.distortion, plan.weights,
+                           estimate.per_unit);
     if (with_errors && estimate.per_unit != linear && sample.is_simulated()) {
       estimate.notes.emplace_back("The standard errors are those of the linear rule.");
     } else if (estimate.per_unit != linear) {
@@ -132,15 +140,18 @@ std::vector<Allocation> allocate_sample(Sample& sample, Kind kind,
   const bool with_errors = options.standard_errors;
   if (with_errors && sample.rows() < 3) fail("standard errors need at least 3 rows");
   Method method;
-  for (const Measure& measure : measures) method = table_method(options.method, parts_of(measure), sample);
+  for (const Measure& measure : measures)
+    method = table_method(options.method, parts_of(measure), sample);
   sample.ranked(depth_for(measures, method, sample.rows(), with_errors));
 
   std::vector<Allocation> results;
   for (const Measure& measure : measures) {
-    Estimate estimate = estimate_sample(sample, parts_of(measure), method, options.rule, with_errors);
+    Estimate estimate =
+        estimate_sample(sample, parts_of(measure), method, options.rule, with_errors);
     estimate.n = sample.rows();
     if (with_errors && estimate.deviations.empty()) {
-      use_replicates(bootstrap_replicates(sample, parts_of(measure), method, options, {}), estimate);
+      use_replicates(bootstrap_replicates(sample, parts_of(measure), method, options, {}),
+                     estimate);
     }
     if (const auto tail = estimate.diagnostics.find("tail_count");
         with_errors && tail != estimate.diagnostics.end() && tail->second < 10) {
@@ -171,8 +182,9 @@ std::vector<double> weights_of_sample(Sample& sample, const Measure& measure,
                                       const Options& options) {
   const Method method = table_method(options.method, parts_of(measure), sample);
   if (holds_alternative<methods::KernelScore>(method) || options.rule == Rule::directional) {
-    fail("KernelScore and the directional rule weigh the scenarios differently for each unit, so "
-         "they have no scenario weights");
+    fail(
+        "KernelScore and the directional rule weigh the scenarios differently for each unit, so "
+        "they have no scenario weights");
   }
   const Plan plan = make_plan(sample, parts_of(measure), method, false);
   std::vector<double> weights(sample.rows());

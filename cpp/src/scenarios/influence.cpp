@@ -125,11 +125,13 @@ Influence distortion_influence(Sample& sample, const Ranking& ranking, const Dis
                      std::size_t k, std::span<double> coefficients) mutable {
     if (k + 1 == weights.last() || !ranking[k + 1].ties_with_previous()) {
       Below group{weights.at(k) / ranking.probability(k), 0, ranking[k].total};
-      for (std::size_t i = ranking.group_start(k); i <= k; ++i) group.width += ranking.probability(i);
+      for (std::size_t i = ranking.group_start(k); i <= k; ++i)
+        group.width += ranking.probability(i);
       // Of two neighbours, the wider group holds more of the change in w between their means.
       const double total =
           group.total + (below.total - group.total) * below.width / (below.width + group.width);
-      const std::size_t next = std::ranges::lower_bound(nodes, total, std::greater()) - nodes.begin();
+      const std::size_t next =
+          std::ranges::lower_bound(nodes, total, std::greater()) - nodes.begin();
       const std::size_t lower = std::min(next, nodes.size() - 1);
       const std::size_t upper = next > 0 ? next - 1 : 0;
       double share = lower == upper ? 0 : (total - nodes[lower]) / (nodes[upper] - nodes[lower]);

@@ -17,8 +17,9 @@ Estimate kernel_score(Sample& sample, double alpha, const Bandwidth& bandwidth) 
   const std::size_t count = ranking.group_end(ranking.rank_at(1 - alpha));
   const std::size_t d = sample.units();
   if (count < d + 2 || count > kMostRows) {
-    fail("KernelScore needs between " + std::to_string(d + 2) + " and " + std::to_string(kMostRows) +
-         " rows at or beyond VaR, got " + std::to_string(count) + "; use Kernel()");
+    fail("KernelScore needs between " + std::to_string(d + 2) + " and " +
+         std::to_string(kMostRows) + " rows at or beyond VaR, got " + std::to_string(count) +
+         "; use Kernel()");
   }
   std::vector<std::size_t> rows(count);
   Cloud cloud;
@@ -29,8 +30,9 @@ Estimate kernel_score(Sample& sample, double alpha, const Bandwidth& bandwidth) 
   cloud.points = sample.gather(rows, 0, d);
   const Dispersion kernel = choose_bandwidth(cloud, bandwidth, sample.runner());
   if (kernel.singular) {
-    fail("KernelScore needs a bandwidth that is not singular, but in the tail a column is constant "
-         "or a combination of others; use Kernel()");
+    fail(
+        "KernelScore needs a bandwidth that is not singular, but in the tail a column is constant "
+        "or a combination of others; use Kernel()");
   }
   const Matrix precision = precision_of(kernel);
 

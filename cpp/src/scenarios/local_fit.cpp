@@ -41,7 +41,8 @@ double equivalent_rows(const Ranking& ranking, double exceedance) {
   const std::size_t rank = std::min(ranking.rank_at(exceedance) + 1, ranking.size() - 1);
   const double tail = ranking.above(rank);
   const double rows = tail * (1 - tail) / square(ranking.exceedance_error(rank));
-  return ranking.equally_likely() || !(rows > 0) ? static_cast<double>(ranking.masses().rows) : rows;
+  return ranking.equally_likely() || !(rows > 0) ? static_cast<double>(ranking.masses().rows)
+                                                 : rows;
 }
 
 }  // namespace
@@ -87,7 +88,8 @@ LocalFit LocalFit::gaussian(const Ranking& ranking, double total, double bandwid
   constexpr double kReach = 8;
   const std::size_t nearest = std::min(ranking.count_above(total), ranking.size() - 1);
   RankWeights weights(
-      ranking, ranking.group_start(std::min(nearest, ranking.count_above(total + kReach * bandwidth))),
+      ranking,
+      ranking.group_start(std::min(nearest, ranking.count_above(total + kReach * bandwidth))),
       ranking.group_end(std::max(nearest + 1, ranking.count_above(total - kReach * bandwidth)) - 1),
       runner);
   for (std::size_t k = weights.first(); k < weights.last(); ++k) {

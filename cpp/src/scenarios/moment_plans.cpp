@@ -21,7 +21,8 @@ Plan with_total(const Ranking& ranking, RankWeights weights, double total) {
 bool is_constant(const Ranking& ranking) { return ranking.group_end(0) == ranking.size(); }
 
 /// The sums of p exp(t y) and p y exp(t y), where y is the total's distance below the largest.
-std::array<double, 2> tilted_moments(const Ranking& ranking, double t, double scale, Runner& runner) {
+std::array<double, 2> tilted_moments(const Ranking& ranking, double t, double scale,
+                                     Runner& runner) {
   constexpr std::size_t kStep = 1 << 15;
   std::vector<std::array<double, 2>> parts(divide_up(ranking.size(), kStep));
   runner.run_ranges(ranking.size(), kStep, 4 * ranking.size(), [&](auto begin, auto end) {
@@ -65,7 +66,8 @@ double expectile_of(const Ranking& ranking, double level) {
 Spread spread_of(const Ranking& ranking) {
   if (is_constant(ranking)) return {ranking[0].total, 0};
   Sum mean;
-  for (std::size_t k = 0; k < ranking.size(); ++k) mean += ranking.probability(k) * ranking[k].total;
+  for (std::size_t k = 0; k < ranking.size(); ++k)
+    mean += ranking.probability(k) * ranking[k].total;
   const double scale = ranking[0].total / 2 - ranking[ranking.size() - 1].total / 2;
   Sum variance;
   for (std::size_t k = 0; k < ranking.size(); ++k) {
@@ -86,7 +88,8 @@ Plan plan_std_dev(Sample& sample, double multiple) {
                 [&](std::size_t k) { return multiple * ranking.probability(k) * score(k); }),
       multiple * spread.deviation);
   plan.kinked = spread.deviation == 0;
-  if (plan.kinked) plan.estimate.notes.emplace_back("The total is constant, so no unit is charged.");
+  if (plan.kinked)
+    plan.estimate.notes.emplace_back("The total is constant, so no unit is charged.");
   plan.influence = [&sample, &ranking, score](const RankWeights& weights) {
     Influence influence{
         ranking.size(),
@@ -112,7 +115,8 @@ Plan plan_entropic_var(Sample& sample, double alpha) {
     plan.estimate.notes.emplace_back("At this level EntropicVaR is the largest total.");
     plan.kinked = top > 1;
     plan.influence = [&sample, &ranking](const RankWeights& weights) {
-      return quantile_influence(sample, ranking, weights, ranking.above(1) / 2, ranking[0].total, true);
+      return quantile_influence(sample, ranking, weights, ranking.above(1) / 2, ranking[0].total,
+                                true);
     };
     return plan;
   }
@@ -121,7 +125,8 @@ Plan plan_entropic_var(Sample& sample, double alpha) {
   const double t = std::exp(increasing_root(
       [&](double log_t) {
         const auto moments = tilted_moments(ranking, std::exp(log_t), scale, runner);
-        return std::exp(log_t) * moments[1] / moments[0] - std::log(moments[0]) + std::log1p(-alpha);
+        return std::exp(log_t) * moments[1] / moments[0] - std::log(moments[0]) +
+               std::log1p(-alpha);
       },
       -1, 1));
   const auto moments = tilted_moments(ranking, t, scale, runner);
@@ -142,8 +147,8 @@ Plan plan_entropic_var(Sample& sample, double alpha) {
     for (std::size_t k = 0; k < ranking.size(); ++k) variance += weights.at(k) * square(gap(k));
     Influence influence{
         ranking.size(),
-        {weights,
-         weigh_all(ranking, runner, [&](std::size_t k) { return weights.at(k) * gap(k) / variance; })},
+        {weights, weigh_all(ranking, runner,
+                            [&](std::size_t k) { return weights.at(k) * gap(k) / variance; })},
         [&ranking, &weights, gap, t](std::size_t k, std::span<double> coefficients) {
           coefficients[0] = -weights.at(k);
           coefficients[1] = (weights.at(k) - ranking.probability(k)) / t - weights.at(k) * gap(k);
@@ -170,13 +175,14 @@ Plan plan_expectile(Sample& sample, double level) {
   const double above = ranking.above(first);
   const double mass =
       level * above + 0.5 * (ranking.above(last) - above) + (1 - level) * (1 - ranking.above(last));
-  Plan plan = with_total(ranking,
-                         weigh_all(ranking, sample.runner(),
-                                   [&](std::size_t k) {
-                                     const double below = k < last ? 0.5 : 1 - level;
-                                     return ranking.probability(k) * (k < first ? level : below) / mass;
-                                   }),
-                         value);
+  Plan plan =
+      with_total(ranking,
+                 weigh_all(ranking, sample.runner(),
+                           [&](std::size_t k) {
+                             const double below = k < last ? 0.5 : 1 - level;
+                             return ranking.probability(k) * (k < first ? level : below) / mass;
+                           }),
+                 value);
   plan.kinked = first < last && level != 0.5;
   plan.influence = [=, &sample, &ranking](const RankWeights& weights) {
     const double spacing = quantile_spacing(ranking, above);

@@ -86,14 +86,16 @@ Plan plan_window(Sample& sample, double alpha, const methods::Window& window) {
         window.delta);
   const double tail = window.var ? exceedance_of(sample, *window.var, depth(1 - alpha)) : 1 - alpha;
   const Ranking& ranking = sample.ranked(depth(tail));
-  const double total = window.var.value_or(ranking[ranking.group_start(ranking.rank_at(tail))].total);
+  const double total =
+      window.var.value_or(ranking[ranking.group_start(ranking.rank_at(tail))].total);
   const std::size_t first = ranking.group_start(ranking.rank_at(tail - window.delta));
   const std::size_t last = ranking.group_end(ranking.rank_at(tail + window.delta));
   RankWeights weights = group_mean(ranking, first, last, sample.runner());
   if (window.ratios) {
     if (!(ranking[last - 1].total > 0 || ranking[first].total < 0)) {
-      fail("Window(ratios=True) divides by totals, but those in the window reach 0; use "
-           "ratios=False or Kernel()");
+      fail(
+          "Window(ratios=True) divides by totals, but those in the window reach 0; use "
+          "ratios=False or Kernel()");
     }
     for (std::size_t k = first; k < last; ++k) weights[k] *= total / ranking[k].total;
   }
@@ -101,7 +103,8 @@ Plan plan_window(Sample& sample, double alpha, const methods::Window& window) {
   plan.estimate.diagnostics["window_count"] = static_cast<double>(last - first);
   if (!window.ratios) {
     plan.estimate.notes.emplace_back(
-        "The contributions add up to the mean total in the window, which differs a little from VaR.");
+        "The contributions add up to the mean total in the window, which differs a little from "
+        "VaR.");
   }
   if (static_cast<double>(last - first) < kHandful) {
     plan.estimate.warnings.push_back("The window holds only " + std::to_string(last - first) +

@@ -49,7 +49,9 @@ void Ranking::mark_ties(Runner& runner) {
   std::vector<Ends> ends(divide_up(size(), kStep));
   runner.run_ranges(size(), kStep, 2 * size(), [&](std::size_t begin, std::size_t end) {
     Ends part{begin};
-    while (part.first > 0 && part.first < end && entries_[part.first].total == entries_[part.first - 1].total) ++part.first;
+    while (part.first > 0 && part.first < end &&
+           entries_[part.first].total == entries_[part.first - 1].total)
+      ++part.first;
     for (std::size_t first = part.first, last = 0; first < end; first = last) {
       const double total = entries_[first].total;
       double rounding = entries_[first].rounding();

@@ -71,6 +71,7 @@ class Sample {
 };
 
 /// The masses of a table's rows, checked.
-RowMasses table_masses(std::size_t rows, std::size_t columns, std::span<const double> probabilities);
+RowMasses table_masses(std::size_t rows, std::size_t columns,
+                       std::span<const double> probabilities);
 
 }  // namespace riskalloc::detail

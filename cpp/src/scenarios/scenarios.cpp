@@ -44,7 +44,8 @@ std::vector<double> scenario_weights(const Scenarios& scenarios, const Measure& 
 
 std::vector<double> contribution(const TableView& candidates, const TableView& portfolio,
                                  const Measure& measure, Rule rule,
-                                 std::span<const double> probabilities, const Execution& execution) {
+                                 std::span<const double> probabilities,
+                                 const Execution& execution) {
   detail::Runner runner(execution);
   detail::TableSample sample(candidates, portfolio, probabilities, runner);
   return detail::allocate_sample(sample, Kind::loss, {&measure, 1}, {.rule = rule})

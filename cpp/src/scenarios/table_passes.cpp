@@ -13,6 +13,8 @@ namespace {
 
 /// Rows per kernel call: their totals stay in cache, and each column of them spans whole pages.
 constexpr std::size_t kChunkRows = 2048;
+/// Columns between checks for cancellation.
+constexpr std::size_t kChunkColumns = 1 << 15;
 constexpr std::size_t kCellsPerTask = 1 << 19;
 
 Panel moved_to(Panel panel, std::size_t row, std::size_t column) {
@@ -55,13 +57,16 @@ bool has_contiguous_rows(const TableView& table) {
 }  // namespace
 
 void row_totals(const TableView& table, std::span<const double> scales, std::size_t first,
-                std::size_t count, double* totals, double* magnitudes) {
+                std::size_t count, double* totals, double* magnitudes, Runner& runner) {
   fill(count, 0, totals);
   fill(count, 0, magnitudes);
-  for_panels(table, 0, table.columns(), [&](const Panel& panel, std::size_t column) {
-    kernels().table.add_row_totals(moved_to(panel, first, 0), count, &scales[column], totals,
-                                   magnitudes);
-  });
+  for (std::size_t left = 0; left < table.columns(); left += kChunkColumns) {
+    if (left > 0) runner.checkpoint();
+    for_panels(table, left, left + kChunkColumns, [&](const Panel& panel, std::size_t column) {
+      kernels().table.add_row_totals(moved_to(panel, first, 0), count, &scales[column], totals,
+                                     magnitudes);
+    });
+  }
   // NaN and infinity carry through to the magnitudes, even at zero exposure.
   if (std::isfinite(math().dot(count, magnitudes, magnitudes))) return;
   for (std::size_t i = 0; i < count; ++i) {
@@ -72,7 +77,8 @@ void row_totals(const TableView& table, std::span<const double> scales, std::siz
 Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales, double threshold,
                           Runner& runner) {
   const std::size_t rows = table.rows();
-  const std::size_t fewest = has_contiguous_rows(table) ? 8 : std::min(kChunkRows, rows / 32 * 8 + 8);
+  const std::size_t fewest =
+      has_contiguous_rows(table) ? 8 : std::min(kChunkRows, rows / 32 * 8 + 8);
   const std::size_t step = std::max(fewest, kCellsPerTask / table.columns() / 8 * 8);
   const bool keep_all = threshold == -kInfinity;
   const double share = rounding_share(table.columns());
@@ -85,7 +91,7 @@ Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales
     std::array<std::uint16_t, kChunkRows> picked;
     for (std::size_t first = begin; first < end; first += kChunkRows) {
       const std::size_t count = std::min(kChunkRows, end - first);
-      row_totals(table, scales, first, count, totals.data(), magnitudes.data());
+      row_totals(table, scales, first, count, totals.data(), magnitudes.data(), runner);
       const auto entry = [&](std::size_t i) {
         return Entry::make(totals[i], share * magnitudes[i], first + i);
       };
@@ -121,7 +127,8 @@ Matrix weighted_sums(const TableView& table, const RowWeights& weights, Runner& 
   const std::size_t bands = std::clamp<std::size_t>(kPartialCells / cells, 1, tasks);
   const std::size_t band_terms = divide_up(terms + 1, bands);
   const std::size_t narrowest = has_contiguous_rows(table) ? 512 : 8;
-  const std::size_t strip = std::max(narrowest, divide_up(width, divide_up(tasks, bands)));
+  const std::size_t strip =
+      std::clamp(divide_up(width, divide_up(tasks, bands)), narrowest, kChunkColumns);
   const std::size_t strips = divide_up(width, strip);
 
   Matrix sums(weights.output_count, width);
@@ -151,15 +158,17 @@ Matrix weighted_sums(const TableView& table, const RowWeights& weights, Runner& 
 Matrix gather_cells(const TableView& table, std::span<const std::size_t> rows,
                     std::size_t first_column, std::size_t count) {
   Matrix cells(count, rows.size());
-  for_panels(table, first_column, first_column + count, [&](const Panel& panel, std::size_t column) {
-    for (std::size_t k = 0; k < rows.size(); ++k) {
-      for (std::size_t j = 0; j < panel.columns; ++j) {
-        const void* cell = moved_to(panel, rows[k], j).data;
-        cells(column - first_column + j, k) =
-            panel.is_float ? *static_cast<const float*>(cell) : *static_cast<const double*>(cell);
-      }
-    }
-  });
+  for_panels(table, first_column, first_column + count,
+             [&](const Panel& panel, std::size_t column) {
+               for (std::size_t k = 0; k < rows.size(); ++k) {
+                 for (std::size_t j = 0; j < panel.columns; ++j) {
+                   const void* cell = moved_to(panel, rows[k], j).data;
+                   cells(column - first_column + j, k) = panel.is_float
+                                                             ? *static_cast<const float*>(cell)
+                                                             : *static_cast<const double*>(cell);
+                 }
+               }
+             });
   return cells;
 }
 

@@ -14,7 +14,7 @@ namespace riskalloc::detail {
 /// Writes the totals of `count` rows from `first` on, and the sums of their terms' sizes. Throws
 /// for a cell that is not finite or a total that overflows.
 void row_totals(const TableView& table, std::span<const double> scales, std::size_t first,
-                std::size_t count, double* totals, double* magnitudes);
+                std::size_t count, double* totals, double* magnitudes, Runner& runner);
 
 /// The rows whose total could, within its rounding, reach `threshold`, in their own order.
 Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales, double threshold,

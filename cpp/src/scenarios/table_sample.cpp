@@ -50,7 +50,8 @@ double TableSample::threshold_for(double depth) {
         const std::size_t first = run * step + (run * 0x9E3779B97F4A7C15 >> 40) % (step - kRun);
         std::array<double, kRun> totals{};
         std::array<double, kRun> magnitudes{};
-        row_totals(portfolio_, scales, first, kRun, totals.data(), magnitudes.data());
+        row_totals(portfolio_, scales, first, kRun, totals.data(), magnitudes.data(), runner());
+        if (scales.size() > 4096) runner().checkpoint();
         for (std::size_t i = 0; i < kRun; ++i) {
           const std::size_t k = run * kRun + i;
           trial[k] = Entry::make(totals[i], rounding_share(scales.size()) * magnitudes[i], k);
@@ -69,8 +70,10 @@ double TableSample::threshold_for(double depth) {
       std::move(trial), -kInfinity,
       {size, size, masses, masses.empty() ? static_cast<double>(size) : mass.value()}, runner());
   // Neighbouring rows may be alike, as in a sorted table, so each run could count as one row.
-  const double threshold = threshold_from_trial(ranking, depth + 2.0 * kRun / static_cast<double>(size));
-  const double kept = static_cast<double>(ranking.count_above(threshold)) / static_cast<double>(size);
+  const double threshold =
+      threshold_from_trial(ranking, depth + 2.0 * kRun / static_cast<double>(size));
+  const double kept =
+      static_cast<double>(ranking.count_above(threshold)) / static_cast<double>(size);
   return kept > kDeepest ? -kInfinity : threshold;
 }
 
@@ -83,7 +86,8 @@ Ranking TableSample::rank_above(double threshold) {
 
 std::vector<Matrix> TableSample::combine(std::span<const RowWeights* const> sets) {
   std::vector<Matrix> sums;
-  for (const RowWeights* weights : sets) sums.push_back(weighted_sums(columns_, *weights, runner()));
+  for (const RowWeights* weights : sets)
+    sums.push_back(weighted_sums(columns_, *weights, runner()));
   return sums;
 }
 

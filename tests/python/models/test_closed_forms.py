@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
-from support import CORRELATION, assert_within_errors, data_columns
 
 import riskalloc as ra
 from riskalloc import marginals, methods, models
+from support import CORRELATION, assert_within_errors, data_columns
 
 DISTORTIONS = [
     ra.VaR(0.97),
@@ -17,7 +17,9 @@ DISTORTIONS = [
     ra.Wang(0.5),
     ra.ProportionalHazard(0.8),
 ]
-MIXTURE = models.NormalMixture([0.9, 0.1], [[0, 0, 1], [3, -1, 2]], [CORRELATION, np.diag([4, 9, 1])])
+MIXTURE = models.NormalMixture(
+    [0.9, 0.1], [[0, 0, 1], [3, -1, 2]], [CORRELATION, np.diag([4, 9, 1])]
+)
 EXPOSURES = np.array([2, -1, 0.5])
 
 
@@ -40,14 +42,18 @@ def test_edhec_normal_var():
     returns = data_columns("edhec_returns.csv", (1, 2, 3))[:100]
     model = models.MultivariateNormal(returns.mean(axis=0), np.cov(returns.T), kind="pnl")
     result = ra.allocate(model, ra.VaR(0.95), exposures=[0.3, 0.4, 0.3])
-    assert_allclose(result.contributions, [0.0004723556, 0.0118890287, 0.0005542560], atol=1e-10, rtol=0)
+    assert_allclose(
+        result.contributions, [0.0004723556, 0.0118890287, 0.0005542560], atol=1e-10, rtol=0
+    )
 
 
 def test_standard_normal_values():
     model = models.MultivariateNormal([0], [[1]])
     assert ra.risk(model, ra.Wang(0.7)) == pytest.approx(0.7, rel=1e-11)
     assert ra.risk(model, ra.MinVaR(3)) == pytest.approx(1.5 / np.sqrt(np.pi), rel=1e-11)
-    assert ra.risk(model, ra.ES(0.99)) == pytest.approx(stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01, rel=1e-12)
+    assert ra.risk(model, ra.ES(0.99)) == pytest.approx(
+        stats.norm.pdf(stats.norm.ppf(0.99)) / 0.01, rel=1e-12
+    )
     step = ra.Distortion(lambda s: (s > 0.05) * 1.0)
     assert ra.risk(model, step) == pytest.approx(stats.norm.ppf(0.95), rel=1e-9)
 
@@ -55,8 +61,12 @@ def test_standard_normal_values():
 @pytest.mark.parametrize("df", [1.2, 4])
 def test_student_minvar_matches_quadrature(df):
     law = stats.t(df)
-    expected = integrate.quad(lambda x: 2 * law.cdf(np.exp(x)) * law.sf(np.exp(x)) * np.exp(x), -40, 200, limit=500)[0]
-    assert ra.risk(models.MultivariateT([0], [[1]], df), ra.MinVaR(2)) == pytest.approx(expected, rel=1e-8)
+    expected = integrate.quad(
+        lambda x: 2 * law.cdf(np.exp(x)) * law.sf(np.exp(x)) * np.exp(x), -40, 200, limit=500
+    )[0]
+    assert ra.risk(models.MultivariateT([0], [[1]], df), ra.MinVaR(2)) == pytest.approx(
+        expected, rel=1e-8
+    )
 
 
 @pytest.mark.parametrize("measure", [*DISTORTIONS, ra.StdDev(2)], ids=repr)
@@ -74,7 +84,11 @@ def test_three_routes_to_the_normal_law_agree(measure):
 @pytest.mark.parametrize("measure", DISTORTIONS, ids=repr)
 def test_mixture_marginals_are_derivatives(measure):
     slopes = [
-        (ra.risk(MIXTURE, measure, exposures=EXPOSURES + h) - ra.risk(MIXTURE, measure, exposures=EXPOSURES - h)) / 2e-4
+        (
+            ra.risk(MIXTURE, measure, exposures=EXPOSURES + h)
+            - ra.risk(MIXTURE, measure, exposures=EXPOSURES - h)
+        )
+        / 2e-4
         for h in 1e-4 * np.eye(3)
     ]
     assert_allclose(ra.allocate(MIXTURE, measure, exposures=EXPOSURES).marginal, slopes, atol=1e-6)
@@ -93,13 +107,17 @@ def test_mixture_marginals_are_derivatives(measure):
 def test_closed_forms_agree_with_simulation(model):
     measures = [*DISTORTIONS, ra.StdDev()] + [ra.Expectile(0.9)] * (model is not MIXTURE)
     exact = ra.allocate(model, measures, exposures=EXPOSURES, method=methods.ClosedForm())
-    simulated = ra.allocate(model, measures, exposures=EXPOSURES, method=methods.Empirical(), n=100_000, seed=1)
+    simulated = ra.allocate(
+        model, measures, exposures=EXPOSURES, method=methods.Empirical(), n=100_000, seed=1
+    )
     for truth, result in zip(exact, simulated, strict=True):
         assert_within_errors(result, truth.contributions, truth.total)
 
 
 def test_a_perfect_hedge_is_charged_its_means():
-    result = ra.allocate(models.MultivariateNormal([1, 2], np.ones((2, 2))), ra.ES(0.99), exposures=[3, -3])
+    result = ra.allocate(
+        models.MultivariateNormal([1, 2], np.ones((2, 2))), ra.ES(0.99), exposures=[3, -3]
+    )
     assert_allclose(result.contributions, [3, -6])
 
 
@@ -108,7 +126,11 @@ def test_a_mixture_of_points_is_a_table(measure):
     points, weights = [[0, 1], [5, 2], [3, 9]], [0.7, 0.2, 0.1]
     mixture = models.NormalMixture(weights, points, np.zeros((2, 2)))
     table = ra.Scenarios(points, probabilities=weights)
-    assert_allclose(ra.allocate(mixture, measure).contributions, ra.allocate(table, measure).contributions, atol=1e-9)
+    assert_allclose(
+        ra.allocate(mixture, measure).contributions,
+        ra.allocate(table, measure).contributions,
+        atol=1e-9,
+    )
 
 
 def test_matching_minvar():

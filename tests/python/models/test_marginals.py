@@ -69,7 +69,11 @@ def test_slopes_match_high_precision_derivatives(law, log_density):
 def test_skew_t_is_fernandez_and_steel():
     law, base = m.SkewT(5.5, 1.5, 1, 2), stats.t(5.5)
     z = np.array([-300, -2, -0.1, 0.1, 3, 500])
-    assert_allclose(law.pdf(1 + 2 * z), base.pdf(np.where(z < 0, z * 1.5, z / 1.5)) / (1.5 + 1 / 1.5), rtol=1e-12)
+    assert_allclose(
+        law.pdf(1 + 2 * z),
+        base.pdf(np.where(z < 0, z * 1.5, z / 1.5)) / (1.5 + 1 / 1.5),
+        rtol=1e-12,
+    )
     assert_allclose(law.cdf(1 + 2 * z[:3]), 2 / 3.25 * base.cdf(z[:3] * 1.5), rtol=1e-12)
     assert_allclose(law.sf(1 + 2 * z[3:]), 4.5 / 3.25 * base.sf(z[3:] / 1.5), rtol=1e-12)
     assert_allclose(law.cdf(law.ppf(TAILS)), TAILS, rtol=1e-10)
@@ -89,7 +93,9 @@ def test_laws_with_atoms_use_the_lower_quantile():
     inflated = m.ZeroInflated(m.Exponential(1), 0.1)
     assert_allclose(inflated.ppf([0.5, 0.9, 0.95]), [0, 0, np.log(2)])
     assert_allclose(inflated.sf([-1, 0, 2]), [1, 0.1, 0.1 * np.exp(-2)])
-    assert_allclose(m.ZeroInflated(m.Normal(0, 1), 0.4).ppf([0.1, 0.5, 0.9]), stats.norm.ppf([0.25, 0.5, 0.75]))
+    assert_allclose(
+        m.ZeroInflated(m.Normal(0, 1), 0.4).ppf([0.1, 0.5, 0.9]), stats.norm.ppf([0.25, 0.5, 0.75])
+    )
     assert (discrete.mean(), inflated.mean()) == pytest.approx((2.1, 0.1))
 
 

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from support import CORRELATION
 
 import riskalloc as ra
 from riskalloc import copulas, marginals, models
+from support import CORRELATION
 
 DRAWS = 100_000
 
@@ -28,7 +28,9 @@ def diagonal(copula, u):
     rho = copula.correlation[:2, :2]
     if isinstance(copula, copulas.Gaussian):
         return stats.multivariate_normal(cov=rho).cdf([stats.norm.ppf(u)] * 2)
-    return stats.multivariate_t(shape=rho, df=copula.df, seed=0).cdf([stats.t.ppf(u, copula.df)] * 2, maxpts=20_000)
+    return stats.multivariate_t(shape=rho, df=copula.df, seed=0).cdf(
+        [stats.t.ppf(u, copula.df)] * 2, maxpts=20_000
+    )
 
 
 COPULAS = [
@@ -38,8 +40,21 @@ COPULAS = [
     copulas.StudentT(CORRELATION, 1),
     *(
         family(least + theta, survival=survival)
-        for family, least in ((copulas.Clayton, 0), (copulas.Frank, 0), (copulas.Gumbel, 1), (copulas.Joe, 1))
-        for theta, survival in ((1e-9, False), (0.05, True), (2, False), (2, True), (40, False), (499, False), (499, True))
+        for family, least in (
+            (copulas.Clayton, 0),
+            (copulas.Frank, 0),
+            (copulas.Gumbel, 1),
+            (copulas.Joe, 1),
+        )
+        for theta, survival in (
+            (1e-9, False),
+            (0.05, True),
+            (2, False),
+            (2, True),
+            (40, False),
+            (499, False),
+            (499, True),
+        )
     ),
 ]
 
@@ -84,8 +99,14 @@ MIXTURE = models.NormalMixture([3, 1], [[0, 0, 0], [4, 2, 0]], [CORRELATION, 4 *
         (models.MultivariateNormal([1, 2, 3], CORRELATION), stats.norm(6, 5.1**0.5).cdf),
         (models.MultivariateT([1, 2, 3], CORRELATION, 2.5), stats.t(2.5, 6, 5.1**0.5).cdf),
         (models.Elliptical([0, 0, 0], CORRELATION, stats.chi(3)), stats.norm(0, 5.1**0.5).cdf),
-        (models.Elliptical([0, 0, 0], np.eye(3), marginals.Discrete([1], [1])), stats.uniform(-(3**0.5), 12**0.5).cdf),
-        (MIXTURE, lambda s: 0.75 * stats.norm.cdf(s, 0, 5.1**0.5) + 0.25 * stats.norm.cdf(s, 6, 12**0.5)),
+        (
+            models.Elliptical([0, 0, 0], np.eye(3), marginals.Discrete([1], [1])),
+            stats.uniform(-(3**0.5), 12**0.5).cdf,
+        ),
+        (
+            MIXTURE,
+            lambda s: 0.75 * stats.norm.cdf(s, 0, 5.1**0.5) + 0.25 * stats.norm.cdf(s, 6, 12**0.5),
+        ),
     ],
 )
 def test_totals_have_the_right_law_and_a_seed_fixes_them(model, total_cdf):
@@ -106,7 +127,9 @@ def test_normal_scale_bandwidth():
     x = np.random.default_rng(0).multivariate_normal(np.zeros(3), CORRELATION, 100)
     model = models.NormalMixture.from_kde(x)
     assert_allclose(model.covariances[0], (4 / (100 * 7)) ** (2 / 9) * np.cov(x.T))
-    assert_allclose(np.cov(model.sample(DRAWS, seed=1).T), np.cov(x.T, ddof=0) + model.covariances[0], atol=0.03)
+    assert_allclose(
+        np.cov(model.sample(DRAWS, seed=1).T), np.cov(x.T, ddof=0) + model.covariances[0], atol=0.03
+    )
 
 
 @pytest.mark.parametrize("rule", ["cross-validated", "cross-validated-diagonal"])
@@ -130,7 +153,9 @@ def test_pandas_labels_align():
     assert_array_equal(model.mean, [1, 2])
     assert_array_equal(model.covariance, covariance)
     correlation = pd.DataFrame(CORRELATION, index=list("abc"), columns=list("abc"))
-    joined = models.CopulaModel(copulas.Gaussian(correlation), dict.fromkeys("cab", marginals.Normal(0, 1)))
+    joined = models.CopulaModel(
+        copulas.Gaussian(correlation), dict.fromkeys("cab", marginals.Normal(0, 1))
+    )
     assert joined.copula.correlation[0, 1] == CORRELATION[2, 0]
 
 
@@ -148,7 +173,10 @@ INDEFINITE = [[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]]
         (lambda: copulas.Gaussian(INDEFINITE), "eigenvalue is -0.8"),
         (lambda: copulas.StudentT(CORRELATION, 0), "df"),
         (lambda: copulas.Clayton(1).sample(5), "dim is needed"),
-        (lambda: models.CopulaModel(copulas.Gaussian(CORRELATION), [stats.norm()]), "dimension 3.*1 marginals"),
+        (
+            lambda: models.CopulaModel(copulas.Gaussian(CORRELATION), [stats.norm()]),
+            "dimension 3.*1 marginals",
+        ),
         (lambda: models.MultivariateNormal([0, 0], CORRELATION), "expected 3, got 2"),
         (lambda: models.Elliptical([0], [[1]], marginals.Normal(0, 1)), "radius"),
         (lambda: MIXTURE.sample(10**14), "GB of memory"),

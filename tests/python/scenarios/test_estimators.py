@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import CORRELATION
 
 import riskalloc as ra
 from riskalloc import methods
+from support import CORRELATION
 
 VAR = ra.VaR(0.95)
 
@@ -28,14 +28,18 @@ def test_window_is_the_mean_between_two_quantiles():
 
 def test_kernel_with_a_bandwidth_is_weighted_least_squares():
     x, p = normal_table(1), np.random.default_rng(1).random(2700)
-    result = ra.allocate(ra.Scenarios(x, probabilities=p), VAR, method=methods.Kernel(bandwidth=0.4))
+    result = ra.allocate(
+        ra.Scenarios(x, probabilities=p), VAR, method=methods.Kernel(bandwidth=0.4)
+    )
     gaps = x.sum(axis=1) - result.total
     expected = np.polyfit(gaps, x, 1, w=np.sqrt(p * stats.norm.pdf(gaps / 0.4)))[1]
     assert_allclose(result.contributions, expected, rtol=1e-10)
 
 
 def test_kernel_adds_up_and_beats_one_row():
-    exact = np.array([0, 1, 0]) + stats.norm.ppf(0.95) * CORRELATION.sum(axis=1) / np.sqrt(CORRELATION.sum())
+    exact = np.array([0, 1, 0]) + stats.norm.ppf(0.95) * CORRELATION.sum(axis=1) / np.sqrt(
+        CORRELATION.sum()
+    )
     errors = {}
     for method in (methods.Empirical(), methods.Kernel()):
         results = [ra.allocate(normal_table(seed), VAR, method=method) for seed in range(40)]
@@ -62,7 +66,11 @@ def test_cornish_fisher_gradient_matches_differences(measure):
     x, w = np.random.default_rng(3).gamma(9, size=(500, 3)), np.array([1, 2, -0.5])
     method = methods.CornishFisher()
     slopes = [
-        (ra.risk(x, measure, exposures=w + h, method=method) - ra.risk(x, measure, exposures=w - h, method=method)) / 2e-5
+        (
+            ra.risk(x, measure, exposures=w + h, method=method)
+            - ra.risk(x, measure, exposures=w - h, method=method)
+        )
+        / 2e-5
         for h in 1e-5 * np.eye(3)
     ]
     assert_allclose(ra.allocate(x, measure, exposures=w, method=method).marginal, slopes, rtol=1e-7)
@@ -70,7 +78,9 @@ def test_cornish_fisher_gradient_matches_differences(measure):
 
 def test_cornish_fisher_warns_where_it_is_not_monotone():
     with pytest.warns(ra.RiskWarning, match="not monotone"):
-        ra.allocate(np.random.default_rng(0).lognormal(0, 2, (500, 2)), VAR, method=methods.CornishFisher())
+        ra.allocate(
+            np.random.default_rng(0).lognormal(0, 2, (500, 2)), VAR, method=methods.CornishFisher()
+        )
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -118,7 +128,9 @@ def test_bootstrap_of_a_mean_has_the_textbook_error():
 
 def test_block_bootstrap_sees_serial_dependence():
     x = np.repeat(normal_table(6, 500), 4, axis=0)
-    plain, blocks = (ra.bootstrap(x, ra.ES(0.8), block=block, seed=1).total_stderr for block in (None, 40))
+    plain, blocks = (
+        ra.bootstrap(x, ra.ES(0.8), block=block, seed=1).total_stderr for block in (None, 40)
+    )
     assert blocks / plain == pytest.approx(2, rel=0.25)
 
 
@@ -126,7 +138,9 @@ def test_methods_without_a_formula_get_errors_from_the_bootstrap():
     x = normal_table(7, 1200)
     result = ra.allocate(x, ra.MinVaR(4), method=methods.Blocks(), stderr=True, seed=3)
     assert result.seed == 3
-    assert result.total_stderr == pytest.approx(x.sum(axis=1).reshape(-1, 4).max(axis=1).std() / 300**0.5, rel=0.2)
+    assert result.total_stderr == pytest.approx(
+        x.sum(axis=1).reshape(-1, 4).max(axis=1).std() / 300**0.5, rel=0.2
+    )
 
 
 def test_a_handful_of_tail_rows_warns():

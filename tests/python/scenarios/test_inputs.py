@@ -39,19 +39,34 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_and_width(layout, dtype):
     rng = np.random.default_rng(0)
-    for rows, width in [(10, 1), (30, 2), (50, 7), (90, 8), (130, 9), (70, 15), (70, 16), (210, 37), (9000, 5), (20, 1100)]:
+    for rows, width in [
+        (10, 1),
+        (30, 2),
+        (50, 7),
+        (90, 8),
+        (130, 9),
+        (70, 15),
+        (70, 16),
+        (210, 37),
+        (9000, 5),
+        (20, 1100),
+    ]:
         x = rng.standard_normal((rows, width)).astype(dtype)
         table = LAYOUTS[layout](x)
         table.setflags(write=False)
         assert_allclose(ra.allocate(table, ES).contributions, expected_es(x), atol=1e-13)
-        assert_allclose(ra.allocate(table, ra.MinVaR(1)).contributions, x.mean(axis=0, dtype=float), atol=1e-13)
+        assert_allclose(
+            ra.allocate(table, ra.MinVaR(1)).contributions, x.mean(axis=0, dtype=float), atol=1e-13
+        )
 
 
 def test_zero_strides_and_more_than_two_to_the_31_cells():
     column = np.random.default_rng(0).permutation(33_000).astype(np.float32)
     wide = np.broadcast_to(column[:, None], (33_000, 2**16))
     assert wide.size > 2**31
-    assert_allclose(ra.allocate(wide, ES).contributions, np.arange(29_700, 33_000).mean(), rtol=1e-12)
+    assert_allclose(
+        ra.allocate(wide, ES).contributions, np.arange(29_700, 33_000).mean(), rtol=1e-12
+    )
     assert_allclose(ra.allocate(np.broadcast_to([1.0, 2.0], (500, 2)), ES).contributions, [1, 2])
 
 
@@ -93,7 +108,9 @@ def test_no_copy_and_at_most_40_bytes_a_row(tmp_path):
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table, dict])
 def test_frames_keep_names_and_exposures_align(frame):
-    table = frame({"b": np.arange(10.0), "a": np.arange(10, dtype=np.float32) ** 2, "c": np.arange(10)})
+    table = frame(
+        {"b": np.arange(10.0), "a": np.arange(10, dtype=np.float32) ** 2, "c": np.arange(10)}
+    )
     for exposures in ({"a": 2, "c": 0, "b": 1}, pd.Series({"c": 0, "a": 2, "b": 1})):
         result = ra.allocate(table, ES, exposures=exposures)
         assert result.names == ("b", "a", "c")
@@ -132,7 +149,10 @@ NAMED = pd.DataFrame(GOOD, columns=["a", "b"])
     [
         (lambda: ra.allocate([[1, 2], [np.nan, 3]], ES), "NaN.*row 1, column 0"),
         (lambda: ra.allocate([[1, 2], [3, np.nan]], ES, exposures=[1, 0]), "row 1, column 1"),
-        (lambda: ra.allocate(ra.Scenarios(large_with(np.inf)), ES), "infinite.*row 123456, column 1"),
+        (
+            lambda: ra.allocate(ra.Scenarios(large_with(np.inf)), ES),
+            "infinite.*row 123456, column 1",
+        ),
         (lambda: ra.risk(large_with(np.nan), ES), "row 123456, column 1"),
         (lambda: ra.Scenarios(pd.DataFrame({"a": [1, None]}, dtype="Int64")), "row 1.*'a'"),
         (lambda: ra.allocate(pl.DataFrame({"a": [1.0, None]}), ES), "row 1.*'a'"),

@@ -7,8 +7,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import riskalloc as ra
 
-CONCAVE = [ra.ES(0.8), ra.MinVaR(3), ra.Wang(0.5), ra.ProportionalHazard(0.6), ra.WeightedVaR([0, 0.7], [0.5, 0.5])]
-MEASURES = [*CONCAVE, ra.VaR(0.8), ra.RangeVaR(0.3, 0.8), ra.StdDev(), ra.Expectile(0.8), ra.EntropicVaR(0.6)]
+CONCAVE = [
+    ra.ES(0.8),
+    ra.MinVaR(3),
+    ra.Wang(0.5),
+    ra.ProportionalHazard(0.6),
+    ra.WeightedVaR([0, 0.7], [0.5, 0.5]),
+]
+MEASURES = [
+    *CONCAVE,
+    ra.VaR(0.8),
+    ra.RangeVaR(0.3, 0.8),
+    ra.StdDev(),
+    ra.Expectile(0.8),
+    ra.EntropicVaR(0.6),
+]
 quick = settings(max_examples=120, deadline=None, derandomize=True, database=None)
 
 
@@ -34,13 +47,17 @@ def test_contributions_add_up_and_follow_from_the_weights(table, measure):
 
 
 @quick
-@given(tables(), st.sampled_from(MEASURES), st.integers(0, 99), st.sampled_from([1e-200, 0.1, 7e30]))
+@given(
+    tables(), st.sampled_from(MEASURES), st.integers(0, 99), st.sampled_from([1e-200, 0.1, 7e30])
+)
 def test_order_and_the_scale_of_probabilities_change_nothing(table, measure, seed, scale):
     losses, masses = table
     rng = np.random.default_rng(seed)
     rows, columns = rng.permutation(len(losses)), rng.permutation(losses.shape[1])
     shuffled = allocate(losses[rows][:, columns], masses[rows] * scale, measure)
-    assert_allclose(shuffled.contributions, allocate(*table, measure).contributions[columns], atol=1e-11)
+    assert_allclose(
+        shuffled.contributions, allocate(*table, measure).contributions[columns], atol=1e-11
+    )
 
 
 @quick
@@ -57,7 +74,9 @@ def test_directional_is_the_one_sided_slope_and_never_below_linear(table, measur
     directional = allocate(*table, measure, rule="directional")
     assert np.all(directional.contributions >= allocate(*table, measure).contributions - 1e-13)
     grown = allocate(*table, measure, exposures=1 + 1e-3 * np.eye(losses.shape[1])[0])
-    assert (grown.total - directional.total) / 1e-3 == pytest.approx(directional.contributions[0], abs=1e-9)
+    assert (grown.total - directional.total) / 1e-3 == pytest.approx(
+        directional.contributions[0], abs=1e-9
+    )
     gains = ra.Scenarios(losses, probabilities=masses, kind="pnl")
     mirrored = ra.allocate(gains, measure, exposures=-1, rule="directional")
     assert_allclose(mirrored.contributions, directional.contributions, atol=1e-13)
@@ -103,7 +122,9 @@ def large_table(kind):
 @pytest.mark.parametrize("kind", ["plain", "sorted", "clustered", "credit", "heavy"])
 def test_large_tables_match_a_full_sort_for_any_thread_count(kind, weighted):
     losses = large_table(kind)
-    masses = np.random.default_rng(4).lognormal(size=len(losses)) if weighted else np.ones(len(losses))
+    masses = (
+        np.random.default_rng(4).lognormal(size=len(losses)) if weighted else np.ones(len(losses))
+    )
     table = ra.Scenarios(losses, probabilities=masses if weighted else None)
     for measure, g in [
         (ra.ES(0.99), lambda s: np.minimum(1, s / 0.01)),
@@ -119,5 +140,7 @@ def test_large_tables_match_a_full_sort_for_any_thread_count(kind, weighted):
 def test_a_list_of_measures_equals_single_calls():
     losses = large_table("plain")
     for together, measure in zip(ra.allocate(losses, MEASURES), MEASURES, strict=True):
-        assert_allclose(together.contributions, ra.allocate(losses, measure).contributions, rtol=1e-12)
+        assert_allclose(
+            together.contributions, ra.allocate(losses, measure).contributions, rtol=1e-12
+        )
         assert together.total == pytest.approx(ra.risk(losses, measure), rel=1e-12)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
-from support import TABLES, data_columns, exact_allocation
 
 import riskalloc as ra
+from support import TABLES, data_columns, exact_allocation
 
 CASES = [
     pytest.param(case, result, rule, id=f"{name}-{result['measure']}-{result['parameter']}-{rule}")
@@ -86,14 +86,20 @@ def test_ties_and_probabilities_against_rational_arithmetic(measure, g, rule):
     losses, masses = rng.integers(-2, 3, (40, 3)), rng.integers(0, 5, 40)
     for probabilities in (None, masses):
         # Tenths hide the ties behind rounding.
-        result = ra.allocate(ra.Scenarios(losses * 0.1, probabilities=probabilities), measure, rule=rule)
-        assert_allclose(result.contributions * 10, exact_allocation(losses, g, probabilities, rule), atol=1e-12)
+        result = ra.allocate(
+            ra.Scenarios(losses * 0.1, probabilities=probabilities), measure, rule=rule
+        )
+        assert_allclose(
+            result.contributions * 10, exact_allocation(losses, g, probabilities, rule), atol=1e-12
+        )
 
 
 @pytest.mark.parametrize("n", [1.5, 2, 12])
 def test_minvar_has_the_corrected_density_over_levels(n):
     losses = np.random.default_rng(0).lognormal(size=(300, 2))
-    mixture = ra.WeightedVaR.from_density(lambda level: n * (n - 1) * (1 - level) * level ** (n - 2))
+    mixture = ra.WeightedVaR.from_density(
+        lambda level: n * (n - 1) * (1 - level) * level ** (n - 2)
+    )
     results = ra.allocate(losses, [mixture, ra.MinVaR(n)])
     assert_allclose(results[0].contributions, results[1].contributions, rtol=1e-10)
     with pytest.raises(ValueError, match="integral of density"):
@@ -119,10 +125,15 @@ def entropic(totals, p, alpha=0.9):
 )
 def test_gradients_match_differences_of_the_definition(measure, definition):
     rng = np.random.default_rng(2)
-    losses, p, exposures = rng.standard_normal((200, 3)), rng.dirichlet(np.ones(200)), np.array([1, -2, 0])
+    losses, p, exposures = (
+        rng.standard_normal((200, 3)),
+        rng.dirichlet(np.ones(200)),
+        np.array([1, -2, 0]),
+    )
     result = ra.allocate(ra.Scenarios(losses, probabilities=p), measure, exposures=exposures)
     slopes = [
-        (definition(losses @ (exposures + step), p) - definition(losses @ (exposures - step), p)) / 2e-5
+        (definition(losses @ (exposures + step), p) - definition(losses @ (exposures - step), p))
+        / 2e-5
         for step in 1e-5 * np.eye(3)
     ]
     assert result.total == pytest.approx(definition(losses @ exposures, p), rel=1e-9)
@@ -153,4 +164,6 @@ def test_cornish_fisher_matches_performance_analytics():
     table = ra.Scenarios(data_columns("edhec_returns.csv", range(1, 14)), kind="pnl")
     result = ra.allocate(table, ra.ES(0.95), exposures=1 / 13, method=ra.methods.CornishFisher())
     assert result.total == pytest.approx(0.02755224, abs=5e-9)
-    assert_allclose(result.contributions[:3], [0.0066193322, -0.0029204094, 0.0035391088], atol=1e-10)
+    assert_allclose(
+        result.contributions[:3], [0.0066193322, -0.0029204094, 0.0035391088], atol=1e-10
+    )

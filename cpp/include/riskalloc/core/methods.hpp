@@ -67,7 +67,8 @@ struct Malliavin {
 };
 
 struct ImportanceSampling {
-  /// Added to the model's standard normal drivers: one value for all, or one each. Learned if empty.
+  /// Added to the model's standard normal drivers: one value for all, or one each. Learned if
+  /// empty.
   std::vector<double> shift = {};
 };
 

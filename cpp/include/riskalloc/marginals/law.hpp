@@ -28,7 +28,8 @@ class Law {
 
   const LawTraits& traits() const { return traits_; }
 
-  virtual void quantiles(std::size_t n, const double* lower, const double* upper, double* x) const = 0;
+  virtual void quantiles(std::size_t n, const double* lower, const double* upper,
+                         double* x) const = 0;
   virtual void tails(std::size_t n, const double* x, double* lower, double* upper) const = 0;
   /// Of the continuous part.
   virtual void densities(std::size_t n, const double* x, double* f) const = 0;

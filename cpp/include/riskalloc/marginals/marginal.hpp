@@ -59,7 +59,9 @@ class UserLaw final : public Law {
 
  private:
   /// The user's formulas are never asked about a point outside the support.
-  bool inside(double x) const { return x >= traits().low && x <= traits().high && std::isfinite(x); }
+  bool inside(double x) const {
+    return x >= traits().low && x <= traits().high && std::isfinite(x);
+  }
 
   M law_;
 };

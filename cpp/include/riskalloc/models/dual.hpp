@@ -21,8 +21,12 @@ struct Dual {
 
   friend Dual operator+(const Dual& x) { return x; }
   friend Dual operator-(const Dual& x) { return {-x.value, -x.slope}; }
-  friend Dual operator+(const Dual& a, const Dual& b) { return {a.value + b.value, a.slope + b.slope}; }
-  friend Dual operator-(const Dual& a, const Dual& b) { return {a.value - b.value, a.slope - b.slope}; }
+  friend Dual operator+(const Dual& a, const Dual& b) {
+    return {a.value + b.value, a.slope + b.slope};
+  }
+  friend Dual operator-(const Dual& a, const Dual& b) {
+    return {a.value - b.value, a.slope - b.slope};
+  }
   friend Dual operator*(const Dual& a, const Dual& b) {
     return {a.value * b.value, a.slope * b.value + a.value * b.slope};
   }
@@ -36,7 +40,9 @@ struct Dual {
   Dual& operator/=(const Dual& other) { return *this = *this / other; }
 
   friend bool operator==(const Dual& a, const Dual& b) { return a.value == b.value; }
-  friend std::partial_ordering operator<=>(const Dual& a, const Dual& b) { return a.value <=> b.value; }
+  friend std::partial_ordering operator<=>(const Dual& a, const Dual& b) {
+    return a.value <=> b.value;
+  }
 
   friend Dual exp(const Dual& x) {
     using std::exp;

@@ -19,7 +19,8 @@ struct Scenarios {
   std::span<const double> probabilities = {};
 };
 
-Allocation allocate(const Scenarios& scenarios, const Measure& measure, const Options& options = {});
+Allocation allocate(const Scenarios& scenarios, const Measure& measure,
+                    const Options& options = {});
 
 /// Several measures from one pass for the totals and one sort.
 std::vector<Allocation> allocate(const Scenarios& scenarios, std::span<const Measure> measures,

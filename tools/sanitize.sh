@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Runs the C++ tests under AddressSanitizer and UBSan ("address"), or the threaded ones under
+# ThreadSanitizer ("thread").
+set -euo pipefail
+kind=$1
+build=build/$kind
+[ "$kind" = address ] && checks=address,undefined || checks=thread
+
+cmake -S . -B "$build" -G Ninja -DRISKALLOC_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize \
+  -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all" \
+  -DPython_EXECUTABLE="$(command -v python)" >/dev/null
+cmake --build "$build" --target riskalloc_tests
+if [ "$kind" = address ]; then
+  ctest --test-dir "$build" --output-on-failure --parallel 2
+else
+  # Recent kernels randomise addresses more than ThreadSanitizer can map.
+  setarch "$(uname -m)" -R "$build/tests/cpp/riskalloc_tests" --run_test=threads
+fi

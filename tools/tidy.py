@@ -1,0 +1,61 @@
+"""Runs clang-tidy on every C++ file, with the flags of a configured build.
+
+Most of its time goes on the standard headers, so each folder is checked as one translation unit.
+"""
+
+import json
+import shlex
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+GROUPS = {
+    "bindings": ["cpp/bindings"],
+    "tables": ["cpp/src/core", "cpp/src/measures", "cpp/src/scenarios"],
+    "models": [
+        f"cpp/src/{name}" for name in ("random", "marginals", "copulas", "models", "estimators")
+    ],
+    "kernels": ["cpp/src/kernels"],
+    "tests": ["tests/cpp", "examples/engine"],
+}
+
+
+def flags_for(build: Path, group: str) -> list[str]:
+    marker = {"bindings": "/_core.dir/", "kernels": "/kernels/"}.get(group, "dispatch.cpp")
+    commands = json.loads((build / "compile_commands.json").read_text())
+    words = shlex.split([entry for entry in commands if marker in entry["command"]][-1]["command"])
+    return [
+        word
+        for before, word in zip(["", *words], words, strict=False)
+        if word.startswith(("-I", "-D", "-std", "-m", "-isystem", "-fopenmp"))
+        or before == "-isystem"
+    ]
+
+
+def check(build: Path, group: str) -> bool:
+    sources = [path for folder in GROUPS[group] for path in sorted((ROOT / folder).glob("*.cpp"))]
+    unit = build / f"tidy_{group}.cpp"
+    # The test runner's main.cpp is two lines that would pull in all of Boost.Test.
+    unit.write_text(
+        "".join(f'#include "{path}"  // NOLINT\n' for path in sources if path.name != "main.cpp")
+    )
+    command = ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", str(unit), "--"]
+    run = subprocess.run([*command, *flags_for(build, group)], capture_output=True, text=True)
+    print(
+        f"clang-tidy {group}: {len(sources)} files\n{run.stdout}{run.stderr if run.returncode else ''}",
+        end="",
+    )
+    return run.returncode == 0
+
+
+def main() -> None:
+    build = Path(sys.argv[1]).resolve()
+    with ThreadPoolExecutor(2) as pool:
+        passed = list(pool.map(lambda group: check(build, group), GROUPS))
+    sys.exit(0 if all(passed) else 1)
+
+
+if __name__ == "__main__":
+    main()
