@@ -43,10 +43,9 @@ def check(build: Path, group: str) -> bool:
     )
     command = ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", str(unit), "--"]
     run = subprocess.run([*command, *flags_for(build, group)], capture_output=True, text=True)
-    print(
-        f"clang-tidy {group}: {len(sources)} files\n{run.stdout}{run.stderr if run.returncode else ''}",
-        end="",
-    )
+    print(f"clang-tidy {group}: {len(sources)} files", flush=True)
+    if run.returncode:
+        print(run.stdout, run.stderr)
     return run.returncode == 0
 
 

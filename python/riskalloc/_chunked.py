@@ -1,4 +1,4 @@
-"""A Dask array or frame as a table. Each chunk stays where it is: only totals and weights travel."""
+"""A Dask array or frame as a table. Chunks stay where they are: only totals and weights travel."""
 
 from __future__ import annotations
 

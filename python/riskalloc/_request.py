@@ -47,7 +47,8 @@ class Request:
         units = self._read_source(source)
         if method is not None and not isinstance(method, methods.Method):
             raise TypeError(
-                f"method must be an estimator such as methods.Kernel(), got {_checks.described(method)}"
+                "method must be an estimator such as methods.Kernel(), "
+                f"got {_checks.described(method)}"
             )
         self.method = method
         self.rule = rule if rule in RULES else _checks.choice("rule", rule, RULES)

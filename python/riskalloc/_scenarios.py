@@ -110,9 +110,8 @@ class Scenarios(Immutable):
                 f"prices must be positive, got {levels[row, column]} at "
                 f"{place(row, column, table._names)}"
             )
-        returns = np.diff(levels, axis=0) / levels[:-1]
-        if _checks.flag("log", log):
-            returns = np.log1p(returns)
+        changes = np.diff(levels, axis=0) / levels[:-1]
+        returns = np.log1p(changes) if _checks.flag("log", log) else changes
         return cls(returns, kind="pnl", names=table._names)._noting(*notes, *table.notes)
 
     @property
@@ -166,10 +165,8 @@ def read_table(
         names, shape = cells.names, cells.shape
     else:
         cells, names = to_parts(values, allow_masked=allow_masked)
-        if len(cells) == 1:
-            shape = cells[0].shape
-        else:
-            shape = (len(cells[0]) if cells else 0, len(cells))
+        # Several parts are single columns.
+        shape = cells[0].shape if len(cells) == 1 else (len(cells[0]) if cells else 0, len(cells))
     if shape[0] == 0 or shape[1] == 0:
         raise ValueError(f"the table is empty: it has no {'columns' if shape[0] else 'rows'}")
     return cells, names, shape
@@ -228,5 +225,6 @@ def _drop_incomplete(
         return cells, complete, ()
     if not complete.any():
         raise ValueError("no rows are left: every row has a missing value")
-    note = f"{len(complete) - complete.sum():,} of {len(complete):,} rows had a missing value and were dropped."
+    dropped = f"{len(complete) - complete.sum():,} of {len(complete):,} rows"
+    note = f"{dropped} had a missing value and were dropped."
     return [part[complete] for part in cells], complete, (note,)

@@ -1,0 +1,10 @@
+"""The reference models and their exact values, which the tests own."""
+
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "tests/python"))
+
+from support import MODELS, holden_assets, reference_level, reference_model
+
+__all__ = ["MODELS", "holden_assets", "reference_level", "reference_model"]
