@@ -111,7 +111,7 @@ def sample_copula(copula: Any, n: int, d: int, rng: np.random.Generator) -> tupl
 
 
 def sample(model: Any, n: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """Values, uniforms and what is behind them. Independent units skip the inversion if they can."""
+    """Values, uniforms and what is behind them. Independent units skip the inversion."""
     laws = model.marginals
     if isinstance(model.copula, copulas.Independence):
         draws = {

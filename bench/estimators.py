@@ -57,8 +57,9 @@ def ibp_speed() -> None:
 def accuracy() -> None:
     section(
         "The twelve reference models at 99%, 65,536 draws",
-        "Model", "Conditional", "Published IBP", "Window(0.001)", "IBP()", "Gain over published IBP (target)",
-        "ms to 0.1%", "Less time than NumPy (target)", "Cost over plain sampling (target)",
+        "Model", "Conditional", "Published IBP", "Window(0.001)", "IBP()",
+        "Gain over published IBP (target)", "ms to 0.1%", "Less time than NumPy (target)",
+        "Cost over plain sampling (target)",
     )  # fmt: skip
     gains = []
     for name in MODELS:

@@ -115,10 +115,8 @@ def tomorrows_returns(prices: Path) -> ra.Scenarios:
 
 def kst_bootstrap(folder: Path, prices: Path, replicates: int) -> None:
     table, var = tomorrows_returns(prices), ra.VaR(0.95)
-    gains = ra.risk(table, var, exposures=-1)
-    print(
-        f"\n{len(table):,} returns. VaR at 95%: {ra.risk(table, var):.2f}% of losses, {gains:.2f}% of gains"
-    )
+    losses, gains = ra.risk(table, var), ra.risk(table, var, exposures=-1)
+    print(f"\n{len(table):,} returns. VaR at 95%: {losses:.2f}% of losses, {gains:.2f}% of gains")
     estimators = {
         "Window 0.005": methods.Window(0.005),
         "Window 0.01": methods.Window(0.01),

@@ -121,6 +121,7 @@ class Scenarios(Immutable):
     @property
     def values(self) -> Part:
         """The table as one read-only array, in its own kind. Separate columns are copied."""
+        array: Part
         if not isinstance(self._cells, list):
             array = self._cells.to_array()
         else:

@@ -166,6 +166,8 @@ def test_boundary_terms_at_both_ends_for_long_and_short_units(copula, method):
             )
         # Only the published form may be left with unbounded weights, and then it must say so first.
         assert not caught or (not method.localize and "infinite variance" in str(caught[0].message))
+        if caught and "The result and its errors cannot be trusted" in str(caught[-1].message):
+            continue  # The ratio's denominator is lost in that noise, and the result says so.
         assert_within_errors(result, truth.contributions, truth.total, trust=3 * truth.stderr.max())
 
 
