@@ -55,6 +55,8 @@ class ChunkedSample final : public Sample {
   double threshold_for(double /*depth*/) override { return -detail::kInfinity; }
 
   detail::Ranking rank_above(double threshold) override {
+    detail::check_memory("ranking " + std::to_string(rows()) + " rows",
+                         48 * static_cast<double>(rows()));
     detail::Buffer<detail::Entry> entries(rows());
     {
       const py::gil_scoped_acquire lock;

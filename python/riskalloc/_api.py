@@ -116,7 +116,7 @@ def risk(
     progress: Progress = None,
     executor: Any = None,
 ) -> float | list[float]:
-    """The total alone. It takes the arguments of `allocate`, and reads a table only once."""
+    """The total alone. It takes the arguments of `allocate`; by default a table is read once."""
     measures = measure_list(measure)
     request = Request(source, exposures, method, rule, stderr, n, rtol, seed, threads, progress)
     if request.table is None or method is not None or executor is not None:

@@ -157,7 +157,10 @@ class Level {
       total = -from_below_->aim_.job.total;
     }
     aim_ = aim_conditional(simulation, tail_, total, shortfall);
-    if (from_below_) aim_.job.step = from_below_->aim_.job.step;
+    if (from_below_) {
+      aim_.job.step = from_below_->aim_.job.step;
+      aim_.pilot_draws += from_below_->aim_.pilot_draws;
+    }
   }
 
   Estimate run(const Attempt& attempt) {
@@ -228,7 +231,9 @@ void add_estimate(double weight, const Estimate& term, Estimate& sum) {
                sum.deviations.values().data());
   sum.degrees_of_freedom = term.degrees_of_freedom;
   sum.n = term.n;
+  const double earlier_pilots = sum.diagnostics["pilot_draws"];
   sum.diagnostics = term.diagnostics;
+  sum.diagnostics["pilot_draws"] += earlier_pilots;
   sum.warnings.insert(sum.warnings.end(), term.warnings.begin(), term.warnings.end());
 }
 
