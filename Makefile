@@ -1,7 +1,8 @@
 # Everything lives in .venv and build/, and each target sets up what it needs.
 PYTHON ?= python3
 BIN := $(abspath .venv/bin)
-PIP := $(BIN)/python -m pip install --quiet
+# pythran is installed for its copy of xsimd alone, so its missing dependencies are no conflict.
+PIP := $(BIN)/python -m pip install --quiet --no-warn-conflicts
 BUILD := build/dev
 export PATH := $(BIN):$(PATH)
 

@@ -1,6 +1,7 @@
 """Reference values and independent, slow-but-plain answers."""
 
 import json
+import re
 from fractions import Fraction
 from pathlib import Path
 
@@ -82,3 +83,8 @@ def holden_assets(shared_shift=True):
     return ra.models.CopulaModel(ra.copulas.Independence(), marginals, kind="pnl"), np.repeat(
         exact, 30
     )
+
+
+def stable_id(value):
+    """A test id without an address, which would differ between parallel workers."""
+    return re.sub(r" at 0x\w+", "", repr(value))

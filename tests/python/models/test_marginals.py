@@ -6,6 +6,7 @@ from scipy import integrate, stats
 
 import riskalloc as ra
 from riskalloc import marginals as m
+from support import stable_id
 
 TAILS = np.r_[10.0 ** np.arange(-12, 0), 0.3, 0.45]
 PAIRS = [
@@ -57,7 +58,7 @@ def skew_log_density(x, df=5.5, gamma=1.5):
         (m.StudentT(4, 1, 2), lambda x: -2.5 * mpmath.log(16 + (x - 1) ** 2)),
         (m.SkewT(5.5, 1.5), skew_log_density),
     ],
-    ids=repr,
+    ids=stable_id,
 )
 def test_slopes_match_high_precision_derivatives(law, log_density):
     x = np.r_[law.ppf(TAILS), law.isf(TAILS)]

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import riskalloc as ra
-from support import TABLES, data_columns, exact_allocation
+from support import TABLES, data_columns, exact_allocation, stable_id
 
 CASES = [
     pytest.param(case, result, rule, id=f"{name}-{result['measure']}-{result['parameter']}-{rule}")
@@ -80,7 +80,7 @@ DISTORTIONS = [
 
 
 @pytest.mark.parametrize("rule", ["linear", "directional"])
-@pytest.mark.parametrize(("measure", "g"), DISTORTIONS, ids=repr)
+@pytest.mark.parametrize(("measure", "g"), DISTORTIONS, ids=stable_id)
 def test_ties_and_probabilities_against_rational_arithmetic(measure, g, rule):
     rng = np.random.default_rng(5)
     losses, masses = rng.integers(-2, 3, (40, 3)), rng.integers(0, 5, 40)
@@ -121,7 +121,7 @@ def entropic(totals, p, alpha=0.9):
         (ra.Expectile(0.2), lambda totals, p: stats.expectile(totals, 0.2, weights=p)),
         (ra.EntropicVaR(0.9), entropic),
     ],
-    ids=repr,
+    ids=stable_id,
 )
 def test_gradients_match_differences_of_the_definition(measure, definition):
     rng = np.random.default_rng(2)
