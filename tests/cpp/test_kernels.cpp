@@ -104,6 +104,7 @@ BOOST_AUTO_TEST_CASE(scrambling_keeps_one_point_in_each_box) {
 BOOST_AUTO_TEST_CASE(elementary_functions_match_the_standard_library) {
   std::vector<double> x = {0, 1e-320, 1e-300, 1e-17, 0.5, 1, 700};
   for (int k = -60; k < 46; ++k) x.push_back(std::pow(1.15, k));
+  for (int k = -700; k < 700; ++k) x.push_back(std::pow(1.001, k));
   const std::size_t n = x.size();
   std::vector<double> a(n);
   std::vector<double> b(n);

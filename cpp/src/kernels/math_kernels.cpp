@@ -72,6 +72,43 @@ struct Exponential {
   Vector excess;
 };
 
+#if defined(__AVX512F__)
+/// log(m) = log(m c) - log(c), for the mantissa m and its reciprocal c rounded to 1/32. Then m c -
+/// 1 is exact and small, and no division is needed. Relative error: 3 ulp.
+Vector logarithm(Vector x) {
+  // -log(c) for c = 16/32 ... 31/32. Below 3/4 it is -log(2 c), so that nothing cancels near x = 1.
+  static constexpr double kMinusLog[16] = {0.0,
+                                           -0.06062462181643484,
+                                           -0.11778303565638346,
+                                           -0.17185025692665923,
+                                           -0.22314355131420976,
+                                           -0.27193371548364176,
+                                           -0.3184537311185346,
+                                           -0.3629054936893685,
+                                           0.2876820724517809,
+                                           0.24686007793152578,
+                                           0.2076393647782445,
+                                           0.16989903679539747,
+                                           0.13353139262452263,
+                                           0.09844007281325252,
+                                           0.06453852113757118,
+                                           0.0317486983145803};
+  const Vector m = _mm512_getmant_pd(x, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_nan);
+  const Vector c = _mm512_roundscale_pd(_mm512_rcp14_pd(m), 5 << 4);
+  const Vector exponent = _mm512_getexp_pd(x);
+  const Vector octaves = xsimd::select(c < Vector(0.75), exponent + 1.0, exponent);
+  const Vector offset =
+      _mm512_permutex2var_pd(load(kMinusLog), bits_of(c) >> 48, load(kMinusLog + 8));
+  const Vector r = xsimd::fms(m, c, Vector(1.0));
+  const Vector r2 = r * r;
+  Vector even(-1 / 10.0);
+  Vector odd(1 / 9.0);
+  for (const double k : {8.0, 6.0, 4.0, 2.0}) even = xsimd::fma(even, r2, Vector(-1 / k));
+  for (const double k : {7.0, 5.0, 3.0}) odd = xsimd::fma(odd, r2, Vector(1 / k));
+  return xsimd::fma(octaves, Vector(0x1.62e42fefa39efp-1), offset) +
+         xsimd::fma(xsimd::fma(odd, r, even), r2, r);
+}
+#else
 /// Subnormal arguments are scaled first, since xsimd misreads them.
 Vector logarithm(Vector x) {
   const auto tiny = x < Vector(0x1p-1022);
@@ -81,6 +118,7 @@ Vector logarithm(Vector x) {
   return xsimd::log(xsimd::select(tiny, x * 0x1p54, x)) -
          xsimd::select(tiny, Vector(54 * 0x1.62e42fefa39efp-1), Vector(0.0));
 }
+#endif
 
 void exp(std::size_t n, const double* x, double* out) {
   over_vectors(n, [=](auto at) { at.put(out, Exponential(at.get(x)).value()); });

@@ -20,23 +20,29 @@ void store_uniform(Bits high, Bits low, double* u, double* complement) {
 void philox(std::uint64_t key, std::uint32_t stream, std::uint32_t dimension, std::uint64_t first,
             std::size_t n, double* u, double* complement) {
   const Bits lanes = xsimd::bitwise_cast<std::uint64_t>(lane_offsets(1));
-  for (std::size_t chunk = 0; chunk < n; chunk += 16) {
-    for (std::size_t i = 0; i < 8; i += kWidth) {
-      Bits a = lanes + ((first + chunk) / 2 + i);
-      Bits b = a >> 32;
-      Bits c(dimension);
-      Bits d(stream);
+  // Two vectors of counters go side by side, to hide the latency of the multiplications.
+  for (std::size_t counter = 0; 2 * counter < (n + 15) / 16 * 16; counter += 2 * kWidth) {
+    Bits a[2] = {lanes + (first / 2 + counter), lanes + (first / 2 + counter + kWidth)};
+    Bits b[2] = {a[0] >> 32, a[1] >> 32};
+    Bits c[2] = {Bits(dimension), Bits(dimension)};
+    Bits d[2] = {Bits(stream), Bits(stream)};
 #pragma GCC unroll 10
-      for (std::uint64_t round = 0; round < 10; ++round) {
-        const Bits left = multiply_low_halves(a, Bits(0xD2511F53));
-        const Bits right = multiply_low_halves(c, Bits(0xCD9E8D57));
-        a = (right >> 32) ^ b ^ Bits(key + round * 0x9E3779B9);
-        c = (left >> 32) ^ d ^ Bits((key >> 32) + round * 0xBB67AE85);
-        b = right;
-        d = left;
+    for (std::uint64_t round = 0; round < 10; ++round) {
+      for (std::size_t v = 0; v < 2; ++v) {
+        const Bits left = multiply_low_halves(a[v], Bits(0xD2511F53));
+        const Bits right = multiply_low_halves(c[v], Bits(0xCD9E8D57));
+        a[v] = (right >> 32) ^ b[v] ^ Bits(key + round * 0x9E3779B9);
+        c[v] = (left >> 32) ^ d[v] ^ Bits((key >> 32) + round * 0xBB67AE85);
+        b[v] = right;
+        d[v] = left;
       }
-      store_uniform(a, b, u + chunk + i, complement + chunk + i);
-      store_uniform(c, d, u + chunk + 8 + i, complement + chunk + 8 + i);
+    }
+    for (std::size_t v = 0; v < 2; ++v) {
+      const std::size_t own = counter + v * kWidth;
+      const std::size_t draw = own / 8 * 16 + own % 8;
+      if (draw >= n) break;
+      store_uniform(a[v], b[v], u + draw, complement + draw);
+      store_uniform(c[v], d[v], u + draw + 8, complement + draw + 8);
     }
   }
 }
