@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import platform
 import statistics
@@ -13,12 +14,19 @@ import riskalloc as ra
 
 
 def median_ms(*calls: Callable[[], object], seconds: float = 3.0, least: int = 5) -> list[float]:
-    """Runs the calls in turn until the time is used, and returns the median of each."""
+    """Runs the calls in turn until the time is used, and returns the median of each.
+
+    A call that has taken five seconds in all is not repeated.
+    """
     times: list[list[float]] = [[] for _ in calls]
     stop = time.perf_counter() + seconds
-    while len(times[0]) < least or time.perf_counter() < stop:
+    for done in itertools.count():
+        if done >= least and time.perf_counter() > stop:
+            break
         for call, record in zip(calls, times, strict=True):
-            if record and record[-1] > 1:
+            if sum(record) > 5000:
+                continue
+            if len(calls) > 1 and record and record[-1] > 1:
                 # OpenBLAS spins for a while after a call, which would rob the next one of a core.
                 time.sleep(0.15)
             start = time.perf_counter()

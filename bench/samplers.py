@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,15 @@ rng = np.random.default_rng(1)
 
 
 def compare(
-    work: str, ours: Callable[[], Any], peers: dict[str, Callable[[], Any]], target: float
+    work: str, ours: Callable[[int], Any], peers: dict[str, Callable[[int], Any]], target: float
 ) -> None:
     taus = [
-        stats.kendalltau(*np.asarray(call())[:20_000, :2].T).statistic
+        stats.kendalltau(*np.asarray(call(20_000))[:, :2].T).statistic
         for call in (ours, *peers.values())
     ]
     np.testing.assert_allclose(taus, taus[0], atol=0.025)
-    own, write, *others = median_ms(ours, lambda: np.full((N, D), 0.5), *peers.values(), least=3)
+    calls = (ours, lambda n: np.full((n, D), 0.5), *peers.values())
+    own, write, *others = median_ms(*(partial(call, N) for call in calls))
     best = int(np.argmin(others))
     row(
         work,
@@ -69,21 +71,19 @@ def speed() -> None:
     ]
     for name, ours, statsmodels, turns, target in cases:
         peers = {
-            "NumPy": lambda ours=ours: baselines.sample_copula(ours, N, D, rng)[0].T,
-            "statsmodels": lambda peer=statsmodels: peer.rvs(N),
+            "NumPy": lambda n, ours=ours: baselines.sample_copula(ours, n, D, rng)[0].T,
+            "statsmodels": statsmodels.rvs,
         }
         if turns is not None:
-            peers["OpenTURNS"] = lambda peer=turns: peer.getSample(N)
-        compare(name, lambda ours=ours: ours.sample(N, D, seed=1), peers, target)
+            peers["OpenTURNS"] = turns.getSample
+        compare(name, partial(ours.sample, dim=D, seed=1), peers, target)
     for name, laws in (
         ("gamma", [marginals.Gamma(2 + j / 3, 1) for j in range(D)]),
         ("skew-t", [marginals.SkewT(4 + j / 3, 1.5) for j in range(D)]),
     ):
         model = models.CopulaModel(copulas.Clayton(1.7), laws)
-        peer = {"SciPy": lambda model=model: baselines.sample(model, N, rng)[0].T}
-        compare(
-            f"Clayton with {name} marginals", lambda model=model: model.sample(N, seed=1), peer, 20
-        )
+        peer = {"SciPy": lambda n, model=model: baselines.sample(model, n, rng)[0].T}
+        compare(f"Clayton with {name} marginals", partial(model.sample, seed=1), peer, 20)
 
 
 def growth() -> None:

@@ -15,7 +15,7 @@ class Joe final : public ArchimedeanCopula {
   Joe(double theta, bool survival)
       : ArchimedeanCopula(survival), theta_(theta), log_scale_(log_gamma((theta - 1) / theta)) {
     double survival_so_far = 1;
-    for (double k = 1; k <= kTabulated; ++k) {
+    for (int k = 1; k <= kTabulated; ++k) {
       survival_so_far *= (k * theta - 1) / (k * theta);
       survivals_.push_back(survival_so_far);
     }

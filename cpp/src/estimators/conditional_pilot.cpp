@@ -301,7 +301,8 @@ Aim aim_conditional(const Simulation& simulation, double exceedance, std::option
     aim = aim_along_factor(simulation, start, route,
                            (plain_quantile(0.16) - plain_quantile(0.84)) / 2);
   if (!aim) aim = Walk(simulation, start, route).run(0);
-  Aim& found = aim.value();
+  if (!aim) throw Unserved("the pilot could not find VaR");
+  Aim& found = *aim;
   found.job.shortfall = shortfall;
   for (FactorTilt& factor : found.job.tilt.factors) {
     if (shortfall)

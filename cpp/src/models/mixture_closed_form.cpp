@@ -126,6 +126,7 @@ class MixedTotal {
 Estimate MixtureModel::closed_form(const MeasureParts& measure, std::span<const double> scales,
                                    Runner& runner) const {
   std::vector<Loading> loadings;
+  loadings.reserve(covariances_.size());
   for (const Dispersion& covariance : covariances_)
     loadings.push_back(loading_of(covariance, scales));
   std::vector<Component> components;

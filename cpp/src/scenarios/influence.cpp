@@ -38,7 +38,8 @@ std::vector<double> node_levels(const Distortion& g, std::size_t rows) {
   for (const ShortfallTerm& term : g.shortfall_terms()) nodes.push_back(1 - term.level);
   if (nodes.empty() || nodes.size() > 32) {
     nodes = {0.5};
-    for (double tail = 0.25; tail * static_cast<double>(rows) > 0.5; tail /= 2) {
+    for (std::size_t parts = 4; parts < 2 * rows; parts *= 2) {
+      const double tail = 1 / static_cast<double>(parts);
       nodes.insert(nodes.end(), {tail, 1 - tail});
     }
     std::erase_if(nodes, [&](double node) { return node >= g.depth(); });
