@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Runs the C++ tests under AddressSanitizer and UBSan ("address"), or the threaded ones under
-# ThreadSanitizer ("thread").
+# ThreadSanitizer ("thread"). With QUICK=1 the vector kernels, which UBSan takes minutes to compile,
+# get AddressSanitizer alone, and only the CPU's widest instruction set runs.
 set -euo pipefail
 kind=$1
 build=build/$kind
@@ -8,9 +9,12 @@ build=build/$kind
 
 cmake -S . -B "$build" -G Ninja -DRISKALLOC_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize \
   -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all" \
+  -DRISKALLOC_KERNEL_OPTIONS="${QUICK:+-fno-sanitize=undefined}" \
   -DPython_EXECUTABLE="$(command -v python)" >/dev/null
 cmake --build "$build" --target riskalloc_tests
-if [ "$kind" = address ]; then
+if [ "$kind" = address ] && [ -n "${QUICK:-}" ]; then
+  "$build/tests/cpp/riskalloc_tests"
+elif [ "$kind" = address ]; then
   ctest --test-dir "$build" --output-on-failure --parallel 2
 else
   # Recent kernels randomise addresses more than ThreadSanitizer can map.

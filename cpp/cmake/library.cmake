@@ -42,6 +42,7 @@ function(riskalloc_add_kernels isa)
   target_link_libraries(riskalloc_${isa} PRIVATE riskalloc_private)
   target_compile_definitions(riskalloc_${isa} PRIVATE RISKALLOC_ISA=${isa} NDEBUG)
   target_compile_options(riskalloc_${isa} PRIVATE $<IF:$<CONFIG:Release>,-O3,-O1> ${ARGN}
+    ${RISKALLOC_KERNEL_OPTIONS}
     $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized>)
   target_sources(riskalloc PRIVATE $<TARGET_OBJECTS:riskalloc_${isa}>)
   set(riskalloc_isas ${riskalloc_isas} ${isa} PARENT_SCOPE)
