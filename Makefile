@@ -60,7 +60,7 @@ sanitize: .venv/.build
 	tools/sanitize.sh address
 	tools/sanitize.sh thread
 
-# Slow, and needs Debian's clang, g++-aarch64-linux-gnu and qemu-user.
+# Slow, and needs Debian's clang-16, g++-aarch64-linux-gnu and qemu-user.
 portability: .venv/.build
 	tools/check-portability.sh
 

@@ -7,7 +7,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 clang() {
-  cmake -S . -B build/clang -G Ninja -DRISKALLOC_TESTS=ON -DCMAKE_CXX_COMPILER=clang++ \
+  cmake -S . -B build/clang -G Ninja -DRISKALLOC_TESTS=ON -DCMAKE_CXX_COMPILER="${CLANG:-clang++-16}" \
     -DPython_EXECUTABLE="$python" >/dev/null
   cmake --build build/clang
   ctest --test-dir build/clang --output-on-failure --parallel 2
