@@ -23,7 +23,7 @@ GROUPS = {
 
 
 def flags_for(build: Path, group: str) -> list[str]:
-    marker = {"bindings": "/_core.dir/", "kernels": "/kernels/"}.get(group, "dispatch.cpp")
+    marker = {"bindings": "/_core.dir/", "kernels": "-DRISKALLOC_ISA="}.get(group, "dispatch.cpp")
     commands = json.loads((build / "compile_commands.json").read_text())
     words = shlex.split([entry for entry in commands if marker in entry["command"]][-1]["command"])
     return [
