@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Runs the C++ tests under AddressSanitizer and UBSan ("address"), or the threaded ones under
-# ThreadSanitizer ("thread"). With QUICK=1 the vector kernels, which UBSan takes minutes to compile,
-# get AddressSanitizer alone, and only the CPU's widest instruction set runs.
+# ThreadSanitizer ("thread"). With QUICK=1 the vector kernels, which takes minutes to compile,
+# skip UBSan and the use-after-scope check, and only the widest instruction set runs.
 set -euo pipefail
 kind=$1
 build=build/$kind
@@ -9,7 +9,7 @@ build=build/$kind
 
 cmake -S . -B "$build" -G Ninja -DRISKALLOC_TESTS=ON -DCMAKE_BUILD_TYPE=Sanitize \
   -DCMAKE_CXX_FLAGS="-fsanitize=$checks -fno-sanitize-recover=all" \
-  -DRISKALLOC_KERNEL_OPTIONS="${QUICK:+-fno-sanitize=undefined}" \
+  -DRISKALLOC_KERNEL_OPTIONS="${QUICK:+-fno-sanitize=undefined;-fno-sanitize-address-use-after-scope}" \
   -DPython_EXECUTABLE="$(command -v python)" >/dev/null
 cmake --build "$build" --target riskalloc_tests
 if [ "$kind" = address ] && [ -n "${QUICK:-}" ]; then
