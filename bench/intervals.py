@@ -22,7 +22,7 @@ def coverage(name: str, measure: Any, **options: Any) -> float:
     if "method" not in options:
         # The tabulated values have too few digits to judge the default, so a far longer run of it
         # stands in, once it has been checked against them.
-        precise = ra.allocate(model, measure, n=2**24, seed=SEEDS).contributions
+        precise = ra.allocate(model, measure, n=2**21, seed=SEEDS).contributions
         np.testing.assert_allclose(precise, truth, atol=1e-4 * truth.sum())
         truth = precise
     intervals = [

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs the C++ tests under AddressSanitizer and UBSan ("address"), or the threaded ones under
-# ThreadSanitizer ("thread"). With QUICK=1 the vector kernels, which takes minutes to compile,
+# ThreadSanitizer ("thread"). With QUICK=1 the vector kernels, which are slow to instrument,
 # skip UBSan and the use-after-scope check, and only the widest instruction set runs.
 set -euo pipefail
 kind=$1
