@@ -180,6 +180,7 @@ def contribution(
     candidates, held = _in_memory("candidate", candidate), _in_memory("portfolio", portfolio)
     check_same_rows("candidate", candidate, portfolio)
     if probabilities is not None:
+        check_same_rows("probabilities", probabilities, candidate)
         probabilities = row_probabilities(probabilities, portfolio, len(held[0]))
     directional = _checks.choice("rule", rule, RULES) == "directional"
     options = _checks.plain_options(0, threads, directional=directional)

@@ -54,7 +54,10 @@ def real(name: str, value: object) -> float:
         value = value[()]
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, got {described(value)}")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a float") from None
 
 
 def optional_real(name: str, value: object) -> float | None:
@@ -92,19 +95,44 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
     return plain
 
 
+def computed(values: Any) -> Any:
+    """A Dask collection in memory. NumPy's conversion of it would lose its labels and masks."""
+    return values.compute() if hasattr(values, "__dask_graph__") else values
+
+
+def as_array(values: Any) -> NDArray[Any]:
+    """Like `np.asarray`, but the mask of an array, or of a list of them, survives."""
+    array: NDArray[Any] = np.asarray(values)
+    if isinstance(values, list | tuple):
+        if any(hasattr(kind, "recordmask") for kind in set(map(type, values))):
+            array = np.ma.array(array, mask=[np.ma.getmaskarray(item) for item in values])
+    elif hasattr(type(values), "recordmask"):  # which spares the import of numpy.ma
+        array = np.asanyarray(values)
+    return array
+
+
 def numeric(name: str, values: Any) -> Floats:
-    """Numbers of any shape as float64, without a copy if they are that already."""
-    if hasattr(values, "mask") and isinstance(values, np.ndarray) and np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries")
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise ValueError(f"{name} is ragged: its rows differ in length") from None
+    """Numbers of any shape as aligned float64, without a copy if they are that already."""
+    array = values
+    if type(values) is not np.ndarray:
+        values = computed(values)
+        try:
+            array = as_array(values)
+        except ValueError:
+            raise ValueError(f"{name} is ragged: its rows differ in length") from None
+        if type(array) is not np.ndarray and np.ma.is_masked(array):
+            raise ValueError(f"{name} has masked entries")
+        array = np.asarray(array)
     if array.dtype.kind not in "biuf" and (
-        array.dtype.kind != "O" or not all(isinstance(x, numbers.Number) for x in array.flat)
+        array.dtype.kind != "O"
+        or not all(isinstance(x, numbers.Number) and not isinstance(x, complex) for x in array.flat)
     ):
         raise NotANumberError(f"{name} must hold numbers, got {described(values)}")
-    return array.astype(np.float64, copy=False)
+    try:
+        floats: Floats = array.astype(np.float64, copy=not array.flags.aligned)
+    except OverflowError:
+        raise ValueError(f"{name} holds a number that is too large for a float") from None
+    return floats
 
 
 def frozen(name: str, values: Any, ndim: int) -> Floats:
@@ -159,7 +187,7 @@ def aligned(name: str, labelled: Any, names: Sequence[str]) -> list[Any]:
 def exposure_vector(exposures: Any, units: int, names: Sequence[str] | None) -> Floats | None:
     if exposures is None:
         return None
-    if type(exposures) is not np.ndarray and is_labelled(exposures):
+    if type(exposures) is not np.ndarray and is_labelled(exposures := computed(exposures)):
         exposures = aligned("exposures", exposures, names or default_names(units))
     vector = numeric("exposures", exposures)
     if vector.ndim == 0:

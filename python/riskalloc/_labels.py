@@ -9,14 +9,18 @@ import numpy as np
 
 from . import _checks
 from ._checks import Floats
-from ._tables import Names, library_of
+from ._tables import Names, library_of, row_index
 
 
 def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
     """A square matrix and its labels, with a frame's rows put in the order of its columns."""
+    matrix = _checks.computed(matrix)
     values = _checks.frozen(name, matrix, 2)
-    if library_of(matrix) != "pandas" or _is_unlabelled(matrix.columns):
+    if library_of(matrix) != "pandas":
         return values, None
+    if _is_unlabelled(matrix.columns):
+        is_named = matrix.index.inferred_type == "string"
+        return values, _checks.unit_names(matrix.index, len(values)) if is_named else None
     labels = _checks.unit_names(matrix.columns, values.shape[1])
     if not _is_unlabelled(matrix.index):
         rows = _checks.aligned(f"the index of {name}", _positions(matrix.index), labels)
@@ -25,6 +29,8 @@ def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
 
 
 def reordered(name: str, matrix: Floats, labels: tuple[str, ...], names: tuple[str, ...]) -> Floats:
+    if matrix.shape != (len(labels),) * 2:
+        raise ValueError(f"{name} must be a square matrix, got shape {matrix.shape}")
     order = _checks.aligned(name, _positions(labels), names)
     return _checks.frozen(name, matrix[np.ix_(order, order)], 2)
 
@@ -34,13 +40,47 @@ def centre_and_spread(
 ) -> tuple[Floats, Floats, tuple[str, ...]]:
     """A location, a dispersion and unit names, aligned by whatever labels the two carry."""
     matrix, labels = labelled_matrix(spread_name, spread)
-    if _checks.is_labelled(centre) and not _is_unlabelled(centre.keys()):
-        labels = labels or _checks.unit_names(centre.keys(), len(centre))
-        centre = _checks.aligned(centre_name, centre, labels)
+    centre, labels = _in_order(centre_name, _checks.computed(centre), labels)
     vector = _checks.frozen(
         centre_name, np.full(len(matrix), centre) if np.isscalar(centre) else centre, 1
     )
     return vector, matrix, chosen_names(names, labels, len(vector))
+
+
+def mixture_components(means: Any, covariances: Any) -> tuple[Floats, Floats, Names]:
+    """Means, covariances and unit names, aligned to the first labels that any of them carries."""
+    means, covariances = _checks.computed(means), _checks.computed(covariances)
+    labels: Names = None
+    if library_of(means) == "pandas" and means.ndim == 2 and not _is_unlabelled(means.columns):
+        labels = _checks.unit_names(means.columns, means.shape[1])
+    elif isinstance(means, list | tuple):
+        means = list(means)
+        for k, mean in enumerate(means):
+            means[k], labels = _in_order(f"means[{k}]", mean, labels)
+
+    def in_order(matrix: Any) -> Any:
+        nonlocal labels
+        if not hasattr(matrix, "columns"):
+            return matrix
+        values, own = labelled_matrix("covariances", matrix)
+        labels = labels or own
+        return reordered("covariances", values, own, labels) if own and labels else values
+
+    is_list = isinstance(covariances, list | tuple)
+    spreads = list(map(in_order, covariances)) if is_list else in_order(covariances)
+    return _checks.frozen("means", means, 2), _checks.numeric("covariances", spreads), labels
+
+
+def check_same_order(name: str, values: Any, other_name: str, other: Any) -> None:
+    """Refuses the same labels in two orders, as entries are matched by position."""
+    first, second = row_index(values), row_index(other)
+    if first is None or second is None or first.equals(second):
+        return
+    if set(first) == set(second):
+        raise ValueError(
+            f"{name} has a different index from {other_name}: the same labels in another order; "
+            "align them, or pass a plain array"
+        )
 
 
 def chosen_names(names: Iterable[object] | None, own: Names, units: int) -> tuple[str, ...]:
@@ -54,6 +94,14 @@ def chosen_names(names: Iterable[object] | None, own: Names, units: int) -> tupl
             "reorder the input instead"
         )
     return labels
+
+
+def _in_order(name: str, vector: Any, labels: Names) -> tuple[Any, Names]:
+    """A mapping or Series in the order of `labels`, for which its own stand in."""
+    if not _checks.is_labelled(vector) or _is_unlabelled(vector.keys()):
+        return vector, labels
+    labels = labels or _checks.unit_names(vector.keys(), len(vector))
+    return _checks.aligned(name, vector, labels), labels
 
 
 def _positions(labels: Iterable[object]) -> dict[object, int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _checks, _core
 from ._checks import Floats
 from ._labels import chosen_names
-from ._tables import Names, Part, bad_cell, library_of, place, to_parts
+from ._tables import Names, Part, bad_cell, library_of, place, row_index, to_parts
 from ._value import Immutable
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 KINDS = ("loss", "pnl")
 _MISSING = ("raise", "drop")
+_ISO_DAY = re.compile(r"\d{4}-(0\d|1[0-2])-\d\d")  # such text sorts as the dates do
 # A larger table is checked by the first pass over it, so that it is read no more than it must be.
 _MOST_CELLS_CHECKED_EARLY = 1 << 20
 
@@ -89,16 +91,10 @@ class Scenarios(Immutable):
     def from_prices(cls, prices: Any, *, log: bool = False, missing: str = "raise") -> Scenarios:
         """The returns between successive rows of prices, as gains.
 
-        Rows run from oldest to newest; a pandas frame indexed by dates is put in that order. With
+        Rows run from oldest to newest; a frame indexed by dates is put in that order. With
         missing="drop", returns are taken between the rows on which every price is known.
         """
-        notes: tuple[str, ...] = ()
-        if library_of(prices) == "pandas" and hasattr(prices.index, "year"):
-            if len(twice := prices.index[prices.index.duplicated()]):
-                raise ValueError(f"prices has more than one row for {twice[0]}")
-            if not prices.index.is_monotonic_increasing:
-                prices = prices.sort_index()
-                notes = ("The prices were put in date order.",)
+        prices, notes = _in_date_order(prices)
         table = cls(prices, missing=missing)
         levels = np.asarray(table.values, dtype=np.float64)
         check_cells([levels], table._names)
@@ -193,8 +189,8 @@ def row_probabilities(probabilities: Any, table: Any, rows: int) -> Floats:
 
 def check_same_rows(name: str, first: Any, second: Any) -> None:
     """Rows are matched by position, so two pandas indexes that differ are a trap."""
-    both = library_of(first) == library_of(second) == "pandas"
-    if both and not first.index.equals(second.index):
+    index = row_index(first)
+    if index is not None and (other := row_index(second)) is not None and not index.equals(other):
         raise ValueError(
             f"{name} has a different index from the table; align them, or pass a plain array"
         )
@@ -207,6 +203,29 @@ def as_scenarios(data: Any, kind: str = "loss") -> Scenarios:
     if _checks.choice("kind", kind, KINDS) == "pnl" != data.kind:
         raise ValueError("kind is 'pnl', but these Scenarios hold losses")
     return data
+
+
+def _in_date_order(prices: Any) -> tuple[Any, tuple[str, ...]]:
+    """A frame sorted by its index if that holds dates, and a note if that moved any row."""
+    if library_of(prices) == "dask" and hasattr(type(prices), "loc"):
+        prices = prices.compute()
+    index = row_index(prices) if library_of(prices) == "pandas" else None
+    if index is None or index.nlevels > 1:
+        return prices, ()
+    known = index.dropna()
+    if not (
+        hasattr(index, "year")
+        or known.inferred_type in ("date", "datetime")
+        or (known.inferred_type == "string" and all(map(_ISO_DAY.fullmatch, known)))
+    ):
+        return prices, ()
+    if len(known) < len(index):
+        raise ValueError(f"prices has no date in row {index.isna().argmax()}")
+    if len(twice := index[index.duplicated()]):
+        raise ValueError(f"prices has more than one row for {twice[0]}")
+    if index.is_monotonic_increasing:
+        return prices, ()
+    return prices.sort_index(), ("The prices were put in date order.",)
 
 
 def _drop_incomplete(

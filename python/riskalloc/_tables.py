@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import NotANumberError, described, unit_names
+from ._checks import NotANumberError, as_array, computed, described, unit_names
 
 Part: TypeAlias = NDArray[np.floating[Any]]
 Names: TypeAlias = tuple[str, ...] | None
@@ -23,6 +23,33 @@ def library_of(value: object) -> str:
     known = ("pandas", "polars", "pyarrow", "dask")
     packages = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
     return next((package for package in packages if package in known), "")
+
+
+def row_index(values: Any) -> Any:
+    """The pandas index that labels the rows, or None."""
+    if type(values) is np.ndarray:
+        return None
+    if isinstance(values, Mapping):
+        return next((index for index in map(row_index, values.values()) if index is not None), None)
+    library = library_of(values)
+    is_frame = library in ("pandas", "dask") and hasattr(type(values), "loc")
+    if not is_frame or not hasattr(values, "index"):
+        return None
+    if library == "pandas":
+        return values.index
+    index = values.index.compute()
+    return index if index.is_unique else None  # Dask often counts from 0 in each partition
+
+
+def _check_one_index(what: str, members: Iterable[tuple[object, Any]]) -> None:
+    """Series are put together by position, so indexes that differ are a trap."""
+    indexes = [(key, index) for key, item in members if (index := row_index(item)) is not None]
+    for key, index in indexes[1:]:
+        if not index.equals(indexes[0][1]):
+            raise ValueError(
+                f"{what} {key!r} has a different index from {what} {indexes[0][0]!r}; "
+                "align them in a DataFrame, or pass plain arrays"
+            )
 
 
 def place(row: int, column: int, names: Names) -> str:
@@ -53,9 +80,11 @@ def to_parts(values: Any, *, allow_masked: bool = False) -> tuple[list[Part], Na
     if library in ("polars", "pyarrow"):
         return _from_frame(values)
     if isinstance(values, Mapping):
-        return _from_columns(list(values), [_to_array(column) for column in values.values()])
+        _check_one_index("column", values.items())
+        columns = [_to_array(computed(column)) for column in values.values()]
+        return _from_columns(list(values), columns, allow_masked)
     if isinstance(values, np.ma.MaskedArray):
-        return [_from_masked(values, allow_masked)], None
+        return [_unmasked(values, allow_masked)], None
     if isinstance(values, str | bytes) or not (
         isinstance(values, Sequence) or hasattr(values, "__array__")
     ):
@@ -63,7 +92,9 @@ def to_parts(values: Any, *, allow_masked: bool = False) -> tuple[list[Part], Na
             f"expected a table of scenarios or a model, got {described(values)}; "
             "read_scenarios(path) reads a file"
         )
-    return to_parts(_to_array(values))
+    if isinstance(values, Sequence) and len(values) and library_of(values[0]) == "pandas":
+        _check_one_index("row", enumerate(values))
+    return to_parts(_to_array(values), allow_masked=allow_masked)
 
 
 def as_floats(array: NDArray[Any], first_column: int = 0, names: Names = None) -> Part:
@@ -103,7 +134,7 @@ def _to_number(cell: Any) -> float | None:
 
 def _to_array(values: Any) -> NDArray[Any]:
     try:
-        array = np.asarray(values)
+        array = as_array(values)
     except ValueError:
         lengths = [len(row) if hasattr(row, "__len__") else 1 for row in values]
         row = next((i for i, length in enumerate(lengths) if length != lengths[0]), None)
@@ -116,8 +147,12 @@ def _to_array(values: Any) -> NDArray[Any]:
     return np.array(values, dtype=object) if array.dtype.kind in "US" else array
 
 
-def _from_masked(values: Any, allow_masked: bool) -> Part:
-    part = as_floats(np.asarray(values.data))
+def _unmasked(
+    values: NDArray[Any], allow_masked: bool, first_column: int = 0, names: Names = None
+) -> Part:
+    part = as_floats(np.asarray(values), first_column, names)
+    if type(values) is np.ndarray:
+        return part
     mask = np.ma.getmaskarray(values).reshape(part.shape)
     if not mask.any():
         return part
@@ -125,12 +160,14 @@ def _from_masked(values: Any, allow_masked: bool) -> Part:
         return np.where(mask, np.nan, part)
     row, column = np.argwhere(mask)[0]
     raise ValueError(
-        f"the table has a masked cell at {place(row, column, None)}; "
+        f"the table has a masked cell at {place(row, first_column + column, names)}; "
         "Scenarios(values, missing='drop') leaves such rows out"
     )
 
 
-def _from_columns(labels: Sequence[Any], columns: list[NDArray[Any]]) -> tuple[list[Part], Names]:
+def _from_columns(
+    labels: Sequence[Any], columns: list[NDArray[Any]], allow_masked: bool = False
+) -> tuple[list[Part], Names]:
     names = unit_names(labels, len(labels))
     for name, column in zip(names, columns, strict=True):
         if column.ndim != 1 or len(column) != len(columns[0]):
@@ -138,13 +175,14 @@ def _from_columns(labels: Sequence[Any], columns: list[NDArray[Any]]) -> tuple[l
                 f"the table is ragged: column {name!r} has shape {column.shape}, "
                 f"but column {names[0]!r} has {columns[0].shape}"
             )
-    return [as_floats(column, j, names) for j, column in enumerate(columns)], names
+    return [_unmasked(column, allow_masked, j, names) for j, column in enumerate(columns)], names
 
 
 def _from_pandas(frame: Any) -> tuple[list[Part], Names]:
     if frame.ndim == 1:
-        parts, _ = _from_columns([frame.name], [frame.to_numpy()])
-        return parts, None if frame.name is None else (str(frame.name),)
+        name = getattr(frame, "name", None)
+        parts, _ = _from_columns([name], [frame.to_numpy()])
+        return parts, None if name is None else (str(name),)
     if 0 not in frame.shape:
         # A frame held in one block is one view; taking it column by column would be far slower.
         top = frame.iloc[:1].to_numpy()

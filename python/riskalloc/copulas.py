@@ -111,6 +111,9 @@ class _Elliptical(Copula):
         self.__dict__.update(_dimension=len(matrix), _labels=labels)
         return matrix
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (*super().__reduce__(), {"_labels": self._labels})
+
     @property
     def tau(self) -> Floats:
         """Kendall's tau of each pair of units."""

@@ -63,7 +63,8 @@ class CopulaModel(Model):
             raise TypeError(
                 f"copula must come from riskalloc.copulas, got {_checks.described(copula)}"
             )
-        if not isinstance(marginals, Iterable):
+        is_unordered = isinstance(marginals, set | frozenset) and len(marginals) > 1
+        if is_unordered or not isinstance(marginals, Iterable):
             raise TypeError(
                 f"marginals must be a list or a mapping, got {_checks.described(marginals)}"
             )
@@ -176,8 +177,9 @@ class NormalMixture(Model):
         kind: str = "loss",
         names: _Names = None,
     ) -> None:
-        masses, centres = _checks.frozen("weights", weights, 1), _checks.frozen("means", means, 2)
-        spreads = _checks.numeric("covariances", covariances)
+        masses = _checks.frozen("weights", weights, 1)
+        _labels.check_same_order("weights", weights, "means", means)
+        centres, spreads, labels = _labels.mixture_components(means, covariances)
         if spreads.ndim == 2:
             spreads = np.broadcast_to(spreads, (len(masses), *spreads.shape))
         if spreads.ndim != 3 or len(spreads) != len(masses) or not len(masses):
@@ -195,7 +197,7 @@ class NormalMixture(Model):
             means=centres,
             covariances=np.broadcast_to(distinct, spreads.shape),
             kind=kind,
-            names=_labels.chosen_names(names, None, centres.shape[1]),
+            names=_labels.chosen_names(names, labels, centres.shape[1]),
         )
 
     @classmethod
@@ -211,6 +213,10 @@ class NormalMixture(Model):
         table = _scenarios.as_scenarios(data, kind)
         values = np.asarray(table.values, dtype=np.float64)
         _scenarios.check_cells([values], table._names)
+        if hasattr(bandwidth, "columns"):
+            matrix, labels = _labels.labelled_matrix("bandwidth", bandwidth)
+            if labels and table._names:
+                bandwidth = _labels.reordered("bandwidth", matrix, labels, table._names)
         options = _checks.plain_options(0, None)
         kernel = _core.kde_bandwidth(
             [values], _bandwidth(bandwidth)[1], table.probabilities, options

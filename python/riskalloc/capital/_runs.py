@@ -100,7 +100,7 @@ def loss_sign(source: Scenarios | Model) -> float:
 
 def per_unit(name: str, given: Any, names: tuple[str, ...], *, finite: bool = True) -> Floats:
     """One number for each unit, from a number, a list or a mapping."""
-    if _checks.is_labelled(given):
+    if _checks.is_labelled(given := _checks.computed(given)):
         given = _checks.aligned(name, given, names)
     values = np.array(_checks.numeric(name, given))
     if values.ndim == 0:
