@@ -113,10 +113,10 @@ def _field_at(
 
 def _on_numpy(function: Function, probe: Floats) -> Function:
     def by_draw(y: Floats) -> Floats:
-        return np.array([np.ravel(function(draw)) for draw in y], dtype=np.float64)
+        return np.array([np.ravel(function(draw)) for draw in y.copy()], dtype=np.float64)
 
     def by_batch(y: Floats) -> Floats:
-        x = np.asarray(function(y), dtype=np.float64)
+        x = np.asarray(function(y.copy()), dtype=np.float64)
         if x.shape[:1] != y.shape[:1]:
             raise ValueError(
                 f"losses must give one row per draw: {len(y)} draws gave shape {x.shape}"
@@ -124,7 +124,7 @@ def _on_numpy(function: Function, probe: Floats) -> Function:
         return x.reshape(len(y), -1)
 
     def by_columns(y: Floats) -> Floats:
-        return np.asarray(function(y.T), dtype=np.float64).T.reshape(len(y), -1)
+        return np.asarray(function(y.copy().T), dtype=np.float64).T.reshape(len(y), -1)
 
     try:
         expected = by_draw(probe)
@@ -137,5 +137,23 @@ def _on_numpy(function: Function, probe: Floats) -> Function:
         except Exception:
             continue
         if found.shape == expected.shape and np.allclose(found, expected, rtol=1e-12, atol=0):
-            return candidate
+            return functools.partial(_spot_checked, candidate, by_draw)
     return by_draw
+
+
+def _spot_checked(at_once: Function, by_draw: Function, y: Floats) -> Any:
+    """A limit such as `min(1, cap / y.sum())` mixes a block's draws, but only once it binds.
+
+    The probe cannot show that, so each block is checked where limits bind first and last.
+    """
+    sums = y.sum(axis=1)
+    cells = np.array([y.argmin(), y.argmax()])
+    rows = list({0, int(sums.argmin()), int(sums.argmax()), *(cells // y.shape[1]).tolist()})
+    expected = by_draw(y[rows])
+    try:
+        found = at_once(y)
+    except Exception:  # from a branch that only works on one draw
+        return by_draw(y)
+    slack = 1e-12 * np.abs(expected).max(axis=1, keepdims=True)
+    agrees = found.shape[1] == expected.shape[1] and (np.abs(found[rows] - expected) <= slack).all()
+    return found if agrees else by_draw(y)

@@ -16,6 +16,7 @@ from ._checks import Floats
 from .marginals import Marginal
 
 _MOST_ATOMS = 2_000_000
+_NEGLIGIBLE = 1e-12
 _WARNING_FILTERS = threading.RLock()  # catch_warnings swaps a global list
 
 # Each takes SciPy's shape parameters and its scale, and gives the law at location 0.
@@ -40,35 +41,46 @@ _OWN_FAMILIES: dict[str, Callable[..., Marginal]] = {
 
 def from_frozen(frozen: Any) -> Marginal:
     family = frozen.dist
-    low, high = frozen.support()
+    low, _ = frozen.support()
     if np.ndim(low) or np.isnan(low):
         raise ValueError(
             f"scipy.stats.{family.name} needs one valid number for each parameter, "
             f"got {frozen.args} {frozen.kwds or ''}"
         )
-    if isinstance(family, stats.rv_discrete):
-        return _from_discrete(frozen, float(low), float(high))
-    if family.name not in _OWN_FAMILIES or type(family) is not type(getattr(stats, family.name)):
-        return SciPyLaw(frozen)
     shapes = (family.shapes or "").replace(",", " ").split()
     given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
+    loc = float(given.get("loc", 0))
+    if isinstance(family, stats.rv_discrete):
+        # SciPy finds no mass where subtracting a fractional loc just misses a whole number.
+        values, masses = _atoms(family(*(given[name] for name in shapes)))
+        return marginals.Discrete(values + loc, masses)
+    if family.name not in _OWN_FAMILIES or type(family) is not type(getattr(stats, family.name)):
+        return SciPyLaw(frozen)
     law = _OWN_FAMILIES[family.name](
         *(float(given[name]) for name in shapes), float(given.get("scale", 1))
     )
-    loc = float(given.get("loc", 0))
     return marginals.Affine(law, loc=loc) if loc else law
 
 
-def _from_discrete(frozen: Any, low: float, high: float) -> Marginal:
+def _atoms(frozen: Any) -> tuple[Floats, Floats]:
     if hasattr(frozen.dist, "xk"):
-        return marginals.Discrete(frozen.dist.xk + (low - frozen.dist.xk[0]), frozen.dist.pk)
+        return frozen.dist.xk, frozen.dist.pk
+    low, high = map(float, frozen.support())
     middle, reach = float(frozen.median()), 16
     while True:
         first, last = max(low, middle - reach), min(high, middle + reach)
         ends = [end for end, limit in ((first, low), (last, high)) if end != limit]
         if all(frozen.pmf(end) * reach * reach < 1e-18 for end in ends):
             values = np.arange(first, last + 1)
-            return marginals.Discrete(values, frozen.pmf(values))
+            masses = frozen.pmf(values)
+            # An end may lie in a gap. The tails are asked only if the sum falls short, as they
+            # can be slow, but rounding alone can make the sum fall short.
+            if (
+                not ends
+                or 1 - masses.sum() < _NEGLIGIBLE
+                or frozen.cdf(first - 1) + frozen.sf(last) < _NEGLIGIBLE
+            ):
+                return values, masses
         if (reach := 2 * reach) > _MOST_ATOMS:
             raise ValueError(
                 f"scipy.stats.{frozen.dist.name} spreads over more than {_MOST_ATOMS:,} values; "
