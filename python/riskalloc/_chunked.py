@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._checks import Floats, NotANumberError, unit_names
-from ._tables import Names, to_parts
+from ._checks import Floats, NotANumberError, described, listed, unit_names
+from ._tables import Names, Part, to_parts
 
 Indices = NDArray[np.uint64]
 Weights = tuple[Indices | None, Floats, NDArray[np.uint32] | None, int]
+Box: TypeAlias = tuple[slice, slice]  # a chunk's rows and columns in the whole table
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,13 @@ class ChunkedTable:
 
     @classmethod
     def from_dask(cls, table: Any) -> ChunkedTable:
+        if not isinstance(getattr(table, "ndim", None), int):
+            raise TypeError(f"expected a Dask array or frame, got {described(table)}")
+        if table.ndim not in (1, 2):
+            shape = getattr(table, "shape", ())
+            raise ValueError(f"a table has two dimensions, scenarios by units; got shape {shape}")
         if hasattr(table, "npartitions") and hasattr(table, "map_partitions"):
             return cls._from_frame(table.to_frame() if table.ndim == 1 else table)
-        if table.ndim not in (1, 2):
-            raise ValueError(
-                f"a table has two dimensions, scenarios by units; got shape {table.shape}"
-            )
         if np.isnan(table.shape).any():
             table = table.copy().compute_chunk_sizes()
         if table.ndim == 1:
@@ -50,7 +52,10 @@ class ChunkedTable:
         chunks = np.empty((frame.npartitions, 1), dtype=object)
         for k, partition in enumerate(frame.to_delayed()):
             chunks[k, 0] = partition
-        lengths = dask.compute(*map(dask.delayed(len), chunks[:, 0]))
+        declared = dask.delayed(names, traverse=False)
+        lengths = dask.compute(
+            *(dask.delayed(_length)(chunk, k, declared) for k, chunk in enumerate(chunks[:, 0]))
+        )
         return cls(chunks, _edges(lengths), [0, len(names)], names)
 
     @property
@@ -67,7 +72,7 @@ class ChunkedTable:
         """Two rows: each scenario's total, and the sum of its terms' sizes."""
         bands: dict[int, Any] = {}
         for chunk, rows, columns in self._grid():
-            part = dask.delayed(_chunk_totals)(chunk, scales[columns], rows.start, columns.start)
+            part = dask.delayed(_chunk_totals)(chunk, (rows, columns), scales[columns])
             # Strips are added where they are, in a fixed order, so that one total a row comes back.
             bands[rows.start] = bands[rows.start] + part if rows.start in bands else part
         sums: Floats = np.concatenate(dask.compute(*bands.values()), axis=1)
@@ -82,7 +87,7 @@ class ChunkedTable:
             own = {k: part for k, weights in enumerate(sets) if (part := _within(weights, rows))}
             if own:
                 shipped = dask.delayed(own, traverse=False)
-                tasks.append(dask.delayed(_chunk_sums)(chunk, shipped))
+                tasks.append(dask.delayed(_chunk_sums)(chunk, (rows, columns), shipped))
                 places.append(columns)
         sums = [np.zeros((weights[3], self.shape[1])) for weights in sets]
         for columns, found in zip(places, dask.compute(*tasks), strict=True):
@@ -98,7 +103,8 @@ class ChunkedTable:
             picked = np.flatnonzero((wanted >= rows.start) & (wanted < rows.stop))
             if left < right and len(picked):
                 strip = slice(left - columns.start, right - columns.start)
-                tasks.append(dask.delayed(_chunk_cells)(chunk, wanted[picked] - rows.start, strip))
+                own = wanted[picked] - rows.start
+                tasks.append(dask.delayed(_chunk_cells)(chunk, (rows, columns), own, strip))
                 places.append((slice(left - first, right - first), picked))
         cells = np.empty((count, len(wanted)))
         for place, found in zip(places, dask.compute(*tasks), strict=True):
@@ -126,21 +132,47 @@ def _within(weights: Weights, rows: slice) -> Weights | None:
     return numbers, values[part], None if outputs is None else outputs[part], count
 
 
-def _chunk_totals(chunk: Any, scales: Floats, first_row: int, first_column: int) -> Floats:
+def _length(partition: Any, position: int, names: tuple[str, ...]) -> int:
+    if (own := tuple(map(str, partition.columns))) != names:
+        raise ValueError(
+            f"partition {position} has the columns {listed(own)}, but Dask declares {listed(names)}"
+        )
+    return len(partition)
+
+
+def _parts(chunk: Any, box: Box, *, allow_masked: bool = False) -> list[Part]:
+    """Dask never checks a chunk against its declared shape, and the core relies on that shape."""
+    rows, columns = box
+    where = f"the chunk that starts at row {rows.start}, column {columns.start}"
     try:
-        return _core.row_totals(to_parts(chunk, allow_masked=True)[0], scales)
+        parts = to_parts(chunk, allow_masked=allow_masked)[0]
+    except ValueError as error:
+        kind = NotANumberError if isinstance(error, NotANumberError) else ValueError
+        raise kind(f"counting within {where}, {error}") from None
+    shape = len(parts[0]), sum(part.shape[1] for part in parts)
+    if shape != (declared := (rows.stop - rows.start, columns.stop - columns.start)):
+        raise ValueError(
+            f"{where} has shape {shape}, but Dask declares {declared}; call compute_chunk_sizes() "
+            "after a step that changes sizes, or persist() if they vary from run to run"
+        )
+    return parts
+
+
+def _chunk_totals(chunk: Any, box: Box, scales: Floats) -> Floats:
+    try:
+        return _core.row_totals(_parts(chunk, box, allow_masked=True), scales)
     except _core.BadCell as cell:
         row, column, value = cell.args
-        raise _core.BadCell(first_row + row, first_column + column, value) from None
+        raise _core.BadCell(box[0].start + row, box[1].start + column, value) from None
 
 
-def _chunk_sums(chunk: Any, sets: dict[int, Weights]) -> dict[int, Floats]:
-    parts = to_parts(chunk)[0]
+def _chunk_sums(chunk: Any, box: Box, sets: dict[int, Weights]) -> dict[int, Floats]:
+    parts = _parts(chunk, box)
     return {k: _core.weighted_sums(parts, *weights) for k, weights in sets.items()}
 
 
-def _chunk_cells(chunk: Any, rows: Indices, strip: slice) -> Floats:
-    parts = to_parts(chunk)[0]
+def _chunk_cells(chunk: Any, box: Box, rows: Indices, strip: slice) -> Floats:
+    parts = _parts(chunk, box)
     if len(parts) == 1:
         return np.asarray(parts[0][rows, strip], dtype=np.float64)
     return np.hstack([part[rows] for part in parts[strip]], dtype=np.float64)

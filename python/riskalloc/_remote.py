@@ -26,7 +26,7 @@ class RemoteTasks:
     """A task's result depends on the job and its number alone, so it can be rerun anywhere."""
 
     def __init__(self, executor: Any, model: Any) -> None:
-        if not callable(getattr(executor, "submit", None)):
+        if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
             raise TypeError(
                 "executor must be a concurrent.futures.Executor or a Dask Client, "
                 f"got {described(executor)}"

@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import dask
 import dask.array as da
+import dask.bag
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -60,11 +61,58 @@ def test_a_parquet_data_set_on_a_cluster(client, tmp_path):
     assert_allclose(result.contributions, ra.allocate(frame, ra.ES(0.9)).contributions, atol=1e-13)
 
 
-def test_a_bad_cell_is_placed_in_the_whole_table():
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_a_bad_cell_is_placed_in_the_whole_table(client, on_cluster):
     broken = TIED.copy()
     broken[2500, 5] = np.nan
-    with pytest.raises(ValueError, match="row 2500, column 5"):
+    with (
+        dask.config.set(scheduler=client if on_cluster else "threads"),
+        pytest.raises(ValueError, match="row 2500, column 5"),
+    ):
         ra.allocate(da.from_array(broken, (700, 2)), ra.ES(0.9))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8", ">f8"])
+@pytest.mark.parametrize("known", [True, False])
+def test_uneven_empty_and_unknown_chunks(dtype, known):
+    values = np.random.default_rng(1).standard_normal((100, 3)).astype(dtype)
+    table = da.from_array(values, ((0, 1, 60, 0, 39, 0), (2, 0, 1)))
+    if not known:
+        table = table[da.ones(100, dtype=bool, chunks=table.chunks[:1])]
+    losses = values.astype(float) * [1, -2, 3]
+    expected = losses[np.argsort(losses.sum(axis=1))[-10:]].mean(axis=0)
+    found = ra.allocate(table, ra.ES(0.9), exposures=[1, -2, 3])
+    assert_allclose(found.contributions, expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "change", [lambda x: x[x[:, 0] > 0], lambda x: np.r_[x, x], lambda x: x[:, :3]]
+)
+def test_chunks_must_have_the_shapes_that_dask_declares(change):
+    table = da.from_array(TIED, (700, 7)).map_blocks(change, dtype=float)
+    for use in (lambda: ra.allocate(table, ra.ES(0.9)), lambda: ra.Scenarios(table).values):
+        with pytest.raises(ValueError, match=r"Dask declares.*compute_chunk_sizes"):
+            use()
+
+
+def test_partitions_must_have_the_columns_that_dask_declares():
+    frame = pd.DataFrame(TIED[:, :2], columns=["a", "b"])
+    parts = [dask.delayed(frame), dask.delayed(frame[["b", "a"]])]
+    with pytest.raises(ValueError, match="partition 1 has the columns 'b', 'a'"):
+        ra.allocate(dd.from_delayed(parts, meta=frame[:0], verify_meta=False), ra.ES(0.9))
+
+
+def test_text_is_placed_by_its_chunk():
+    broken = TIED.astype(object)
+    broken[2500, 5] = "x"
+    with pytest.raises(ValueError, match=r"starts at row 2100, column 4.*row 400, column 1"):
+        ra.allocate(da.from_array(broken, (700, 2)), ra.ES(0.9))
+
+
+def test_other_dask_collections_are_no_tables():
+    for source in (dask.delayed(TIED), dask.bag.from_sequence([1.0, 2.0])):
+        with pytest.raises(TypeError, match="Dask array or frame"):
+            ra.allocate(source, ra.ES(0.9))
 
 
 CAPPED = """
@@ -116,6 +164,11 @@ def test_executors_give_the_same_bits(client, method):
     with ThreadPoolExecutor(3) as threads:
         for executor in (threads, client):
             assert_same_bits(ra.allocate(MODEL, ra.VaR(0.95), executor=executor, **options), local)
+
+
+def test_an_executor_is_an_instance():
+    with pytest.raises(TypeError, match="executor must be"):
+        ra.allocate(MODEL, ra.VaR(0.95), executor=ThreadPoolExecutor)
 
 
 def test_values_drawn_a_second_time_and_many_units(client):
