@@ -12,7 +12,7 @@ import numpy as np
 
 from . import _checks
 from ._checks import Floats, UndefinedWarning
-from ._value import Immutable
+from ._value import Record
 
 if TYPE_CHECKING:
     import pandas
@@ -31,7 +31,7 @@ class Errors(NamedTuple):
     degrees_of_freedom: float
 
 
-class Allocation(Immutable):
+class Allocation(Record):
     """Risk capital and its split among units. A positive number is a loss.
 
     Attributes
@@ -64,16 +64,11 @@ class Allocation(Immutable):
     def __init__(self) -> None:
         raise TypeError("an Allocation comes from allocate() or Allocation.from_dict()")
 
-    @classmethod
-    def _of(cls, **fields: Any) -> Allocation:
-        result = cls.__new__(cls)
-        result.__setstate__(fields)
-        return result
-
     def _with(self, **fields: Any) -> Allocation:
         return self._of(**{**self.__dict__, **fields})
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
+        # Naming the arrays is quicker than the base's search, and every call comes through here.
         self.__dict__.update(fields)
         self.contributions.setflags(write=False)
         self.marginal.setflags(write=False)

@@ -64,6 +64,25 @@ class TextTable:
         )
 
 
+class Tabular:
+    """Prints as its `_table`."""
+
+    __slots__ = ()
+
+    def _table(self) -> TextTable:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._table().to_text()
+
+    def _repr_html_(self) -> str:
+        return self._table().to_html()
+
+
+def kind_in_words(kind: str) -> str:
+    return "losses" if kind == "loss" else "gains (P&L)"
+
+
 def printable(text: str) -> str:
     """Spells out control characters, which a terminal would obey."""
     return "".join(
@@ -87,7 +106,7 @@ def heading(result: Allocation) -> str:
     size = "" if result.n is None else f" on {result.n:,} scenarios"
     seed = "" if result.seed is None else f", seed {result.seed}"
     rule = ", directional rule" if result.rule == "directional" else ""
-    kind = "losses" if result.kind == "loss" else "gains (P&L)"
+    kind = kind_in_words(result.kind)
     return f"{result.measure!r} by {result.method!r}{size}{rule}{seed}; values read as {kind}"
 
 

@@ -1,11 +1,11 @@
-"""The base of measures, methods, marginals, copulas and models."""
+"""The bases of results, and of measures, methods, marginals, copulas and models."""
 
 from __future__ import annotations
 
 import inspect
 import pickle
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -20,6 +20,22 @@ class Immutable:
 
     def __delattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"{type(self).__name__} is immutable")
+
+
+class Record(Immutable):
+    """Named fields, of which the arrays are read-only, after unpickling too."""
+
+    @classmethod
+    def _of(cls, **fields: Any) -> Self:
+        result = cls.__new__(cls)
+        result.__setstate__(fields)
+        return result
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        self.__dict__.update(fields)
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
 
 
 class Value(Immutable):

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from .._allocation import Allocation
 from .._checks import listed
-from .._display import allocation_table, heading, printable
+from .._display import allocation_table, heading, kind_in_words, printable
 from .._files.results import csv_bytes, to_csv, to_json
 from .._files.storage import as_path, write_whole
 from .._scenarios import Scenarios
@@ -80,7 +80,7 @@ def _print(text: str) -> None:
 
 
 def _origin(source: Scenarios | Model, title: str) -> str:
-    kind = "losses" if source.kind == "loss" else "gains (P&L)"
+    kind = kind_in_words(source.kind)
     units = listed(source.names, 20)
     if not isinstance(source, Scenarios):
         return f"Read {title}: a {type(source).__name__} of {kind}, with units {units}."

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._checks import Floats
-from .._display import MOST_ROWS, TextTable
-from .._value import Immutable
+from .._display import MOST_ROWS, Tabular, TextTable, kind_in_words
+from .._value import Record
 from ..copulas import Copula
 from ..marginals import Marginal
 from ..models import CopulaModel
@@ -55,7 +55,7 @@ def ranked(candidates: list[Candidate]) -> list[Candidate]:
     return [best._replace(chosen=True), *others]
 
 
-class Candidates(tuple[Candidate, ...]):
+class Candidates(Tabular, tuple[Candidate, ...]):
     """Each column's candidates and then the copula's, by rising AIC. It prints as a table."""
 
     __slots__ = ()
@@ -82,14 +82,8 @@ class Candidates(tuple[Candidate, ...]):
             "Candidates, best first", ["part", "law", "AIC", "above best", "distance"], rows
         )
 
-    def __repr__(self) -> str:
-        return self._table().to_text()
 
-    def _repr_html_(self) -> str:
-        return self._table().to_html()
-
-
-class Fit(Immutable):
+class Fit(Tabular, Record):
     """The result of `fit`.
 
     Attributes
@@ -112,16 +106,6 @@ class Fit(Immutable):
     def __init__(self) -> None:
         raise TypeError("a Fit comes from fit()")
 
-    @classmethod
-    def _of(cls, **fields: Any) -> Fit:
-        result = cls.__new__(cls)
-        result.__setstate__(fields)
-        return result
-
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        self.__dict__.update(fields)
-        self._values.setflags(write=False)
-
     def to_frame(self) -> pandas.DataFrame:
         """The candidates as a pandas table."""
         return self.candidates.to_frame()
@@ -138,7 +122,7 @@ class Fit(Immutable):
         if len(chosen) > MOST_ROWS:
             notes.insert(0, f"{MOST_ROWS - 1} of {len(chosen) - 1:,} marginals are shown.")
             chosen[MOST_ROWS - 1 : -1] = []
-        kind = "losses" if self.model.kind == "loss" else "gains (P&L)"
+        kind = kind_in_words(self.model.kind)
         return TextTable(
             f"Best of {len(self.candidates)} candidates on {self.n:,} rows; read as {kind}",
             ["part", "law", "AIC", "distance"],
@@ -148,12 +132,6 @@ class Fit(Immutable):
             ],
             notes=notes,
         )
-
-    def __repr__(self) -> str:
-        return self._table().to_text()
-
-    def _repr_html_(self) -> str:
-        return self._table().to_html()
 
 
 def _part(candidate: Candidate) -> str:

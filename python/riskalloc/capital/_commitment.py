@@ -13,7 +13,7 @@ from .._checks import Floats, Seed
 from .._display import TextTable, amount_format
 from .._measures import Measure
 from .._scenarios import Scenarios
-from .._value import Immutable
+from .._value import Record
 from ..methods import Method
 from ..models import Model
 from ._profits import unit_profits
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _MOST_NOTES = 8
 
 
-class Portfolio(Immutable):
+class Portfolio(Record):
     """One portfolio that a period may hold, with the new investment among its units.
 
     A period's probabilities need not add up to 1, so simulated portfolios can keep the default.
@@ -60,12 +60,6 @@ class Portfolio(Immutable):
                 "expected_profits": expected_profits,
             }
         )
-
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        self.__dict__.update(fields)
-        for values in (self.exposures, self.expected_profits):
-            if values is not None:
-                values.setflags(write=False)
 
     def __repr__(self) -> str:
         units = _checks.listed(self.source.names, 5)

@@ -4,43 +4,22 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from .._checks import Floats, UndefinedWarning
-from .._display import TextTable
-from .._value import Immutable
+from .._display import Tabular
+from .._value import Record
 
 ROUNDING = 1e-13
 
 
-class Result(Immutable):
+class Result(Tabular, Record):
     notes: tuple[str, ...]
 
     def __init__(self) -> None:
         raise TypeError(f"a {type(self).__name__} comes from a function of riskalloc.capital")
-
-    @classmethod
-    def _of(cls, **fields: Any) -> Self:
-        result = cls.__new__(cls)
-        result.__setstate__(fields)
-        return result
-
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        self.__dict__.update(fields)
-        for value in fields.values():
-            if isinstance(value, np.ndarray):
-                value.setflags(write=False)
-
-    def _table(self) -> TextTable:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return self._table().to_text()
-
-    def _repr_html_(self) -> str:
-        return self._table().to_html()
 
 
 def rorac_of(profit: Any, capital: Any, scale: Any) -> Floats:
