@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import operator
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
@@ -45,6 +46,11 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     shown = [repr(name) for name in names]
     rest = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
+
+
+def plain(name: str) -> str:
+    """A family's name without case or separators, so that range-var is RangeVaR."""
+    return re.sub(r"[\s_-]", "", name).lower()
 
 
 def real(name: str, value: object) -> float:
@@ -90,9 +96,9 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
     """One of `options`, in any letter case."""
     if not isinstance(value, str):
         raise TypeError(f"{name} must be one of {listed(options)}, got {described(value)}")
-    if (plain := value.strip().lower()) not in options:
+    if (word := value.strip().lower()) not in options:
         raise ValueError(f"{name} must be one of {listed(options)}, got {value!r}")
-    return plain
+    return word
 
 
 def computed(values: Any) -> Any:

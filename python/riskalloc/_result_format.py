@@ -10,6 +10,8 @@ import numpy as np
 
 from . import _checks, _measures, methods
 from ._allocation import Allocation, Errors
+from ._request import RULES
+from ._scenarios import KINDS
 from ._value import Value
 
 FORMAT = "riskalloc-result"
@@ -101,8 +103,8 @@ def _read_version_1(fields: Mapping[str, Any]) -> Allocation:
         if arguments is None
         else _build(_measures, _measures.Measure, label.partition("(")[0], arguments),
         method=_build(methods, methods.Method, fields["method"], fields["method_arguments"]),
-        rule=_checks.choice("rule", fields["rule"], ("linear", "directional")),
-        kind=_checks.choice("kind", fields["kind"], ("loss", "pnl")),
+        rule=_checks.choice("rule", fields["rule"], RULES),
+        kind=_checks.choice("kind", fields["kind"], KINDS),
         seed=None if fields["seed"] is None else _checks.seed_value(fields["seed"]),
         n=None if fields["n"] is None else _checks.whole("n", fields["n"]),
         notes=tuple(map(str, fields["notes"])),

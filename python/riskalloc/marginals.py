@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import Any, overload
 
 from numpy.typing import ArrayLike
@@ -226,6 +227,13 @@ class Affine(Marginal):
         loc, scale = _checks.real("loc", loc), _checks.real("scale", scale)
         native = _core.Marginal.affine(inner._native, loc, scale)
         self._define(native, marginal=inner, loc=loc, scale=scale)
+
+
+def _mean_or_nan(law: Marginal) -> float:
+    try:
+        return law.mean()
+    except ValueError:  # both tails are too heavy
+        return math.nan
 
 
 def _as_marginal(law: Any) -> Marginal:

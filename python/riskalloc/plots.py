@@ -159,9 +159,9 @@ def _figure(*, width: float, height: float) -> Figure:
     return pyplot.figure(figsize=(width, height), layout="constrained")
 
 
-def _axes(ax: Axes | None, *, height: float, width: float = 7) -> Axes:
+def _axes(ax: Axes | None, *, height: float) -> Axes:
     if ax is None:
-        ax = _figure(width=width, height=height).add_subplot()
+        ax = _figure(width=7, height=height).add_subplot()
     elif not hasattr(ax, "spines"):
         raise TypeError(f"ax must be a matplotlib Axes, got {_checks.described(ax)}")
     ax.spines[["top", "right"]].set_visible(False)

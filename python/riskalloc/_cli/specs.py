@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Any, TypeVar
 
 from .. import _measures, methods
+from .._checks import plain
 from .._measures import Measure
 from .._value import Value
 from ..methods import Method
@@ -53,14 +54,10 @@ def number(text: str) -> float:
     return float(Decimal(digits).scaleb(-2) if text.strip().endswith("%") else digits)
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[-_ ]", "", name).lower()
-
-
 def _built(flag: str, text: str, kinds: dict[str, type[V]]) -> V:
     name, _, rest = text.partition(":")
-    wanted = _SYNONYMS.get(_plain(name), _plain(name))
-    known = next((key for key in kinds if _plain(key) == wanted), None)
+    wanted = _SYNONYMS.get(plain(name), plain(name))
+    known = next((key for key in kinds if plain(key) == wanted), None)
     if known is None:
         raise ValueError(
             f"{flag} {text!r} is unknown; write NAME:ARGUMENTS with one of {', '.join(kinds)}"

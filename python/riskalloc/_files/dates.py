@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from .._checks import Floats
 from . import vocabulary
-from .grid import Column, Table, as_text, first, is_empty, matches, shown, to_floats
+from .grid import Column, Table, as_text, first, is_empty, is_sorted, matches, shown, to_floats
 from .options import Options
 
 # Separators become single spaces before these are tried.
@@ -85,7 +85,7 @@ def _times(table: Table, name: str, column: Column, options: Options) -> Floats:
             f"rest, and prices must be in date order; {remedy}"
         )
     # A list of prices runs one way or the other, which rules out most wrong readings.
-    likely = [times for times in complete if _is_monotonic(times)] or complete
+    likely = [times for times in complete if is_sorted(times)] or complete
     orders = [np.argsort(times, kind="stable") for times in likely]
     if any(not np.array_equal(order, orders[0]) for order in orders):
         raise ValueError(
@@ -109,7 +109,7 @@ def _plain_times(column: Column) -> Floats | None:
         return None
     times = to_floats(column.cast(pa.float64()))
     may_start_with_day = matches(column, r"^\d{6,8}$").all()
-    return None if may_start_with_day and not _is_monotonic(times) else times
+    return None if may_start_with_day and not is_sorted(times) else times
 
 
 def _parsed(cells: list[str], pattern: str) -> Floats:
@@ -122,8 +122,3 @@ def _parsed(cells: list[str], pattern: str) -> Floats:
             break
         times.append((moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH).total_seconds())
     return np.array(times)
-
-
-def _is_monotonic(times: Floats) -> bool:
-    steps = np.diff(times)
-    return bool((steps >= 0).all() or (steps <= 0).all())

@@ -158,6 +158,11 @@ def matches(column: Column, pattern: str) -> Mask:
     return to_mask(pc.match_substring_regex(as_text(column), pattern))
 
 
+def is_sorted(values: Floats) -> bool:
+    """Rising or falling."""
+    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
+
+
 def first(mask: Mask) -> int:
     return int(mask.argmax())
 

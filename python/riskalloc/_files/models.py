@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import RiskWarning, described, listed
+from .._checks import RiskWarning, described, listed, plain
 from .._value import Value
 from .decoding import to_utf8
 from .storage import MOST_MODEL_BYTES, PathLike, as_path, blaming, read_bytes, write_whole
@@ -82,10 +82,6 @@ def _families(role: str) -> dict[str, type[Value]]:
     }
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[-_ ]", "", name).lower()
-
-
 def _lowered(table: Any, where: str) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise ValueError(f"{where} must be a table with a family, got {described(table)}")
@@ -123,7 +119,7 @@ def _built(role: str, table: Any, where: str, depth: int) -> Any:
     fields = _lowered({"family": table} if isinstance(table, str) else table, where)
     families = _families(role)
     family = fields.pop("family", None)
-    kind = next((x for name, x in families.items() if _plain(name) == _plain(str(family))), None)
+    kind = next((x for name, x in families.items() if plain(name) == plain(str(family))), None)
     if kind is None:
         fault = "needs a family" if family is None else f"has the unknown family {family!r}"
         raise ValueError(f"{where} {fault}; the families are {listed(families, 20)}")

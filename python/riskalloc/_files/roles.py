@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from .._checks import Floats, listed
 from . import vocabulary
-from .grid import Column, Grid, Table, is_empty, is_text, matches, shown, to_floats
+from .grid import Column, Grid, Table, is_empty, is_sorted, is_text, matches, shown, to_floats
 from .numerals import ANY_NUMBER, numbers
 from .options import Options
 
@@ -136,9 +136,7 @@ def is_label(grid: Grid, j: int, options: Options) -> bool:
         if may_be_unit and not _is_grouped_count(column):
             return False
     elif (
-        _is_sorted(whole)
-        or _counts_rows(np.sort(whole))
-        or (not may_be_unit and (whole >= 0).all())
+        is_sorted(whole) or _counts_rows(np.sort(whole)) or (not may_be_unit and (whole >= 0).all())
     ):
         return True
     if _is_grouped_count(column) or vocabulary.words(name).endswith(" id"):
@@ -147,10 +145,6 @@ def is_label(grid: Grid, j: int, options: Options) -> bool:
         f"column {name!r} could hold labels or amounts; choose the units with "
         f"{options.hint('columns')}"
     )
-
-
-def _is_sorted(values: Floats) -> bool:
-    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
 
 
 def _counts_rows(values: Floats) -> bool:
@@ -170,7 +164,7 @@ def _holds_days(column: Column) -> bool:
     if not matches(head, r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$").all():
         return False
     days = to_floats(head.cast(pa.float64()))
-    return days[0] != days[-1] and _is_sorted(days)
+    return days[0] != days[-1] and is_sorted(days)
 
 
 def _check_for_strays(table: Table, options: Options) -> None:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 from typing import Any
 
 from .. import _checks
+from .._checks import plain
 from ..copulas import Copula
 from ..marginals import Marginal, _as_marginal
 from ._dependence import COPULAS
@@ -41,7 +41,7 @@ def _shortlist(argument: str, given: Any, families: Collection[str], base: type)
     entries = given if isinstance(given, list | tuple | set | frozenset) else [given]
     if not entries:
         raise ValueError(f"{argument} names no family, got {given!r}")
-    known = {"auto", *map(_plain, families)}
+    known = {"auto", *map(plain, families)}
     wanted = set()
     for entry in entries:
         name = entry.__name__ if isinstance(entry, type) and issubclass(entry, base) else entry
@@ -50,13 +50,9 @@ def _shortlist(argument: str, given: Any, families: Collection[str], base: type)
                 f"{argument} must name families by string or by a class of {base.__module__}, "
                 f"got {_checks.described(entry)}"
             )
-        if _plain(name) not in known:
+        if plain(name) not in known:
             raise ValueError(
                 f"{argument} must be 'auto' or among {_checks.listed(families, 20)}, got {name!r}"
             )
-        wanted.add(_plain(name))
-    return [family for family in families if wanted & {"auto", _plain(family)}]
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name).lower()
+        wanted.add(plain(name))
+    return [family for family in families if wanted & {"auto", plain(family)}]

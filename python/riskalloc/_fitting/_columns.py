@@ -124,9 +124,5 @@ def _review(
         remarks.notes.append(
             f"{subject} gives {crossing:.1%} to values of a sign that the data never take."
         )
-    try:
-        has_mean = math.isfinite(law.mean())
-    except ValueError:  # both tails are too heavy
-        has_mean = False
-    if not has_mean:
+    if not math.isfinite(marginals._mean_or_nan(law)):
         remarks.doubts.append(f"{subject} has no finite mean.")

@@ -11,7 +11,7 @@ from .. import _checks, models
 from .._checks import Floats
 from .._measures import WeightedVaR
 from .._scenarios import Scenarios
-from ..marginals import Marginal
+from ..marginals import _mean_or_nan
 from ..methods import Empirical
 from ._runs import Runs, loss_sign, per_unit
 
@@ -35,23 +35,16 @@ def unit_profits(runs: Runs, given: Any, needed: Any = True) -> Floats:
 def _exact_means(source: Scenarios | models.Model) -> Floats | None:
     match source:
         case models.CopulaModel():
-            return np.array([_mean(law) for law in source.marginals])
+            return np.array([_mean_or_nan(law) for law in source.marginals])
         case models.MultivariateNormal():
             return source.mean
         case models.MultivariateT():
             return source.location * (1 if source.df > 1 else math.nan)
         case models.Elliptical():
-            return source.location * (1 if math.isfinite(_mean(source.radius)) else math.nan)
+            return source.location * (1 if math.isfinite(_mean_or_nan(source.radius)) else math.nan)
         case models.NormalMixture():
             return np.asarray(source.weights @ source.means / source.weights.sum())
     return None
-
-
-def _mean(law: Marginal) -> float:
-    try:
-        return law.mean()
-    except ValueError:  # both tails are too heavy
-        return math.nan
 
 
 def _sampled_losses(runs: Runs) -> Floats:

@@ -67,10 +67,7 @@ class _TableParts:
 
     def __init__(self, runs: Runs, table: Scenarios, exposures: Floats) -> None:
         self.runs, self.probabilities = runs, table.probabilities
-        in_columns = isinstance(table._cells, list) and len(table._cells) > 1
-        self.parts = (
-            table._cells if in_columns and isinstance(table._cells, list) else [table.values]
-        )
+        self.parts = table._cells if isinstance(table._cells, list) else [table.values]
         self.scales = loss_sign(table) * exposures
         self.rows = len(table)
         self.strip: tuple[int, Floats] = (-1, np.empty(0))
