@@ -15,7 +15,7 @@ from ._measures import Measure, checked_measure
 from ._progress import Progress
 from ._request import RULES, Request, measure_list
 from ._scenarios import check_cells, check_same_rows, read_table, row_probabilities
-from ._tables import Part
+from ._tables import Part, warn_if_misaligned
 from .methods import Method
 
 
@@ -180,8 +180,11 @@ def contribution(
     candidates, held = _in_memory("candidate", candidate), _in_memory("portfolio", portfolio)
     check_same_rows("candidate", candidate, portfolio)
     if probabilities is not None:
-        check_same_rows("probabilities", probabilities, candidate)
-        probabilities = row_probabilities(probabilities, portfolio, len(held[0]))
+        given, probabilities = (
+            probabilities,
+            row_probabilities(probabilities, portfolio, len(held[0])),
+        )
+        warn_if_misaligned([("candidate", candidate), ("probabilities", given)])
     directional = _checks.choice("rule", rule, RULES) == "directional"
     options = _checks.plain_options(0, threads, directional=directional)
     try:

@@ -9,7 +9,20 @@ import numpy as np
 
 from . import _checks
 from ._checks import Floats
-from ._tables import Names, library_of, row_index
+from ._tables import Names, library_of
+
+
+class _Order(tuple[str, ...]):
+    """Labels that align the units but do not name them."""
+
+    __slots__ = ()
+
+
+def can_align(labels: Names, names: Names) -> bool:
+    """Whether a matrix with these labels is to be put in the order of `names`."""
+    if not labels or not names or labels == names:
+        return False
+    return not isinstance(labels, _Order) or set(labels) == set(names)
 
 
 def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
@@ -19,8 +32,8 @@ def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
     if library_of(matrix) != "pandas":
         return values, None
     if _is_unlabelled(matrix.columns):
-        is_named = matrix.index.inferred_type == "string"
-        return values, _checks.unit_names(matrix.index, len(values)) if is_named else None
+        is_named = matrix.index.inferred_type == "string" and matrix.index.is_unique
+        return values, _Order(matrix.index) if is_named else None
     labels = _checks.unit_names(matrix.columns, values.shape[1])
     if not _is_unlabelled(matrix.index):
         rows = _checks.aligned(f"the index of {name}", _positions(matrix.index), labels)
@@ -40,7 +53,13 @@ def centre_and_spread(
 ) -> tuple[Floats, Floats, tuple[str, ...]]:
     """A location, a dispersion and unit names, aligned by whatever labels the two carry."""
     matrix, labels = labelled_matrix(spread_name, spread)
-    centre, labels = _in_order(centre_name, _checks.computed(centre), labels)
+    if isinstance(labels, _Order):
+        centre, own = _in_order(centre_name, _checks.computed(centre), None)
+        if own and can_align(labels, own):
+            matrix = reordered(spread_name, matrix, labels, own)
+        labels = own
+    else:
+        centre, labels = _in_order(centre_name, _checks.computed(centre), labels)
     vector = _checks.frozen(
         centre_name, np.full(len(matrix), centre) if np.isscalar(centre) else centre, 1
     )
@@ -48,7 +67,7 @@ def centre_and_spread(
 
 
 def mixture_components(means: Any, covariances: Any) -> tuple[Floats, Floats, Names]:
-    """Means, covariances and unit names, aligned to the first labels that any of them carries."""
+    """Means, covariances and their order, which is that of the first labels among them."""
     means, covariances = _checks.computed(means), _checks.computed(covariances)
     labels: Names = None
     if library_of(means) == "pandas" and means.ndim == 2 and not _is_unlabelled(means.columns):
@@ -64,29 +83,20 @@ def mixture_components(means: Any, covariances: Any) -> tuple[Floats, Floats, Na
             return matrix
         values, own = labelled_matrix("covariances", matrix)
         labels = labels or own
-        return reordered("covariances", values, own, labels) if own and labels else values
+        if own and labels and can_align(_Order(own), labels):
+            return reordered("covariances", values, own, labels)
+        return values
 
     is_list = isinstance(covariances, list | tuple)
     spreads = list(map(in_order, covariances)) if is_list else in_order(covariances)
-    return _checks.frozen("means", means, 2), _checks.numeric("covariances", spreads), labels
-
-
-def check_same_order(name: str, values: Any, other_name: str, other: Any) -> None:
-    """Refuses the same labels in two orders, as entries are matched by position."""
-    first, second = row_index(values), row_index(other)
-    if first is None or second is None or first.equals(second):
-        return
-    if set(first) == set(second):
-        raise ValueError(
-            f"{name} has a different index from {other_name}: the same labels in another order; "
-            "align them, or pass a plain array"
-        )
+    order = _Order(labels) if labels else None
+    return _checks.frozen("means", means, 2), _checks.numeric("covariances", spreads), order
 
 
 def chosen_names(names: Iterable[object] | None, own: Names, units: int) -> tuple[str, ...]:
     """The given names, else the input's own labels, else X1, X2, ..."""
     if names is None:
-        return own or _checks.default_names(units)
+        return own if own and not isinstance(own, _Order) else _checks.default_names(units)
     labels = _checks.unit_names(names, units)
     if own is not None and labels != own and set(labels) == set(own):
         raise ValueError(

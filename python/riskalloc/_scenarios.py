@@ -12,7 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 from . import _checks, _core
 from ._checks import Floats
 from ._labels import chosen_names
-from ._tables import Names, Part, bad_cell, library_of, place, row_index, to_parts
+from ._tables import (
+    Names,
+    Part,
+    bad_cell,
+    library_of,
+    place,
+    row_index,
+    to_parts,
+    warn_if_misaligned,
+)
 from ._value import Immutable
 
 if TYPE_CHECKING:
@@ -189,6 +198,9 @@ def row_probabilities(probabilities: Any, table: Any, rows: int) -> Floats:
 
 def check_same_rows(name: str, first: Any, second: Any) -> None:
     """Rows are matched by position, so two pandas indexes that differ are a trap."""
+    if library_of(first) != "pandas" or library_of(second) != "pandas":
+        warn_if_misaligned([("the table", second), (name, first)])
+        return
     index = row_index(first)
     if index is not None and (other := row_index(second)) is not None and not index.equals(other):
         raise ValueError(

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import NotANumberError, as_array, computed, described, unit_names
+from ._checks import NotANumberError, RiskWarning, as_array, computed, described, unit_names
 
 Part: TypeAlias = NDArray[np.floating[Any]]
 Names: TypeAlias = tuple[str, ...] | None
@@ -41,15 +42,22 @@ def row_index(values: Any) -> Any:
     return index if index.is_unique else None  # Dask often counts from 0 in each partition
 
 
-def _check_one_index(what: str, members: Iterable[tuple[object, Any]]) -> None:
-    """Series are put together by position, so indexes that differ are a trap."""
-    indexes = [(key, index) for key, item in members if (index := row_index(item)) is not None]
-    for key, index in indexes[1:]:
-        if not index.equals(indexes[0][1]):
-            raise ValueError(
-                f"{what} {key!r} has a different index from {what} {indexes[0][0]!r}; "
-                "align them in a DataFrame, or pass plain arrays"
+def warn_if_misaligned(members: Iterable[tuple[str, Any]]) -> None:
+    """Series are matched by position, which is a trap if one label stands in two places.
+
+    Indexes with no label in common, as from `groupby`, say nothing about alignment.
+    """
+    indexes = [(name, index) for name, item in members if (index := row_index(item)) is not None]
+    for name, index in indexes[1:]:
+        first_name, first = indexes[0]
+        if not index.equals(first) and not set(first).isdisjoint(index):
+            warnings.warn(
+                f"{name} has a different index from {first_name}, but they are matched by "
+                "position; align them, or pass plain arrays",
+                RiskWarning,
+                stacklevel=2,
             )
+            return
 
 
 def place(row: int, column: int, names: Names) -> str:
@@ -80,7 +88,7 @@ def to_parts(values: Any, *, allow_masked: bool = False) -> tuple[list[Part], Na
     if library in ("polars", "pyarrow"):
         return _from_frame(values)
     if isinstance(values, Mapping):
-        _check_one_index("column", values.items())
+        warn_if_misaligned((f"column {key!r}", column) for key, column in values.items())
         columns = [_to_array(computed(column)) for column in values.values()]
         return _from_columns(list(values), columns, allow_masked)
     if isinstance(values, np.ma.MaskedArray):
@@ -93,7 +101,7 @@ def to_parts(values: Any, *, allow_masked: bool = False) -> tuple[list[Part], Na
             "read_scenarios(path) reads a file"
         )
     if isinstance(values, Sequence) and len(values) and library_of(values[0]) == "pandas":
-        _check_one_index("row", enumerate(values))
+        warn_if_misaligned((f"row {k}", row) for k, row in enumerate(values))
     return to_parts(_to_array(values), allow_masked=allow_masked)
 
 

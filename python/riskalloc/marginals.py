@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks, _core
 from ._checks import Floats
-from ._labels import check_same_order as _check_same_order
+from ._tables import warn_if_misaligned as _warn_if_misaligned
 from ._value import Value as _Value
 
 __all__ = [
@@ -198,7 +198,7 @@ class Discrete(Marginal):
     def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None:
         atoms = _checks.frozen("values", values, 1)
         masses = _checks.frozen("probabilities", probabilities, 1)
-        _check_same_order("probabilities", probabilities, "values", values)
+        _warn_if_misaligned([("values", values), ("probabilities", probabilities)])
         native = _core.Marginal.discrete(atoms.tolist(), masses.tolist())
         self._define(native, values=atoms, probabilities=masses)
 

@@ -1,4 +1,4 @@
-"""Labels and masks that come with an input are obeyed or refused, and never ignored."""
+"""Labels and masks that come with an input are obeyed or objected to, and never ignored."""
 
 import copy
 import pickle
@@ -38,9 +38,15 @@ def lazy(values):
         lambda: models.NormalMixture(FRAME.a[::-1], FRAME, COVARIANCE),
     ],
 )
-def test_series_in_different_orders_are_refused(call):
-    with pytest.raises(ValueError, match="different index"):
+def test_series_in_different_orders_are_warned_of(call):
+    with pytest.warns(ra.RiskWarning, match="different index"):
         call()
+
+
+def test_series_with_no_label_in_common_are_matched_by_position():
+    long = pd.DataFrame({"unit": list("abab"), "loss": [1.0, 10, 3, 50]})
+    columns = {unit: rows.loss for unit, rows in long.groupby("unit")}
+    assert_allclose(ra.allocate(columns, ra.ES(0.5)).contributions, [3, 50])
 
 
 def test_a_dask_index_that_restarts_in_each_partition_is_no_label():
@@ -100,13 +106,15 @@ def test_a_matrix_labelled_by_its_index_alone():
     model = models.MultivariateNormal({"b": 7, "a": 5}, matrix)
     assert dict(zip(model.names, np.diag(model.covariance), strict=True)) == {"a": 1, "b": 4}
     assert dict(zip(model.names, model.mean, strict=True)) == {"a": 5, "b": 7}
+    assert models.MultivariateNormal(0, matrix).names == ("X1", "X2")
+    assert models.MultivariateNormal({"u": 7, "v": 5}, matrix).names == ("u", "v")
 
 
 @pytest.mark.parametrize("means", [FRAME[:2], [FRAME.iloc[0], FRAME.iloc[1][::-1]]])
 @pytest.mark.parametrize("covariances", [BACKWARDS, [COVARIANCE, BACKWARDS]])
 def test_a_mixture_is_aligned_by_name(means, covariances):
     model = models.NormalMixture([1, 1], means, covariances)
-    assert model.names == ("a", "b")
+    assert model.names == ("X1", "X2")
     assert_array_equal(model.means, [[1, 10], [2, 20]])
     assert_array_equal(model.covariances, [[[1, 0.5], [0.5, 4]]] * 2)
 
