@@ -1,5 +1,6 @@
 # Settings for all of the project's own code. Without contraction, a loop gives the same bits at any
-# vector width; the other two flags let loops with square roots and selections vectorise.
+# vector width; the other two flags let loops with square roots and selections vectorise. Such loops
+# join conditions with & and |, which do not branch.
 add_library(riskalloc_private INTERFACE)
 target_link_libraries(riskalloc_private INTERFACE riskalloc_headers)
 target_compile_features(riskalloc_private INTERFACE cxx_std_20)
@@ -7,8 +8,8 @@ target_include_directories(riskalloc_private INTERFACE cpp/include cpp/src)
 target_compile_options(riskalloc_private INTERFACE
   -Wall -Wextra -Wno-missing-field-initializers -fopenmp-simd
   -ffp-contract=off -fno-math-errno -fno-trapping-math
-  $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>
-  $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>)
+  $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-psabi>
+  $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed -Wno-bitwise-instead-of-logical>)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)
 file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/kernels/*.cpp)
@@ -34,7 +35,8 @@ endforeach()
 set_source_files_properties(cpp/src/core/linear_algebra.cpp cpp/src/core/special.cpp PROPERTIES
   COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 
-# Always optimised: what is not inlined here could be shared with another instruction set.
+# Always optimised: what is not inlined here could be shared with another instruction set. GCC
+# interleaves independent chains of instructions only when it is asked to schedule them.
 function(riskalloc_add_kernels isa)
   add_library(riskalloc_${isa} OBJECT ${kernel_sources})
   set_target_properties(riskalloc_${isa} PROPERTIES
@@ -43,7 +45,7 @@ function(riskalloc_add_kernels isa)
   target_compile_definitions(riskalloc_${isa} PRIVATE RISKALLOC_ISA=${isa} NDEBUG)
   target_compile_options(riskalloc_${isa} PRIVATE $<IF:$<CONFIG:Release>,-O3,-O1> ${ARGN}
     ${RISKALLOC_KERNEL_OPTIONS}
-    $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized>)
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized -fschedule-insns -fsched-pressure>)
   target_sources(riskalloc PRIVATE $<TARGET_OBJECTS:riskalloc_${isa}>)
   set(riskalloc_isas ${riskalloc_isas} ${isa} PARENT_SCOPE)
 endfunction()

@@ -3,6 +3,7 @@
 #include <bit>
 #include <boost/random/sobol.hpp>
 #include <cstdlib>
+#include <numbers>
 #include <random>
 #include <set>
 
@@ -125,6 +126,34 @@ BOOST_AUTO_TEST_CASE(elementary_functions_match_the_standard_library) {
   const std::array<double, 4> extreme = {-kInfinity, -800, 800, std::nan("")};
   math().exp(4, extreme.data(), a.data());
   BOOST_CHECK(a[0] == 0 && a[1] == 0 && a[2] == kInfinity && std::isnan(a[3]));
+}
+
+BOOST_AUTO_TEST_CASE(elementary_functions_at_their_limits) {
+  Lanes out;
+  Lanes other;
+  const std::array<double, 6> x = {0, kInfinity, -1, std::nan(""), 1.7e308, -kInfinity};
+  math().log(x.size(), x.data(), out);
+  BOOST_CHECK(out[0] == -kInfinity && out[1] == kInfinity);
+  BOOST_CHECK(std::isnan(out[2]) && std::isnan(out[3]));
+  check_relative(out[4], std::log(x[4]), 1e-15);
+  math().log1p(x.size(), x.data(), out);
+  BOOST_CHECK(out[0] == 0 && out[1] == kInfinity && out[2] == -kInfinity);
+  math().exp_and_complement(x.size(), x.data(), out, other);
+  BOOST_CHECK(other[0] == 0 && other[1] == -kInfinity && std::isnan(other[3]) && other[5] == 1);
+
+  Lanes small;
+  Lanes large;
+  for (std::size_t i = 0; i < kLanes; ++i) small[i] = 0.5 * std::pow(0.85, static_cast<double>(i));
+  affine(kLanes, 1, -1, small, large);
+  math().log_probability(kLanes, small, large, out);
+  math().log_probability(kLanes, large, small, other);
+  for (std::size_t i = 0; i < kLanes; ++i) {
+    check_relative(out[i], std::log(small[i]), 1e-15);
+    check_relative(other[i], std::log1p(-small[i]), 1e-15);
+  }
+  affine(kLanes, 0, std::numbers::pi, small, small);
+  math().sin(kLanes, small, out);
+  for (std::size_t i = 0; i < kLanes; ++i) check_relative(out[i], std::sin(small[i]), 1e-15);
 }
 
 BOOST_AUTO_TEST_CASE(normal_tables_keep_their_digits_in_both_tails) {

@@ -147,7 +147,7 @@ void FrailtyCopula::unit_tails(std::size_t n, const Law& law, Columns state, con
   Lanes lower;
   Lanes upper;
   law.tails(n, x, lower, upper);
-  own_tails(n, state, oriented(TailsIn{lower, upper}), oriented(p), density);
+  uniform_tails(n, state, {lower, upper}, p, density);
   each(n, [&](std::size_t i) {
     const bool inside = (lower[i] > 0) & (upper[i] > 0);
     p.lower[i] = either(inside, p.lower[i], lower[i]);

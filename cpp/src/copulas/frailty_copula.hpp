@@ -33,8 +33,12 @@ class FrailtyCopula : public CopulaCore {
 
   /// The conditional law of a unit's value. `density` is the copula's, without the marginal's.
   void unit_quantiles(std::size_t n, const Law& law, Columns state, TailsIn p, double* x) const;
-  void unit_tails(std::size_t n, const Law& law, Columns state, const double* x, TailsOut p,
-                  double* density) const;
+  virtual void unit_tails(std::size_t n, const Law& law, Columns state, const double* x, TailsOut p,
+                          double* density) const;
+  /// The same for a unit's uniform, strictly between 0 and 1.
+  void uniform_tails(std::size_t n, Columns state, TailsIn u, TailsOut p, double* density) const {
+    own_tails(n, state, oriented(u), oriented(p), density);
+  }
   /// The density of the value, the marginal's included.
   virtual void unit_densities(std::size_t n, const Law& law, Columns state, const double* x,
                               double* out) const;

@@ -10,6 +10,12 @@ class Independence final : public FrailtyCopula {
 
   std::size_t factors() const override { return 0; }
 
+  void unit_tails(std::size_t n, const Law& law, Columns /*state*/, const double* x, TailsOut p,
+                  double* density) const override {
+    law.tails(n, x, p.lower, p.upper);
+    fill(n, 1, density);
+  }
+
   void unit_densities(std::size_t n, const Law& law, Columns /*state*/, const double* x,
                       double* out) const override {
     law.densities(n, x, out);

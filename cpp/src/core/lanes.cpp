@@ -1,6 +1,21 @@
 #include "core/lanes.hpp"
 
+#include <array>
+
 namespace riskalloc::detail {
+
+std::span<const std::uint16_t> all_places(std::size_t n) {
+  static constexpr auto kPlaces = [] {
+    std::array<std::uint16_t, kLanes> places{};
+    for (std::size_t i = 0; i < kLanes; ++i) places[i] = static_cast<std::uint16_t>(i);
+    return places;
+  }();
+  return {kPlaces.data(), n};
+}
+
+void fill(std::size_t n, double value, double* out) {
+  each(n, [=](std::size_t i) { out[i] = value; });
+}
 
 void affine(std::size_t n, double offset, double slope, const double* x, double* out) {
   each(n, [=](std::size_t i) { out[i] = offset + slope * x[i]; });

@@ -5,15 +5,14 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
+#include <span>
 
 #include "core/buffer.hpp"
 #include "kernels/kernels.hpp"
 #include "riskalloc/core/matrix.hpp"
 
 namespace riskalloc::detail {
-
-/// The most elements that a block function is given at once.
-inline constexpr std::size_t kLanes = 256;
 
 /// Scratch for one value per draw, left unset.
 struct alignas(64) Lanes {
@@ -103,7 +102,10 @@ constexpr double either(bool condition, double yes, double no) { return conditio
 
 inline const MathKernels& math() { return kernels().math; }
 
-inline void fill(std::size_t n, double value, double* out) { std::fill_n(out, n, value); }
+/// The places of n draws in a block: 0, 1, 2 and so on.
+std::span<const std::uint16_t> all_places(std::size_t n);
+
+void fill(std::size_t n, double value, double* out);
 inline void copy(std::size_t n, const double* in, double* out) {
   if (in != out) std::copy_n(in, n, out);
 }

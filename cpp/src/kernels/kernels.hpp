@@ -11,6 +11,9 @@
 
 namespace riskalloc::detail {
 
+/// The most elements that a block function is given at once.
+inline constexpr std::size_t kLanes = 256;
+
 /// Weights on rows of a panel.
 struct Terms {
   std::size_t count;
@@ -52,9 +55,10 @@ struct MathKernels {
   void (*log1p)(std::size_t n, const double* x, double* out);
   /// log(p), using q = 1 - p for the digits that p lacks near 1.
   void (*log_probability)(std::size_t n, const double* p, const double* q, double* out);
+  /// For x from 0 to pi / 2.
   void (*sin)(std::size_t n, const double* x, double* out);
-  /// Evaluates at x or, if `other` is given and smaller, on the second side at `other`. Returns
-  /// whether any result is NaN.
+  /// Evaluates at most kLanes times, at x or, if `other` is given and smaller, on the second side
+  /// at `other`. Returns whether any result is NaN.
   bool (*look_up)(const PolynomialPieces& table, std::size_t n, const double* x,
                   const double* other, double* out);
   double (*dot)(std::size_t n, const double* a, const double* b);
@@ -66,7 +70,7 @@ struct MathKernels {
                      double* rows);
 };
 
-/// Both write uniforms in (0, 1) and their exact complements, padding n to a multiple of 16.
+/// Both write uniforms in (0, 1) and their exact complements, padding n to a multiple of 64.
 struct RandomKernels {
   /// `first` is a multiple of 16.
   void (*philox)(std::uint64_t key, std::uint32_t stream, std::uint32_t dimension,

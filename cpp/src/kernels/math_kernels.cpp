@@ -1,4 +1,4 @@
-#include "kernels/vector.hpp"
+#include "kernels/exp_log.hpp"
 
 namespace riskalloc::detail::RISKALLOC_ISA {
 namespace {
@@ -27,159 +27,126 @@ struct Part {
 };
 
 template <class Body>
-[[gnu::flatten]] void over_vectors(std::size_t n, Body body) {
-  std::size_t first = 0;
+[[gnu::flatten]] void over_vectors(std::size_t first, std::size_t n, Body body) {
   for (; first + kWidth <= n; first += kWidth) body(Whole{first});
   if (first < n) body(Part{first, n - first});
 }
 
-Bits bits_of(Vector x) { return xsimd::bitwise_cast<std::uint64_t>(x); }
-Vector from_bits(Bits bits) { return xsimd::bitwise_cast<double>(bits); }
-
-/// exp(x) = power * (1 + excess). One reduction and no division serve both exp and expm1, which
-/// the samplers need together. Relative error: 2 ulp. Results under 1e-307 are 0.
-struct Exponential {
-  explicit Exponential(Vector argument) {
-    constexpr double kLog2High = 0x1.62e42feep-1;
-    constexpr double kLog2Low = 0x1.a39ef35793c76p-33;
-    constexpr double kRounder = 0x1.8p52 + 1023;  // leaves the biased exponent in the low bits
-    Vector x = xsimd::select(argument < Vector(-709.0), Vector(-709.0), argument);
-    x = xsimd::select(x > Vector(710.0), Vector(710.0), x);
-    const Vector shifted = xsimd::fma(x, Vector(0x1.71547652b82fep0), Vector(kRounder));
-    const Vector k = shifted - kRounder;
-    const Vector r = xsimd::fnma(k, Vector(kLog2Low), xsimd::fnma(k, Vector(kLog2High), x));
-    // Taylor's series to r^13, as two interleaved chains.
-    const Vector r2 = r * r;
-    Vector even(1 / 479001600.0);
-    Vector odd(1 / 6227020800.0);
-    for (const double factorial : {3628800.0, 40320.0, 720.0, 24.0, 2.0}) {
-      even = xsimd::fma(even, r2, Vector(1 / factorial));
-    }
-    for (const double factorial : {39916800.0, 362880.0, 5040.0, 120.0, 6.0}) {
-      odd = xsimd::fma(odd, r2, Vector(1 / factorial));
-    }
-    excess = xsimd::fma(xsimd::fma(odd, r, even), r2, r);
-    power = from_bits(bits_of(shifted) << 52);
-  }
-
-  Vector value() const { return power * (excess + 1.0); }
-  Vector complement() const {
-    return xsimd::select(power > Vector(0x1p60), -value(),
-                         xsimd::fnma(power, excess, Vector(1.0) - power));
-  }
-
-  Vector power;
-  Vector excess;
+struct Pair {
+  Vector first;
+  Vector second;
 };
 
-#if defined(__AVX512F__)
-/// log(m) = log(m c) - log(c), for the mantissa m and its reciprocal c rounded to 1/32. Then m c -
-/// 1 is exact and small, and no division is needed. Relative error: 3 ulp.
-Vector logarithm(Vector x) {
-  // -log(c) for c = 16/32 ... 31/32. Below 3/4 it is -log(2 c), so that nothing cancels near x = 1.
-  static constexpr double kMinusLog[16] = {0.0,
-                                           -0.06062462181643484,
-                                           -0.11778303565638346,
-                                           -0.17185025692665923,
-                                           -0.22314355131420976,
-                                           -0.27193371548364176,
-                                           -0.3184537311185346,
-                                           -0.3629054936893685,
-                                           0.2876820724517809,
-                                           0.24686007793152578,
-                                           0.2076393647782445,
-                                           0.16989903679539747,
-                                           0.13353139262452263,
-                                           0.09844007281325252,
-                                           0.06453852113757118,
-                                           0.0317486983145803};
-  const Vector m = _mm512_getmant_pd(x, _MM_MANT_NORM_1_2, _MM_MANT_SIGN_nan);
-  const Vector c = _mm512_roundscale_pd(_mm512_rcp14_pd(m), 5 << 4);
-  const Vector exponent = _mm512_getexp_pd(x);
-  const Vector octaves = xsimd::select(c < Vector(0.75), exponent + 1.0, exponent);
-  const Vector offset =
-      _mm512_permutex2var_pd(load(kMinusLog), bits_of(c) >> 48, load(kMinusLog + 8));
-  const Vector r = xsimd::fms(m, c, Vector(1.0));
-  const Vector r2 = r * r;
-  Vector even(-1 / 10.0);
-  Vector odd(1 / 9.0);
-  for (const double k : {8.0, 6.0, 4.0, 2.0}) even = xsimd::fma(even, r2, Vector(-1 / k));
-  for (const double k : {7.0, 5.0, 3.0}) odd = xsimd::fma(odd, r2, Vector(1 / k));
-  return xsimd::fma(octaves, Vector(0x1.62e42fefa39efp-1), offset) +
-         xsimd::fma(xsimd::fma(odd, r, even), r2, r);
-}
-#else
-/// Subnormal arguments are scaled first, since xsimd misreads them.
-Vector logarithm(Vector x) {
-  const auto tiny = x < Vector(0x1p-1022);
-  if (!xsimd::any(tiny)) [[likely]] {
-    return xsimd::log(x);
+/// Calls `write(at, compute(at))` for each vector. All of a group are computed before any is
+/// written, which lets the compiler interleave them.
+template <class Compute, class Write>
+[[gnu::flatten]] void interleaved(std::size_t n, Compute compute, Write write) {
+  std::size_t first = 0;
+  for (; first + kChains * kWidth <= n; first += kChains * kWidth) {
+    decltype(compute(Whole{})) results[kChains];
+#pragma GCC unroll 8
+    for (std::size_t k = 0; k < kChains; ++k) results[k] = compute(Whole{first + k * kWidth});
+#pragma GCC unroll 8
+    for (std::size_t k = 0; k < kChains; ++k) write(Whole{first + k * kWidth}, results[k]);
   }
-  return xsimd::log(xsimd::select(tiny, x * 0x1p54, x)) -
-         xsimd::select(tiny, Vector(54 * 0x1.62e42fefa39efp-1), Vector(0.0));
+  over_vectors(first, n, [=](auto at) { write(at, compute(at)); });
 }
-#endif
+
+template <class Compute>
+void fill_with(std::size_t n, double* out, Compute compute) {
+  interleaved(n, compute, [=](auto at, Vector value) { at.put(out, value); });
+}
 
 void exp(std::size_t n, const double* x, double* out) {
-  over_vectors(n, [=](auto at) { at.put(out, Exponential(at.get(x)).value()); });
+  fill_with(n, out, [=](auto at) { return Exponential(at.get(x)).value(); });
 }
 
 void exp_and_complement(std::size_t n, const double* x, double* out, double* complement) {
-  over_vectors(n, [=](auto at) {
-    const Exponential exponential(at.get(x));
-    at.put(out, exponential.value());
-    at.put(complement, exponential.complement());
-  });
+  interleaved(
+      n,
+      [=](auto at) {
+        const Exponential exponential(at.get(x));
+        return Pair{exponential.value(), exponential.complement()};
+      },
+      [=](auto at, const Pair& both) {
+        at.put(out, both.first);
+        at.put(complement, both.second);
+      });
 }
 
 void log(std::size_t n, const double* x, double* out) {
-  over_vectors(n, [=](auto at) { at.put(out, logarithm(at.get(x))); });
-}
-
-/// log(1 + t), given `sum`, which is 1 + t up to rounding. What the rounding lost matters only
-/// near 1, where 2 - sum is as good as 1 / sum.
-Vector log_of_sum(Vector sum, Vector t) {
-  const Vector lost = (t - (sum - 1.0)) * (Vector(2.0) - sum);
-  return logarithm(sum) + xsimd::select(xsimd::abs(t) < Vector(0.5), lost, Vector(0.0));
+  fill_with(n, out, [=](auto at) { return logarithm(at.get(x)); });
 }
 
 void log1p(std::size_t n, const double* x, double* out) {
-  over_vectors(n, [=](auto at) { at.put(out, log_of_sum(at.get(x) + 1.0, at.get(x))); });
+  fill_with(n, out, [=](auto at) { return log_of_sum(at.get(x) + 1.0, at.get(x)); });
 }
 
 void log_probability(std::size_t n, const double* p, const double* q, double* out) {
-  over_vectors(n, [=](auto at) {
-    const Vector rest = at.get(q);
-    at.put(out,
-           log_of_sum(xsimd::select(rest < Vector(0.5), Vector(1.0) - rest, at.get(p)), -rest));
-  });
+  fill_with(n, out, [=](auto at) { return log_of_probability(at.get(p), at.get(q)); });
 }
 
 void sin(std::size_t n, const double* x, double* out) {
-  over_vectors(n, [=](auto at) { at.put(out, xsimd::sin(at.get(x))); });
+  fill_with(n, out, [=](auto at) {
+    const Vector angle = at.get(x);
+    const Vector square = angle * angle;
+    Vector series(1 / 51090942171709440000.0);  // Taylor's, from x^21 / 21! down
+    for (const double factorial : {-121645100408832000.0, 355687428096000.0, -1307674368000.0,
+                                   6227020800.0, -39916800.0, 362880.0, -5040.0, 120.0, -6.0}) {
+      series = xsimd::fma(series, square, Vector(1 / factorial));
+    }
+    return xsimd::fma(series * square, angle, angle);
+  });
 }
 
-/// A piece's coefficients fill one cache line, so loading and transposing beats gathering.
-Vector polynomial(const double* coefficients, Bits piece, Vector t) {
+/// One polynomial for each lane, by Estrin's scheme. A piece's coefficients fill one cache line, so
+/// loading and transposing beats gathering.
+Vector polynomials(const double* coefficients, const std::uint64_t* offsets, const double* t,
+                   const double* t2) {
+#if defined(__AVX512F__)
+  // Each level of the scheme halves what is left to transpose.
+  __m512d pairs[4];
+  for (std::size_t i = 0; i < 4; ++i) {
+    const Vector a = load(coefficients + offsets[2 * i]);
+    const Vector b = load(coefficients + offsets[2 * i + 1]);
+    pairs[i] =
+        _mm512_fmadd_pd(_mm512_unpackhi_pd(a, b), _mm512_broadcast_f64x2(_mm_loadu_pd(t + 2 * i)),
+                        _mm512_unpacklo_pd(a, b));
+  }
+  const __m512i even = _mm512_setr_epi64(0, 1, 8, 9, 4, 5, 12, 13);
+  const __m512i odd = _mm512_setr_epi64(2, 3, 10, 11, 6, 7, 14, 15);
+  __m512d quads[2];
+  for (std::size_t i = 0; i < 2; ++i) {
+    quads[i] = _mm512_fmadd_pd(_mm512_permutex2var_pd(pairs[2 * i], odd, pairs[2 * i + 1]),
+                               _mm512_broadcast_f64x4(_mm256_loadu_pd(t2 + 4 * i)),
+                               _mm512_permutex2var_pd(pairs[2 * i], even, pairs[2 * i + 1]));
+  }
+  const Vector low = _mm512_shuffle_f64x2(quads[0], quads[1], 0x44);
+  const Vector high = _mm512_shuffle_f64x2(quads[0], quads[1], 0xee);
+#else
   constexpr std::size_t kCount = PolynomialPieces::kCoefficients;
-  std::uint64_t offsets[kWidth];
-  (piece << 3).store_unaligned(offsets);
   Vector c[kCount];
   for (std::size_t part = 0; part < kCount; part += kWidth) {
     for (std::size_t i = 0; i < kWidth; ++i) c[part + i] = load(coefficients + offsets[i] + part);
     transpose(c + part);
   }
-  const Vector t2 = t * t;
-  const Vector low = xsimd::fma(xsimd::fma(c[3], t, c[2]), t2, xsimd::fma(c[1], t, c[0]));
-  const Vector high = xsimd::fma(xsimd::fma(c[7], t, c[6]), t2, xsimd::fma(c[5], t, c[4]));
-  return xsimd::fma(high, t2 * t2, low);
+  const auto line = [&](std::size_t k) { return xsimd::fma(c[k + 1], load(t), c[k]); };
+  const Vector low = xsimd::fma(line(2), load(t2), line(0));
+  const Vector high = xsimd::fma(line(6), load(t2), line(4));
+#endif
+  return xsimd::fma(high, load(t2) * load(t2), low);
 }
 
+// In two loops, so that the coefficients' loads need not wait for their addresses.
 bool look_up(const PolynomialPieces& pieces, std::size_t n, const double* x, const double* other,
              double* out) {
   const PolynomialPieces table = pieces;
-  Vector::batch_bool_type missed(false);
-  over_vectors(n, [=, &missed](auto at) {
+  alignas(64) std::uint64_t offsets[kLanes];
+  alignas(64) double t[kLanes];
+  alignas(64) double t2[kLanes];
+  const Bits key_shift(52 - table.bits_per_octave);
+  const Bits mantissa_shift(table.bits_per_octave);
+  over_vectors(0, n, [=, &offsets, &t, &t2](auto at) {
     Vector argument = at.get(x);
     Bits side(0);
     if (other != nullptr) {
@@ -189,14 +156,23 @@ bool look_up(const PolynomialPieces& pieces, std::size_t n, const double* x, con
       argument = xsimd::select(use_second, second, argument);
     }
     const Bits bits = bits_of(argument);
-    const Bits key = (bits >> (52 - table.bits_per_octave)) - table.first_key;
-    const Bits mantissa = (bits << (12 + table.bits_per_octave)) >> 12;
-    const Vector t = from_bits(mantissa | bits_of(Vector(2.0))) - 3.0;  // in [-1, 1)
-    const Vector value =
-        polynomial(table.coefficients, xsimd::min(key, Bits(table.pieces)) + side, t);
-    missed = missed | xsimd::isnan(value);
-    at.put(out, value);
+    const Bits key = (bits >> key_shift) - table.first_key;
+    const Bits mantissa = (bits << mantissa_shift) & Bits((1ULL << 52) - 1);
+    const Vector place = from_bits(mantissa | bits_of(Vector(2.0))) - 3.0;  // in [-1, 1)
+    ((xsimd::min(key, Bits(table.pieces)) + side) << 3).store_aligned(offsets + at.first);
+    place.store_aligned(t + at.first);
+    (place * place).store_aligned(t2 + at.first);
   });
+  Vector::batch_bool_type missed(false);
+  interleaved(
+      n,
+      [=, &offsets, &t, &t2](auto at) {
+        return polynomials(table.coefficients, offsets + at.first, t + at.first, t2 + at.first);
+      },
+      [=, &missed](auto at, Vector value) {
+        missed = missed | xsimd::isnan(value);
+        at.put(out, value);
+      });
   return xsimd::any(missed);
 }
 

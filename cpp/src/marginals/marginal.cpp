@@ -21,7 +21,15 @@ void Law::to_normals(std::size_t n, const double* x, double* z) const {
   Lanes lower;
   Lanes upper;
   tails(n, x, lower, upper);
+  // Conditioning often asks outside the support, where the quantile's table would miss.
+  Lanes beyond;
+  each(n, [&](std::size_t i) {
+    beyond[i] = either(lower[i] == 0, -kInfinity, either(upper[i] == 0, kInfinity, 0));
+    lower[i] = either(lower[i] == 0, 0.25, lower[i]);
+    upper[i] = either(upper[i] == 0, 0.25, upper[i]);
+  });
   normal_quantiles(n, lower, upper, z);
+  add_multiple(n, 1, beyond, z);
 }
 
 void Law::measure_tails() {

@@ -9,13 +9,16 @@ namespace {
 class UniformLaw final : public Law {
  public:
   UniformLaw(double low, double high)
-      : Law({low, high, low / 2 + high / 2}), low_(low), high_(high) {}
+      : Law({low, high, low / 2 + high / 2}),
+        low_(low),
+        high_(high),
+        least_(std::nextafter(low, high)),
+        most_(std::nextafter(high, low)) {}
 
   void quantiles(std::size_t n, const double* lower, const double* upper,
                  double* x) const override {
     // Rounding goes inwards, so that no draw sits on an end.
-    each(n, [=, low = low_, high = high_, least = std::nextafter(low_, high_),
-             most = std::nextafter(high_, low_)](std::size_t i) {
+    each(n, [=, low = low_, high = high_, least = least_, most = most_](std::size_t i) {
       const double value = either(lower[i] < upper[i], low + (high - low) * lower[i],
                                   high - (high - low) * upper[i]);
       x[i] = smaller(larger(value, least), most);
@@ -43,6 +46,8 @@ class UniformLaw final : public Law {
  private:
   double low_;
   double high_;
+  double least_;
+  double most_;
 };
 
 }  // namespace

@@ -14,14 +14,13 @@ namespace {
 constexpr DyadicTable::Shape kLogQuantile{
     .lowest = -54, .highest = -1, .two_sided = true, .floor = 1};
 
-/// log(sin(pi * share * u)), reflected about a half so that the sine keeps its digits near pi.
-void log_sine(std::size_t n, double share, double rest, const double* u, const double* complement,
-              double* out) {
+/// sin(pi * share * u), reflected about a half so that it keeps its digits near pi.
+void sine(std::size_t n, double share, double rest, const double* u, const double* complement,
+          double* out) {
   each(n, [=](std::size_t i) {
     out[i] = std::numbers::pi * smaller(share * u[i], rest + share * complement[i]);
   });
   math().sin(n, out, out);
-  math().log(n, out, out);
 }
 
 }  // namespace
@@ -51,17 +50,22 @@ void LogStable::draw(Drivers& drivers, std::size_t dimension, std::size_t spare,
                                                                                   out);
     return;
   }
-  Lanes term;
-  log_sine(n, a, 1 - a, u, complement, out);
-  log_sine(n, 1, 0, u, complement, term);
-  add_multiple(n, -1 / a, term, out);
-  log_sine(n, 1 - a, a, u, complement, term);
-  add_multiple(n, (1 - a) / a, term, out);
+  // V = sin(a t) / sin(t) * (sin((1 - a) t) / (E sin(t)))^((1 - a) / a), with t = pi U.
+  Lanes whole;
+  Lanes base;
+  sine(n, a, 1 - a, u, complement, out);
+  sine(n, 1, 0, u, complement, whole);
+  sine(n, 1 - a, a, u, complement, base);
   drivers.uniforms(spare, u, complement);
-  math().log(n, u, term);
-  affine(n, 0, -1, term, term);
-  math().log(n, term, term);
-  add_multiple(n, -(1 - a) / a, term, out);
+  math().log(n, u, u);
+  each(n, [&](std::size_t i) {
+    const double reciprocal = 1 / (whole[i] * u[i]);
+    out[i] *= u[i] * reciprocal;
+    base[i] *= -reciprocal;
+  });
+  math().log(n, out, out);
+  math().log(n, base, base);
+  add_multiple(n, (1 - a) / a, base, out);
 }
 
 }  // namespace detail
