@@ -115,6 +115,17 @@ class ConditionalPass {
  public:
   virtual ~ConditionalPass() = default;
   virtual void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) = 0;
+
+ protected:
+  ConditionalPass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers)
+      : setup_(setup), job_(job), drivers_(drivers), d_(setup.scales.size()) {}
+
+  const ConditionalSetup& setup_;
+  const ConditionalJob& job_;
+  TiltedDrivers& drivers_;
+  /// The numbers of units, and of draws in the block.
+  std::size_t d_;
+  std::size_t n_ = 0;
 };
 
 std::unique_ptr<ConditionalPass> unit_pass(const ConditionalSetup& setup, const ConditionalJob& job,

@@ -5,7 +5,6 @@
 // the probability beyond.
 
 #include <cmath>
-#include <numeric>
 
 #include "estimators/conditional_job.hpp"
 
@@ -20,16 +19,11 @@ constexpr int kMostSteps = 100;
 class FactorPass final : public ConditionalPass {
  public:
   FactorPass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers)
-      : setup_(setup),
-        job_(job),
-        drivers_(drivers),
-        d_(setup.scales.size()),
+      : ConditionalPass(setup, job, drivers),
         slider_(setup.factorisation->slider(setup.model.laws(), setup.scales)),
         latest_(d_),
         previous_(d_),
-        fresh_(d_) {
-    std::iota(numbers_.begin(), numbers_.end(), 0);
-  }
+        fresh_(d_) {}
 
   void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) override {
     n_ = drivers_.count();
@@ -53,8 +47,6 @@ class FactorPass final : public ConditionalPass {
   }
 
  private:
-  std::span<const std::uint16_t> all_draws() const { return {numbers_.data(), n_}; }
-
   /// Evaluates some draws at new positions, keeping their two evaluations before.
   void visit(std::span<const std::uint16_t> draws, const double* positions) {
     const std::size_t count = draws.size();
@@ -96,7 +88,7 @@ class FactorPass final : public ConditionalPass {
     fill(n_, 0, escaped_);
     fill(n_, -kInfinity, low);
     fill(n_, kInfinity, high);
-    std::vector<std::uint16_t> open(all_draws().begin(), all_draws().end());
+    std::vector<std::uint16_t> open(all_places(n_).begin(), all_places(n_).end());
     for (int step = 0; step < kMostSteps; ++step) {
       visit(open, next);
       Lanes unsettled;
@@ -199,7 +191,7 @@ class FactorPass final : public ConditionalPass {
     });
     add_values(u, sums.in_tail());
     slider_->position_at(near, far, u);
-    slider_->values_at(all_draws(), u, latest_);
+    slider_->values_at(all_places(n_), u, latest_);
     for (std::size_t j = 0; j < d_; ++j) sums.in_tail()[j] += math().dot(n_, latest_[j], weight);
   }
 
@@ -214,16 +206,10 @@ class FactorPass final : public ConditionalPass {
   Lanes weight_{};
   Lanes within_{};
   Lanes beyond_{};
-  const ConditionalSetup& setup_;
-  const ConditionalJob& job_;
-  TiltedDrivers& drivers_;
-  std::size_t d_;
-  std::size_t n_ = 0;
   std::unique_ptr<FactorSlider> slider_;
   Block latest_;
   Block previous_;
   Block fresh_;
-  std::array<std::uint16_t, kLanes> numbers_{};
 };
 
 }  // namespace

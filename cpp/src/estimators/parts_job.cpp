@@ -1,6 +1,9 @@
 #include "estimators/parts_job.hpp"
 
 #include <algorithm>
+#include <cmath>
+
+#include "estimators/sieve.hpp"
 
 namespace riskalloc::detail {
 namespace {
@@ -9,6 +12,14 @@ std::unique_ptr<PartsWeights> make_weights(const PartsJob& job, const Portfolio&
   if (job.field == PartsField::elliptical) return elliptical_weights(job, portfolio);
   if (job.field == PartsField::driver) return driver_weights(job, portfolio);
   return coordinate_weights(job, portfolio);
+}
+
+/// A boundary term at the end of a bounded loss gives weight to draws with any total.
+bool has_bounded_loss(const Portfolio& portfolio) {
+  return std::ranges::any_of(portfolio.active(), [&](std::size_t j) {
+    const LawTraits traits = portfolio.model.traits(j);
+    return std::isfinite(portfolio.scales[j] > 0 ? traits.high : traits.low);
+  });
 }
 
 }  // namespace
@@ -27,9 +38,11 @@ void decayed_step(std::size_t n, const double* totals, double node, double decay
 }
 
 Task PartsJob::task(const Portfolio& portfolio) const {
-  return [job = *this, portfolio](std::size_t section, std::span<const double> /*input*/,
-                                  Runner& runner) {
+  const Sieve fresh(portfolio, has_bounded_loss(portfolio) ? -kInfinity : nodes.front());
+  return [job = *this, portfolio, fresh](std::size_t section, std::span<const double> /*input*/,
+                                         Runner& runner) {
     const ModelCore& model = portfolio.model;
+    Sieve sieve = fresh;
     const std::unique_ptr<PartsWeights> weights = make_weights(job, portfolio);
     PartsSums sums(portfolio.units());
     PhiloxDrivers drivers(portfolio.seed, job.stream);
@@ -48,9 +61,9 @@ Task PartsJob::task(const Portfolio& portfolio) const {
     };
 
     const std::size_t begin = job.section_start(section);
-    in_blocks(job.section_start(section + 1) - begin, [&](std::size_t first, std::size_t n) {
-      drivers.seek(begin + first, n);
-      model.draw(drivers, block);
+    in_blocks(job.section_start(section + 1) - begin, [&](std::size_t first, std::size_t count) {
+      drivers.seek(begin + first, count);
+      const std::size_t n = sieve.draw(drivers, block).size();
       Lanes totals;
       Lanes reach;
       draw_totals(n, portfolio.scales, block, totals);
@@ -64,7 +77,7 @@ Task PartsJob::task(const Portfolio& portfolio) const {
         for (std::size_t k = 0; k < found; ++k) waiting[j][held + k] = block[j][picked[k]];
       }
       for (std::size_t k = 0; k < found; ++k) waiting_totals[held++] = totals[picked[k]];
-      runner.advance(n);
+      runner.advance(count);
     });
     flush();
     return std::move(sums.numbers);

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <string>
 
+#include "estimators/sieve.hpp"
 #include "scenarios/table_passes.hpp"
 
 namespace riskalloc::detail {
@@ -15,8 +16,9 @@ constexpr std::size_t kRecordHead = 4;
 /// The blocks of one task.
 class Drawer {
  public:
-  Drawer(const Portfolio& portfolio, const Draws& draws, std::size_t task)
+  Drawer(const Portfolio& portfolio, const Draws& draws, std::size_t task, Sieve sieve)
       : model_(portfolio.model),
+        sieve_(std::move(sieve)),
         block_(model_.make_block()),
         plain_(portfolio.seed, draws.stream),
         shifted_(portfolio.seed, draws.stream, draws.proposal),
@@ -33,17 +35,24 @@ class Drawer {
     });
   }
 
-  Columns draw(std::size_t first, std::size_t n) {
-    Drivers& drivers = is_shifted_ ? static_cast<Drivers&>(shifted_) : plain_;
-    drivers.seek(first, n);
-    model_.draw(drivers, block_);
-    return block_;
+  /// Returns the places in the block of the draws that pass the sieve; `values` holds those alone.
+  std::span<const std::uint16_t> draw(std::size_t first, std::size_t n) {
+    if (!is_shifted_) {
+      plain_.seek(first, n);
+      return sieve_.draw(plain_, block_);
+    }
+    shifted_.seek(first, n);
+    model_.draw(shifted_, block_);
+    return all_places(n);
   }
+
+  Columns values() { return block_; }
 
   double ratio(std::size_t i) const { return is_shifted_ ? shifted_.ratios[i] : 1; }
 
  private:
   const ModelCore& model_;
+  Sieve sieve_;
   Block block_;
   PhiloxDrivers plain_;
   ShiftedDrivers shifted_;
@@ -76,13 +85,16 @@ std::size_t Draws::per_task() const {
 }
 
 Task CollectJob::task(const Portfolio& portfolio) const {
-  return [job = *this, portfolio](std::size_t task, std::span<const double> /*input*/,
-                                  Runner& runner) {
+  const Sieve sieve(portfolio, draws.proposal.shift.empty() ? threshold : -kInfinity);
+  return [job = *this, portfolio, sieve](std::size_t task, std::span<const double> /*input*/,
+                                         Runner& runner) {
     const std::size_t d = portfolio.units();
     Numbers records;
-    Drawer drawer(portfolio, job.draws, task);
-    drawer.for_blocks(runner, [&](std::size_t first, std::size_t n) {
-      const Columns values = drawer.draw(first, n);
+    Drawer drawer(portfolio, job.draws, task, sieve);
+    drawer.for_blocks(runner, [&](std::size_t first, std::size_t count) {
+      const std::span<const std::uint16_t> places = drawer.draw(first, count);
+      const std::size_t n = places.size();
+      const Columns values = drawer.values();
       Lanes totals;
       Lanes sizes{};
       draw_totals(n, portfolio.scales, values, totals);
@@ -95,7 +107,7 @@ Task CollectJob::task(const Portfolio& portfolio) const {
       const std::size_t found = kernels().table.pick_rows(n, totals, sizes, 2 * rounding_share(d),
                                                           job.threshold, picked.data());
       for (const std::size_t i : std::span(picked).first(found)) {
-        records.insert(records.end(), {static_cast<double>(first + i), totals[i],
+        records.insert(records.end(), {static_cast<double>(first + places[i]), totals[i],
                                        rounding_share(d) * sizes[i], drawer.ratio(i)});
         for (std::size_t j = 0; job.with_values && j < d; ++j) records.push_back(values[j][i]);
       }
@@ -115,13 +127,14 @@ Task SumJob::task(const Portfolio& portfolio) const {
       outputs += count;
     }
     Numbers sums(outputs * d);
-    Drawer drawer(portfolio, job.draws, task);
+    Drawer drawer(portfolio, job.draws, task, Sieve(portfolio, -kInfinity));
     drawer.for_blocks(runner, [&](std::size_t first, std::size_t n) {
       const auto has_terms = [&](auto terms) {
         return !terms.empty() && terms[0] < static_cast<double>(first + n);
       };
       if (std::ranges::none_of(sets, has_terms)) return;
-      const Columns values = drawer.draw(first, n);
+      drawer.draw(first, n);
+      const Columns values = drawer.values();
       double* out = sums.data();
       for (std::size_t s = 0; s < sets.size(); out += job.output_counts[s++] * d) {
         sets[s] = add_terms(sets[s], values, first, n, d, job.output_counts[s] == 1, out);

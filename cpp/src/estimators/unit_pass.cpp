@@ -12,10 +12,7 @@ namespace {
 class UnitPass final : public ConditionalPass {
  public:
   UnitPass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers)
-      : setup_(setup),
-        job_(job),
-        drivers_(drivers),
-        d_(setup.scales.size()),
+      : ConditionalPass(setup, job, drivers),
         conditioner_(setup.factorisation->conditioner(setup.model.laws())),
         values_(d_),
         rests_(d_),
@@ -198,11 +195,6 @@ class UnitPass final : public ConditionalPass {
   }
 
   Lanes log_extra_{};
-  const ConditionalSetup& setup_;
-  const ConditionalJob& job_;
-  TiltedDrivers& drivers_;
-  std::size_t d_;
-  std::size_t n_ = 0;
   std::unique_ptr<Conditioner> conditioner_;
   std::vector<double> own_shifts_;
   Block values_;

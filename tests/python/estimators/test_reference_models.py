@@ -188,6 +188,37 @@ def test_empirical_is_the_allocation_of_the_sample(measure, units):
     assert_allclose(simulated.stderr, exact.stderr, atol=1e-12)
 
 
+@pytest.mark.parametrize("exposures", [[1, 2, 0.5], [-1, -2, -0.5], [1, 0, -1]], ids=str)
+@pytest.mark.parametrize(
+    "copula",
+    [ra.copulas.Independence()]
+    + [
+        family(theta, survival=survival)
+        for family, thetas in (
+            (ra.copulas.Clayton, (1e-9, 2, 1e5)),
+            (ra.copulas.Gumbel, (1.5, 1e5)),
+            (ra.copulas.Frank, (4, 600)),
+            (ra.copulas.Joe, (2, 1e5)),
+        )
+        for theta in thetas
+        for survival in (False, True)
+    ],
+    ids=repr,
+)
+def test_skipping_draws_loses_none_of_the_tail(copula, exposures):
+    for laws in (
+        [marginals.LogNormal(0, 1), marginals.StudentT(5), marginals.Gamma(0.3, 1)],
+        [marginals.Uniform(0, 1), marginals.Discrete([0, 1, 3], [0.97, 0.02, 0.01]), stats.norm()],
+    ):
+        model = models.CopulaModel(copula, laws)
+        losses = model.sample(40_000, seed=3) * exposures
+        worst = losses[np.argsort(losses.sum(axis=1))[-800:]]
+        found = ra.allocate(
+            model, ra.ES(0.98), exposures=exposures, method=methods.Empirical(), n=40_000, seed=3
+        )
+        assert_allclose(found.contributions, worst.mean(axis=0), atol=1e-12)
+
+
 @pytest.mark.parametrize(("method", "n"), VAR_METHODS, ids=repr)
 def test_the_seed_alone_fixes_the_result(method, n):
     model = reference_model("gumbel_lognormal")
