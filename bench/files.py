@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+import riskalloc
 from harness import median_ms, row, run, section, verdict
 from riskalloc._files import read_scenarios
 
@@ -46,7 +48,9 @@ def import_time() -> None:
     def start(module: str) -> None:
         subprocess.run([sys.executable, "-c", f"import {module}"], check=True)
 
-    ours, theirs = median_ms(lambda: start("riskalloc"), lambda: start("numpy"))
+    # pip compiles what it installs, but a checkout may hold no bytecode.
+    compileall.compile_dir(Path(riskalloc.__file__).parent, quiet=1)
+    ours, theirs = median_ms(lambda: start("riskalloc"), lambda: start("numpy"), least=15)
     missed = "" if ours - theirs <= MOST_IMPORT_MS else ", MISSED"
     row(ours, theirs, f"{ours - theirs:.0f} (at most {MOST_IMPORT_MS}{missed})")
 

@@ -16,7 +16,8 @@
 namespace riskalloc::bindings {
 
 namespace py = pybind11;
-using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Array = py::array_t<double, py::array::c_style | py::array::forcecast |
+                                      int{py::detail::npy_api::NPY_ARRAY_ALIGNED_}>;
 
 void register_core(py::module_& module);
 void register_measures(py::module_& module);

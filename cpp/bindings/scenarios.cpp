@@ -61,6 +61,8 @@ class ChunkedSample final : public Sample {
     {
       const py::gil_scoped_acquire lock;
       const auto sums = table_.attr("totals")(to_array(scales())).cast<Array>();
+      detail::check_size("the totals and their sizes", span_of(sums).size(), 2 * rows(),
+                         "row, twice");
       const double* total = sums.data();
       const double* magnitude = total + rows();
       for (std::size_t row = 0; row < rows(); ++row) {

@@ -94,6 +94,7 @@ Matrix bootstrap_replicates(Sample& sample, const MeasureParts& measure, const M
                             const Options& options, const Resampling& resampling) {
   check(resampling.replicates >= 2, "replicates", "at least 2",
         static_cast<double>(resampling.replicates));
+  if (sample.rows() < 2) fail("the bootstrap needs at least 2 rows");
   check(resampling.block >= 1 && 2 * resampling.block <= sample.rows(), "block",
         "between 1 and half the " + std::to_string(sample.rows()) + " rows",
         static_cast<double>(resampling.block));

@@ -114,12 +114,6 @@ std::size_t Ranking::group_start(std::size_t rank) const {
   return rank;
 }
 
-std::size_t Ranking::group_end(std::size_t rank) const {
-  ++rank;
-  while (rank < size() && entries_[rank].ties_with_previous()) ++rank;
-  return rank;
-}
-
 double Ranking::centre(std::size_t rank) const {
   return masses_.likelihood_ratios ? 1 / masses_.sum : probability(rank);
 }

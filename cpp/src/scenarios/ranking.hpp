@@ -49,7 +49,11 @@ class Ranking {
 
   /// The range of ranks that tie with this one.
   std::size_t group_start(std::size_t rank) const;
-  std::size_t group_end(std::size_t rank) const;
+  std::size_t group_end(std::size_t rank) const {
+    ++rank;
+    while (rank < size() && entries_[rank].ties_with_previous()) ++rank;
+    return rank;
+  }
 
   /// The standard error of above(rank), taking the rows as independent draws.
   double exceedance_error(std::size_t rank) const;
