@@ -11,6 +11,7 @@
 #include "core/isa_scope.hpp"
 
 #ifdef __linux__
+#include <pthread.h>
 #include <sched.h>
 #endif
 
@@ -52,6 +53,21 @@ class FirstFailure {
   std::atomic<std::size_t> task_ = kNoTask;
   std::exception_ptr exception_;
 };
+
+/// Moves a new thread off this CPU, and leaves it free to go anywhere again. After an idle spell,
+/// Linux may queue it behind its creator, and take longer to notice than a short loop lasts.
+void move_aside([[maybe_unused]] std::thread& helper) {
+#ifdef __linux__
+  cpu_set_t allowed;
+  const int here = sched_getcpu();
+  if (here < 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0) return;
+  cpu_set_t others = allowed;
+  CPU_CLR(here, &others);
+  if (pthread_setaffinity_np(helper.native_handle(), sizeof others, &others) == 0) {
+    pthread_setaffinity_np(helper.native_handle(), sizeof allowed, &allowed);
+  }
+#endif
+}
 
 }  // namespace
 
@@ -140,6 +156,7 @@ void Runner::run_on_threads(std::size_t threads, const std::function<void()>& wo
   std::size_t finished = 0;
   std::vector<std::thread> helpers;
   helpers.reserve(threads);
+  std::unique_lock lock(mutex);  // No helper can end before it has been moved.
   while (helpers.size() + 1 < threads) {
     try {
       helpers.emplace_back([&] {
@@ -151,9 +168,11 @@ void Runner::run_on_threads(std::size_t threads, const std::function<void()>& wo
     } catch (const std::system_error&) {
       break;  // The system has no more threads; those running give the same result.
     }
+    move_aside(helpers.back());
   }
+  lock.unlock();
   work_loop();
-  std::unique_lock lock(mutex);
+  lock.lock();
   while (!helper_finished.wait_for(lock, std::chrono::milliseconds(20),
                                    [&] { return finished == helpers.size(); })) {
     while_waiting();
