@@ -23,6 +23,7 @@ void register_core(py::module_& module);
 void register_measures(py::module_& module);
 void register_scenarios(py::module_& module);
 void register_models(py::module_& module);
+void register_files(py::module_& module);
 
 /// Keeps a variant opaque, where pybind11 would unpack it.
 struct MethodHandle {

@@ -6,4 +6,5 @@ PYBIND11_MODULE(_core, module) {
   register_measures(module);
   register_scenarios(module);
   register_models(module);
+  register_files(module);
 }

@@ -1,4 +1,5 @@
 from collections.abc import Callable, Sequence
+from mmap import mmap
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -194,3 +195,6 @@ def positive_stable(alpha: float, n: int, options: Options, /) -> _Floats: ...
 def kde_bandwidth(
     parts: _Parts, rule: int | _Floats, probabilities: _Floats | None, options: Options, /
 ) -> _Floats: ...
+def read_plain_rows(
+    data: bytes | mmap, start: int, separator: str, is_numeric: list[bool], options: Options, /
+) -> list[_Floats | list[tuple[NDArray[np.int32], bytes]]] | None: ...

@@ -1,4 +1,4 @@
-"""CSV and its relatives. The csv module looks at the first rows, and Arrow reads them all."""
+"""CSV and its relatives. The csv module reads the first rows, and the core or Arrow reads all."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from .grid import Grid, first, is_text, matches, trimmed
 from .heading import Heading, Row, find_heading, has_enough, usual_width
 from .numerals import evident_decimal, is_number
 from .options import Options
+from .plain_rows import read_plain_rows
 from .storage import MIB, MOST_COLUMNS, MOST_LINE_BYTES, Content, check_limit
 
 _LINE_END = re.compile(rb"\r\n?|\n")
@@ -170,6 +171,14 @@ class _Body:
 
     def read(self, numeric: list[int], decimal: str) -> list[Any] | None:
         """None if a numeric column holds anything but plain numbers."""
+        columns = None
+        if decimal == ".":
+            columns = read_plain_rows(self.data, self.start, self.separator, self.width, numeric)
+        if columns is None:
+            columns = self._by_arrow(numeric, decimal)
+        return columns and [trimmed(column) if is_text(column) else column for column in columns]
+
+    def _by_arrow(self, numeric: list[int], decimal: str) -> list[Any] | None:
         try:
             table = self._table(numeric, decimal, tolerant=False)
         except pa.ArrowInvalid as error:
@@ -182,7 +191,7 @@ class _Body:
                 if numeric:
                     return None
                 raise ValueError(f"the table cannot be read: {error}") from None
-        return [trimmed(column) if is_text(column) else column for column in table.columns]
+        return list(table.columns)
 
     def _table(self, numeric: list[int], decimal: str, tolerant: bool) -> Any:
         types = dict.fromkeys(map(str, range(self.width)), pa.string())

@@ -141,7 +141,7 @@ def to_floats(column: Column) -> Floats:
             bits = np.unpackbits(np.frombuffer(validity, np.uint8), count=stop, bitorder="little")
             part = np.where(bits[chunk.offset :], part, np.nan)
         parts.append(part)
-    return np.concatenate(parts)
+    return parts[1] if len(parts) == 2 else np.concatenate(parts)
 
 
 def to_mask(flags: Column) -> Mask:

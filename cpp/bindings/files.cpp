@@ -1,0 +1,54 @@
+#include <optional>
+#include <string_view>
+
+#include "convert.hpp"
+#include "files/plain_rows.hpp"
+
+namespace riskalloc::bindings {
+namespace {
+
+/// An array that takes over the numbers' memory.
+Array adopt(detail::Buffer<double> numbers) {
+  using Numbers = detail::Buffer<double>;
+  auto owned = std::make_unique<Numbers>(std::move(numbers));
+  const py::capsule owner(owned.get(), [](void* held) { delete static_cast<Numbers*>(held); });
+  const Numbers& kept = *owned.release();
+  return Array(static_cast<py::ssize_t>(kept.size()), kept.data(), owner);
+}
+
+py::list text_chunks(const std::vector<detail::TextCells>& texts) {
+  py::list chunks;
+  for (const auto& [characters, offsets] : texts) {
+    chunks.append(py::make_tuple(
+        py::array_t<std::int32_t>(static_cast<py::ssize_t>(offsets.size()), offsets.data()),
+        py::bytes(characters)));
+  }
+  return chunks;
+}
+
+std::optional<py::list> read_plain_rows(const py::buffer& data, std::size_t start, char separator,
+                                        const std::vector<bool>& is_numeric,
+                                        const Options& options) {
+  const py::buffer_info bytes = data.request();
+  const std::string_view text(static_cast<const char*>(bytes.ptr), bytes.size);
+  auto columns = unlocked([&] {
+    detail::Runner runner(options.execution);
+    return detail::read_plain_rows(text.substr(start), separator, is_numeric, runner);
+  });
+  if (!columns) return {};
+  py::list result;
+  for (detail::PlainColumn& column : *columns) {
+    if (column.texts.empty()) {
+      result.append(adopt(std::move(column.numbers)));
+    } else {
+      result.append(text_chunks(column.texts));
+    }
+  }
+  return result;
+}
+
+}  // namespace
+
+void register_files(py::module_& module) { module.def("read_plain_rows", &read_plain_rows); }
+
+}  // namespace riskalloc::bindings
