@@ -262,6 +262,10 @@ std::string objection_to_conditioning(const Portfolio& portfolio, const MeasureP
 
 Estimate estimate_by_conditioning(const Simulation& simulation, const MeasureParts& measure,
                                   const methods::Conditional& method, const Options& options) {
+  // The least that one task holds: five blocks with a column for each unit.
+  const std::size_t units = simulation.portfolio().units();
+  check_memory("Conditional on " + std::to_string(units) + " units",
+               5 * sizeof(double) * Block::kStride * static_cast<double>(units));
   const bool is_var = measure.family == Family::var;
   const std::vector<ShortfallTerm> terms = is_var ? std::vector{ShortfallTerm{measure.parameter, 1}}
                                                   : measure.distortion->shortfall_terms();

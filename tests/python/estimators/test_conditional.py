@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -202,3 +205,15 @@ def test_tails_too_heavy_for_a_method():
     no_variance = models.CopulaModel(copulas.Independence(), [marginals.Lomax(1.5, 1)])
     with pytest.warns(ra.RiskWarning, match="infinite variance"):
         ra.allocate(no_variance, ra.ES(0.9), method=methods.Empirical(), n=10_000, seed=1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
+def test_more_units_than_memory_allows_are_refused():
+    code = """
+import resource, riskalloc as ra
+model = ra.models.CopulaModel(ra.copulas.Gumbel(2), [ra.marginals.Normal(0, 1)] * 400_000)
+resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9, -1))
+ra.allocate(model, ra.VaR(0.99))
+"""
+    ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert "ValueError: Conditional on 400000 units needs 4.224 GB" in ended.stderr
