@@ -13,7 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 GROUPS = {
     "bindings": ["cpp/bindings"],
-    "tables": ["cpp/src/core", "cpp/src/measures", "cpp/src/scenarios"],
+    "tables": [f"cpp/src/{name}" for name in ("core", "measures", "scenarios", "files")],
     "models": [
         f"cpp/src/{name}" for name in ("random", "marginals", "copulas", "models", "estimators")
     ],
@@ -51,6 +51,9 @@ def check(build: Path, group: str) -> bool:
 
 def main() -> None:
     build = Path(sys.argv[1]).resolve()
+    listed = {ROOT / folder for folders in GROUPS.values() for folder in folders}
+    if unlisted := {path.parent for path in (ROOT / "cpp").rglob("*.cpp")} - listed:
+        sys.exit(f"add {', '.join(map(str, sorted(unlisted)))} to GROUPS in {__file__}")
     with ThreadPoolExecutor(2) as pool:
         passed = list(pool.map(lambda group: check(build, group), GROUPS))
     sys.exit(0 if all(passed) else 1)
