@@ -190,7 +190,7 @@ def picture() -> None:
     ax.set(
         xlabel="Time, ms",
         ylabel="Error over the mean contribution",
-        title="VaR contributions at 99%: three lognormals under a Gumbel copula",
+        title="VaR contributions at 99%: three lognormals, Gumbel copula",
     )
     ax.grid(alpha=0.3)
     figure.legend(loc="outside right center", frameon=False, fontsize=9)
