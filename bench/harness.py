@@ -65,7 +65,21 @@ def run(parts: Iterable[Callable[[], None]], chosen: list[str]) -> None:
     """Runs the parts named on the command line, or all."""
     for part in parts:
         if not chosen or part.__name__ in chosen:
+            before = _busy_and_stolen()
             part()
+            busy, stolen = (
+                now - then for now, then in zip(_busy_and_stolen(), before, strict=True)
+            )
+            if stolen:
+                print(
+                    f"\nThe host withheld {stolen / (busy + stolen):.0%} of the CPU time asked for."
+                )
+
+
+def _busy_and_stolen() -> tuple[int, int]:
+    """Clock ticks so far. Stolen time hurts threaded code most, as each loop waits for all."""
+    ticks = [int(count) for count in Path("/proc/stat").read_text().split()[1:9]]
+    return sum(ticks[:3]), ticks[7]
 
 
 def _text(cell: object) -> str:
