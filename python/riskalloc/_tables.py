@@ -26,17 +26,22 @@ def library_of(value: object) -> str:
     return next((package for package in packages if package in known), "")
 
 
+def _has_index(values: Any) -> bool:
+    if type(values) is np.ndarray:
+        return False
+    if isinstance(values, Mapping):
+        return any(map(_has_index, values.values()))
+    is_frame = library_of(values) in ("pandas", "dask") and hasattr(type(values), "loc")
+    return is_frame and hasattr(values, "index")
+
+
 def row_index(values: Any) -> Any:
     """The pandas index that labels the rows, or None."""
-    if type(values) is np.ndarray:
+    if not _has_index(values):
         return None
     if isinstance(values, Mapping):
         return next((index for index in map(row_index, values.values()) if index is not None), None)
-    library = library_of(values)
-    is_frame = library in ("pandas", "dask") and hasattr(type(values), "loc")
-    if not is_frame or not hasattr(values, "index"):
-        return None
-    if library == "pandas":
+    if library_of(values) == "pandas":
         return values.index
     index = values.index.compute()
     return index if index.is_unique else None  # Dask often counts from 0 in each partition
@@ -47,7 +52,10 @@ def warn_if_misaligned(members: Iterable[tuple[str, Any]]) -> None:
 
     Indexes with no label in common, as from `groupby`, say nothing about alignment.
     """
-    indexes = [(name, index) for name, item in members if (index := row_index(item)) is not None]
+    indexed = [(name, item) for name, item in members if _has_index(item)]
+    if len(indexed) < 2:  # A Dask index takes a pass over the table to fetch.
+        return
+    indexes = [(name, index) for name, item in indexed if (index := row_index(item)) is not None]
     for name, index in indexes[1:]:
         first_name, first = indexes[0]
         if not index.equals(first) and not set(first).isdisjoint(index):

@@ -8,6 +8,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from dask.callbacks import Callback
 from numpy.testing import assert_allclose, assert_array_equal
 
 import riskalloc as ra
@@ -47,6 +48,16 @@ def test_series_with_no_label_in_common_are_matched_by_position():
     long = pd.DataFrame({"unit": list("abab"), "loss": [1.0, 10, 3, 50]})
     columns = {unit: rows.loss for unit, rows in long.groupby("unit")}
     assert_allclose(ra.allocate(columns, ra.ES(0.5)).contributions, [3, 50])
+
+
+def test_plain_probabilities_cost_no_pass_over_a_dask_frame():
+    def passes(probabilities):
+        graphs = []
+        with Callback(start=graphs.append):
+            ra.Scenarios(lazy(FRAME), probabilities=probabilities)
+        return len(graphs)
+
+    assert passes([1, 1, 1, 1]) == passes(None) < passes(pd.Series([1, 1, 1, 1]))
 
 
 def test_a_dask_index_that_restarts_in_each_partition_is_no_label():
