@@ -179,17 +179,15 @@ def contribution(
     """
     candidates, held = _in_memory("candidate", candidate), _in_memory("portfolio", portfolio)
     check_same_rows("candidate", candidate, portfolio)
+    masses = None
     if probabilities is not None:
-        given, probabilities = (
-            probabilities,
-            row_probabilities(probabilities, portfolio, len(held[0])),
-        )
-        warn_if_misaligned([("candidate", candidate), ("probabilities", given)])
+        masses = row_probabilities(probabilities, portfolio, len(held[0]))
+        warn_if_misaligned([("candidate", candidate), ("probabilities", probabilities)])
     directional = _checks.choice("rule", rule, RULES) == "directional"
     options = _checks.plain_options(0, threads, directional=directional)
     try:
         found = _core.contribution(
-            candidates, held, checked_measure(measure)._native, probabilities, options
+            candidates, held, checked_measure(measure)._native, masses, options
         )
     except _core.BadCell:
         for name, parts in (("candidate", candidates), ("portfolio", held)):

@@ -8,8 +8,7 @@ constexpr std::uint64_t kLowHalf = 0xffffffff;
 /// The leading 52 of 64 bits give the middle of a cell of (0, 1), so 1 - u is exact too.
 void store_uniform(Bits high, Bits low, double* u, double* complement) {
   const Bits mantissa = ((high << 32) | (low & Bits(kLowHalf))) >> 12;
-  const Vector value =
-      xsimd::bitwise_cast<double>(mantissa | Bits(0x3ff0000000000000)) - (1 - 0x1p-53);
+  const Vector value = from_bits(mantissa | bits_of(Vector(1.0))) - (1 - 0x1p-53);
   value.store_unaligned(u);
   (Vector(1.0) - value).store_unaligned(complement);
 }
