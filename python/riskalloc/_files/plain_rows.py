@@ -1,4 +1,4 @@
-"""Rows as programs write them, which the core parses several times as fast as Arrow."""
+"""Rows as programs write them, which the core parses about twice as fast as Arrow."""
 
 from __future__ import annotations
 
