@@ -13,6 +13,34 @@ TableView view_of(const py::array& part) {
                             part.strides(0) / kSize, part.strides(1) / kSize);
 }
 
+/// Calls `use` on the array's data, typed by the size of its items.
+template <class Short, class Long, class Use>
+TableView with_data(const py::array& array, Use use) {
+  if (array.itemsize() == 4) return use(static_cast<const Short*>(array.data()));
+  return use(static_cast<const Long*>(array.data()));
+}
+
+/// Python has checked the arrays' types and lengths.
+TableView sparse_view_of(const py::handle& cells) {
+  const auto shape = cells.attr("shape").cast<std::pair<std::size_t, std::size_t>>();
+  const py::object listed = cells.attr("row_numbers");
+  const auto view = [&](auto* values, auto* columns, auto* starts) {
+    if (listed.is_none())
+      return TableView::sparse(values, columns, starts, shape.first, shape.second);
+    const py::array numbers = listed;
+    return TableView::sparse(values, columns, starts,
+                             {static_cast<const std::int64_t*>(numbers.data()),
+                              static_cast<std::size_t>(numbers.size())},
+                             shape.first, shape.second);
+  };
+  return with_data<float, double>(cells.attr("values"), [&](auto* values) {
+    return with_data<std::int32_t, std::int64_t>(cells.attr("column_indices"), [&](auto* columns) {
+      return with_data<std::int32_t, std::int64_t>(
+          cells.attr("row_starts"), [&](auto* starts) { return view(values, columns, starts); });
+    });
+  });
+}
+
 }  // namespace
 
 Callback keep(py::object object) {
@@ -38,9 +66,14 @@ Bandwidth to_bandwidth(const py::object& rule_or_matrix) {
   return to_matrix(rule_or_matrix.cast<Array>());
 }
 
-TableView to_table(const py::list& parts) {
+bool is_in_memory(const py::handle& cells) {
+  return py::isinstance<py::list>(cells) || py::hasattr(cells, "row_starts");
+}
+
+TableView to_table(const py::handle& cells) {
+  if (!py::isinstance<py::list>(cells)) return sparse_view_of(cells);
   std::optional<TableView> table;
-  for (const py::handle item : parts) {
+  for (const py::handle item : cells) {
     const auto part = py::reinterpret_borrow<py::array>(item);
     const TableView view = part.itemsize() == 4 ? view_of<float>(part) : view_of<double>(part);
     if (table) {

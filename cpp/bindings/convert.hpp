@@ -48,8 +48,19 @@ inline std::span<const double> span_of(const Array& array) {
 std::vector<double> to_vector(const Array& array);
 Matrix to_matrix(const Array& array);
 Bandwidth to_bandwidth(const py::object& rule_or_matrix);
-/// A view of two-dimensional float arrays, side by side.
-TableView to_table(const py::list& parts);
+/// Whether `to_table` can view these cells.
+bool is_in_memory(const py::handle& cells);
+/// A view of a list of two-dimensional float arrays, side by side, or of `SparseCells`.
+TableView to_table(const py::handle& cells);
+
+/// An array that takes over a vector's memory.
+template <class Vector>
+py::array_t<typename Vector::value_type> adopt(Vector items) {
+  auto owned = std::make_unique<Vector>(std::move(items));
+  const py::capsule owner(owned.get(), [](void* held) { delete static_cast<Vector*>(held); });
+  const Vector& kept = *owned.release();
+  return py::array_t<typename Vector::value_type>(std::ssize(kept), kept.data(), owner);
+}
 
 Array to_array(std::span<const double> values);
 Array to_array(const Matrix& matrix);

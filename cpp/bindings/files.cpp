@@ -7,15 +7,6 @@
 namespace riskalloc::bindings {
 namespace {
 
-/// An array that takes over the numbers' memory.
-Array adopt(detail::Buffer<double> numbers) {
-  using Numbers = detail::Buffer<double>;
-  auto owned = std::make_unique<Numbers>(std::move(numbers));
-  const py::capsule owner(owned.get(), [](void* held) { delete static_cast<Numbers*>(held); });
-  const Numbers& kept = *owned.release();
-  return Array(static_cast<py::ssize_t>(kept.size()), kept.data(), owner);
-}
-
 py::list text_chunks(const std::vector<detail::TextCells>& texts) {
   py::list chunks;
   for (const auto& [characters, offsets] : texts) {
@@ -28,12 +19,13 @@ py::list text_chunks(const std::vector<detail::TextCells>& texts) {
 
 std::optional<py::list> read_plain_rows(const py::buffer& data, std::size_t start, char separator,
                                         const std::vector<bool>& is_numeric,
+                                        const std::vector<bool>& is_counter,
                                         const Options& options) {
   const py::buffer_info bytes = data.request();
   const std::string_view text(static_cast<const char*>(bytes.ptr), bytes.size);
   auto columns = unlocked([&] {
     detail::Runner runner(options.execution);
-    return detail::read_plain_rows(text.substr(start), separator, is_numeric, runner);
+    return detail::read_plain_rows(text.substr(start), separator, is_numeric, runner, is_counter);
   });
   if (!columns) return {};
   py::list result;

@@ -1,4 +1,5 @@
 #include "convert.hpp"
+#include "riskalloc/scenarios/events.hpp"
 #include "scenarios/estimators.hpp"
 #include "scenarios/table_passes.hpp"
 #include "scenarios/table_sample.hpp"
@@ -77,7 +78,7 @@ class ChunkedSample final : public Sample {
   detail::RowMasses masses_;
 };
 
-/// A table's cells, as a list of arrays or a chunked table, with how to read them.
+/// A table's cells, in memory or in chunks, with how to read them.
 struct Table {
   py::object cells;
   Kind kind;
@@ -87,7 +88,7 @@ struct Table {
   auto with_sample(const Options& options, Use use) const {
     detail::Runner runner(options.execution);
     const std::span<const double> masses = span_or_none(probabilities);
-    if (py::isinstance<py::list>(cells)) {
+    if (is_in_memory(cells)) {
       const TableView view = to_table(cells);
       return unlocked([&] {
         detail::TableSample sample(
@@ -133,8 +134,9 @@ py::tuple bootstrap_table(const Table& table, const Measure& measure, std::size_
                         to_array(result.totals));
 }
 
-Array contribution_of(const py::list& candidates, const py::list& portfolio, const Measure& measure,
-                      const Probabilities& probabilities, const Options& options) {
+Array contribution_of(const py::object& candidates, const py::object& portfolio,
+                      const Measure& measure, const Probabilities& probabilities,
+                      const Options& options) {
   const TableView columns = to_table(candidates);
   const TableView held = to_table(portfolio);
   return to_array(unlocked([&] {
@@ -178,6 +180,29 @@ Array weighted_sums(const py::list& parts,
   }));
 }
 
+template <class T>
+using Codes = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class T>
+std::span<const T> span_of_codes(const Codes<T>& codes) {
+  return {codes.data(), static_cast<std::size_t>(codes.size())};
+}
+
+py::tuple tabulate_records(std::pair<std::size_t, std::size_t> shape,
+                           const Codes<std::int64_t>& scenario, const Codes<std::int32_t>& unit,
+                           const Array& loss, const std::optional<Codes<std::int64_t>>& event,
+                           bool pnl, const Options& options) {
+  EventLosses records{shape.first, shape.second, span_of_codes(scenario), span_of_codes(unit),
+                      span_of(loss)};
+  if (event) records.event = span_of_codes(*event);
+  records.kind = pnl ? Kind::pnl : Kind::loss;
+  SparseTable table = unlocked([&] {
+    return tabulate(records, event ? Basis::occurrence : Basis::aggregate, options.execution);
+  });
+  return py::make_tuple(adopt(std::move(table.values)), adopt(std::move(table.column_indices)),
+                        adopt(std::move(table.row_starts)), adopt(std::move(table.row_numbers)));
+}
+
 }  // namespace
 
 void register_scenarios(py::module_& module) {
@@ -190,6 +215,7 @@ void register_scenarios(py::module_& module) {
       .def("weights", &table_weights)
       .def("bootstrap", &bootstrap_table);
   module.def("contribution", &contribution_of);
+  module.def("tabulate", &tabulate_records);
   module.def("row_totals", &row_totals);
   module.def("weighted_sums", &weighted_sums);
   module.def("check_probabilities",

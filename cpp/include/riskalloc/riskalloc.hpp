@@ -6,4 +6,5 @@
 #include "riskalloc/estimators/allocate.hpp"
 #include "riskalloc/models/driver_model.hpp"
 #include "riskalloc/random/stable.hpp"
+#include "riskalloc/scenarios/events.hpp"
 #include "riskalloc/scenarios/scenarios.hpp"

@@ -30,7 +30,7 @@ std::size_t count_lines(std::string_view part) {
   return lines;
 }
 
-/// These two remove one cell from the front of a line, and say whether it was plain.
+/// These three remove one cell from the front of a line, and say whether it was plain.
 bool take_number([[maybe_unused]] std::string_view& line, [[maybe_unused]] double& number) {
 #ifdef __cpp_lib_to_chars
   const auto [end, error] = std::from_chars(line.data(), line.data() + line.size(), number);
@@ -39,6 +39,20 @@ bool take_number([[maybe_unused]] std::string_view& line, [[maybe_unused]] doubl
 #else
   return false;
 #endif
+}
+
+bool take_counter(std::string_view& line, double& number) {
+  constexpr std::size_t kExactDigits = 15;
+  const std::size_t sign = line.starts_with('-') ? 1 : 0;
+  std::size_t end = sign;
+  std::uint64_t size = 0;
+  for (; end < line.size() && line[end] >= '0' && line[end] <= '9'; ++end) {
+    size = 10 * size + static_cast<std::uint64_t>(line[end] - '0');
+  }
+  if (end == sign || end - sign > kExactDigits || (line[sign] == '0' && end > 1)) return false;
+  number = static_cast<double>(static_cast<std::int64_t>(size)) * (sign == 1 ? -1 : 1);
+  line.remove_prefix(end);
+  return true;
 }
 
 bool take_text(std::string_view& line, char separator, TextCells& cells) {
@@ -52,6 +66,13 @@ bool take_text(std::string_view& line, char separator, TextCells& cells) {
   return std::ranges::none_of(cell, [](char c) { return c == '"' || c == '\r'; });
 }
 
+bool take_cell(std::string_view& line, char separator, std::size_t part, std::size_t row,
+               PlainColumn& column) {
+  if (!column.texts.empty()) return take_text(line, separator, column.texts[part]);
+  return column.is_counter ? take_counter(line, column.numbers[row])
+                           : take_number(line, column.numbers[row]);
+}
+
 bool read_line(std::string_view line, char separator, std::size_t part, std::size_t row,
                std::vector<PlainColumn>& columns) {
   if (line.ends_with('\r')) line.remove_suffix(1);
@@ -61,9 +82,7 @@ bool read_line(std::string_view line, char separator, std::size_t part, std::siz
       if (!line.starts_with(separator)) return false;
       line.remove_prefix(1);
     }
-    const bool plain = column.texts.empty() ? take_number(line, column.numbers[row])
-                                            : take_text(line, separator, column.texts[part]);
-    if (!plain) return false;
+    if (!take_cell(line, separator, part, row, column)) return false;
   }
   return line.empty();
 }
@@ -72,7 +91,8 @@ bool read_line(std::string_view line, char separator, std::size_t part, std::siz
 
 std::optional<std::vector<PlainColumn>> read_plain_rows(std::string_view body, char separator,
                                                         const std::vector<bool>& is_numeric,
-                                                        Runner& runner) {
+                                                        Runner& runner,
+                                                        const std::vector<bool>& is_counter) {
   // Any other separator might be read as part of a number.
   if (std::string_view(",;|\t ").find(separator) == std::string_view::npos) return {};
   body = body.substr(0, body.find_last_not_of("\r\n") + 1);
@@ -89,6 +109,7 @@ std::optional<std::vector<PlainColumn>> read_plain_rows(std::string_view body, c
   for (std::size_t j = 0; j < columns.size(); ++j) {
     columns[j].numbers.resize(is_numeric[j] ? starts.back() : 0);
     columns[j].texts.resize(is_numeric[j] ? 0 : parts.size());
+    columns[j].is_counter = j < is_counter.size() && is_counter[j];
   }
   std::atomic<bool> plain = true;
   runner.run(parts.size(), body.size(), [&](std::size_t part) {

@@ -36,6 +36,24 @@ struct TableKernels {
                             std::size_t output_stride);
 };
 
+/// Neighbouring rows of a sparse table.
+struct SparseChunk {
+  SparseRows cells;
+  /// One more than there are rows.
+  const std::size_t* starts;
+  std::size_t rows;
+  /// The length of the table's arrays of cells.
+  std::size_t readable;
+  std::size_t columns;
+};
+
+struct SparseKernels {
+  /// Writes each row's sum of scale * cell, and of its absolute value. If `scales` is null, all are
+  /// `common_scale`. Returns false if it met a column index that is out of range.
+  bool (*row_totals)(const SparseChunk& chunk, const double* scales, double common_scale,
+                     double* totals, double* magnitudes);
+};
+
 /// Polynomials on pieces whose index is the leading bits of the argument; see DyadicTable.
 struct PolynomialPieces {
   static constexpr std::size_t kCoefficients = 8;
@@ -86,6 +104,7 @@ struct Kernels {
   Isa isa;
   const char* name;
   TableKernels table;
+  SparseKernels sparse;
   MathKernels math;
   RandomKernels random;
 };

@@ -33,12 +33,6 @@ struct Cells {
   std::ptrdiff_t column_stride;
 };
 
-/// The address is computed as an integer because it may lie outside the table.
-void prefetch(const void* cell, std::ptrdiff_t bytes_ahead) {
-  __builtin_prefetch(  // NOLINTNEXTLINE(performance-no-int-to-ptr)
-      reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(cell) + bytes_ahead), 0, 2);
-}
-
 void add_to(double* sums, Vector terms) { (load(sums) + terms).store_unaligned(sums); }
 
 struct RowSums {

@@ -19,6 +19,12 @@ inline constexpr std::size_t kChains = kWidth == 8 ? 4 : 2;
 inline Bits bits_of(Vector x) { return xsimd::bitwise_cast<std::uint64_t>(x); }
 inline Vector from_bits(Bits bits) { return xsimd::bitwise_cast<double>(bits); }
 
+/// The address is computed as an integer because it may lie outside the table.
+inline void prefetch(const void* cell, std::ptrdiff_t bytes_ahead) {
+  __builtin_prefetch(  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+      reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(cell) + bytes_ahead), 0, 2);
+}
+
 inline Vector load(const double* cells) { return Vector::load_unaligned(cells); }
 
 inline Vector load(const float* cells) {

@@ -10,6 +10,7 @@
 namespace riskalloc::detail {
 
 Plan plan_blocks(Sample& sample, std::size_t copies) {
+  sample.keep_rows_apart();
   const Ranking& ranking = sample.ranked(1);
   const std::size_t blocks = sample.rows() / copies;
   for (const double mass : ranking.masses().by_row) {

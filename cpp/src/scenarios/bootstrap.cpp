@@ -62,12 +62,20 @@ class Resample final : public Sample {
 
   Matrix gather(std::span<const std::size_t> rows, std::size_t first_column,
                 std::size_t count) override {
-    std::vector<std::size_t> originals;
-    for (const std::size_t row : rows) originals.push_back(drawn_[row]);
-    return base_.gather(originals, first_column, count);
+    return base_.gather(originals(rows), first_column, count);
+  }
+
+  StoredColumns stored_columns(std::span<const std::size_t> rows) override {
+    return base_.stored_columns(originals(rows));
   }
 
  private:
+  std::vector<std::size_t> originals(std::span<const std::size_t> rows) const {
+    std::vector<std::size_t> found;
+    for (const std::size_t row : rows) found.push_back(drawn_[row]);
+    return found;
+  }
+
   double threshold_for(double depth) override { return threshold_from_trial(base_ranking_, depth); }
 
   Ranking rank_above(double threshold) override {
@@ -100,6 +108,7 @@ Matrix bootstrap_replicates(Sample& sample, const MeasureParts& measure, const M
         static_cast<double>(resampling.block));
   check_memory("the bootstrap", 8.0 * static_cast<double>(resampling.replicates) *
                                     static_cast<double>(sample.units() + 1));
+  sample.keep_rows_apart();
   const Ranking& ranking = sample.ranked(1);
   std::vector<Entry> by_row(sample.rows(), Entry{0, 0});
   for (std::size_t k = 0; k < ranking.size(); ++k) by_row[ranking[k].row()] = ranking[k];

@@ -15,6 +15,9 @@ constexpr double rounding_share(std::size_t terms) {
   return static_cast<double>(terms + 2) * kEpsilon / 2;
 }
 
+/// An Entry has room for no larger row number.
+inline constexpr std::size_t kMostRows = std::size_t{1} << 48;
+
 /// A row's total, with its number and rounding packed into 16 bytes so that sorting moves little.
 struct Entry {
   double total;

@@ -186,6 +186,8 @@ std::vector<double> weights_of_sample(Sample& sample, const Measure& measure,
         "KernelScore and the directional rule weigh the scenarios differently for each unit, so "
         "they have no scenario weights");
   }
+  check_memory("a weight for every row", 8 * static_cast<double>(sample.rows()));
+  sample.keep_rows_apart();
   const Plan plan = make_plan(sample, parts_of(measure), method, false);
   std::vector<double> weights(sample.rows());
   for (std::size_t k = plan.weights.first(); k < plan.weights.last(); ++k) {

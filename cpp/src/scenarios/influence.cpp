@@ -62,7 +62,8 @@ void estimate_with_errors(Sample& sample, const Ranking& ranking, const RankWeig
   std::vector<double> coefficients(count);
   std::vector<double> mean(count);
   for (std::size_t k = influence.last; k-- > 0;) {
-    const double sign = random_sign(k);
+    // The members of a crowd are independent, so their influences add in squares.
+    const double sign = random_sign(k) / std::sqrt(ranking.copies(k));
     const std::size_t section = k % sections;
     own[k] = sign * influence.at(k, coefficients);
     if (sections > 1) own.output(k) = static_cast<std::uint32_t>(section);
@@ -175,7 +176,8 @@ Influence quantile_influence(Sample& sample, const Ranking& ranking, const RankW
                      std::size_t k, std::span<double> coefficients) {
     // A few rows borrow the spread of their neighbours.
     const double own =
-        inflation * (few_rows ? std::sqrt(std::max(0.0, kernel.at(k)) / rows) : weights.at(k));
+        inflation * (few_rows ? std::sqrt(std::max(0.0, kernel.at(k)) * ranking.copies(k) / rows)
+                              : weights.at(k));
     coefficients[0] = -own;
     coefficients[1] = -own * (ranking[k].total - centre) +
                       (k <= quantile_rank ? spacing * ranking.probability(k) : 0);

@@ -12,15 +12,16 @@
 namespace riskalloc::detail {
 
 Estimate kernel_score(Sample& sample, double alpha, const Bandwidth& bandwidth) {
-  constexpr std::size_t kMostRows = 200'000;
+  constexpr std::size_t kMostTailRows = 200'000;
   const Ranking& ranking = sample.ranked(1 - alpha);
   const std::size_t count = ranking.group_end(ranking.rank_at(1 - alpha));
   const std::size_t d = sample.units();
-  if (count < d + 2 || count > kMostRows) {
+  if (count < d + 2 || ranking.rows_in(0, count) > kMostTailRows) {
     fail("KernelScore needs between " + std::to_string(d + 2) + " and " +
-         std::to_string(kMostRows) + " rows at or beyond VaR, got " + std::to_string(count) +
-         "; use Kernel()");
+         std::to_string(kMostTailRows) + " rows at or beyond VaR, got " +
+         std::to_string(ranking.rows_in(0, count)) + "; use Kernel()");
   }
+  check_memory("KernelScore", 24 * static_cast<double>(count) * static_cast<double>(d));
   std::vector<std::size_t> rows(count);
   Cloud cloud;
   for (std::size_t k = 0; k < count; ++k) {

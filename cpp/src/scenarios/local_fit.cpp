@@ -105,7 +105,14 @@ double LocalFit::depth_needed(double exceedance, std::size_t rows) {
 
 double effective_rows(const RankWeights& weights) {
   double squares = 0;
-  for (const double weight : weights.by_row().weights) squares += square(weight);
+  const Ranking& ranking = weights.ranking();
+  if (ranking.masses().crowd_size == 0) {
+    for (const double weight : weights.by_row().weights) squares += square(weight);
+    return 1 / squares;
+  }
+  for (std::size_t k = weights.first(); k < weights.last(); ++k) {
+    squares += square(weights.at(k)) / ranking.copies(k);
+  }
   return 1 / squares;
 }
 

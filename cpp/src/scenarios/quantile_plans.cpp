@@ -100,7 +100,7 @@ Plan plan_window(Sample& sample, double alpha, const methods::Window& window) {
     for (std::size_t k = first; k < last; ++k) weights[k] *= total / ranking[k].total;
   }
   Plan plan = near_quantile(sample, ranking, std::move(weights), tail, total, !window.var);
-  plan.estimate.diagnostics["window_count"] = static_cast<double>(last - first);
+  plan.estimate.diagnostics["window_count"] = static_cast<double>(ranking.rows_in(first, last));
   if (!window.ratios) {
     plan.estimate.notes.emplace_back(
         "The contributions add up to the mean total in the window, which differs a little from "

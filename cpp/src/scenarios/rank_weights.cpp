@@ -27,7 +27,7 @@ double weigh_groups(const Ranking& ranking, const Distortion& g, std::size_t fir
     edges[0] = std::min(1.0, running.value());
     for (; groups < kGroupsPerBatch && rank < last; ++groups) {
       const std::size_t end = ranking.group_end(rank);
-      if (ranking.equally_likely()) {
+      if (ranking.has_even_masses()) {
         widths[groups] = static_cast<double>(static_cast<std::int64_t>(end - rank)) / mass;
         edges[groups + 1] = static_cast<double>(static_cast<std::int64_t>(end)) / mass;
       } else {
@@ -40,7 +40,7 @@ double weigh_groups(const Ranking& ranking, const Distortion& g, std::size_t fir
     }
     // The next task starts from this same number, so no jump of g can fall between them.
     if (rank == last) edges[groups] = ranking.above(last);
-    if (ranking.equally_likely()) (running = Sum()) += edges[groups];
+    if (ranking.has_even_masses()) (running = Sum()) += edges[groups];
     g.increments({edges.data(), groups + 1}, {widths.data(), groups}, {increments.data(), groups});
 
     double batch_total = 0;

@@ -15,6 +15,7 @@ class RankWeights {
   RankWeights(const Ranking& ranking, std::size_t first, std::size_t last, Runner& runner,
               std::size_t output_count = 1);
 
+  const Ranking& ranking() const { return *ranking_; }
   std::size_t first() const { return first_; }
   std::size_t last() const { return last_; }
   const RowWeights& by_row() const { return by_row_; }

@@ -15,7 +15,9 @@ constexpr std::size_t kCheckpoint = 16;
 }  // namespace
 
 Ranking::Ranking(Buffer<Entry> entries, double threshold, const RowMasses& masses, Runner& runner)
-    : entries_(std::move(entries)), masses_(masses), whole_(entries_.size() == masses.rows) {
+    : entries_(std::move(entries)),
+      masses_(masses),
+      whole_(entries_.size() + std::max<std::size_t>(masses.crowd_size, 1) - 1 == masses.rows) {
   if (!equally_likely()) {
     std::erase_if(entries_, [&](const Entry& entry) { return masses.by_row[entry.row()] == 0; });
   }
@@ -28,6 +30,9 @@ Ranking::Ranking(Buffer<Entry> entries, double threshold, const RowMasses& masse
         entries_.begin() + static_cast<std::ptrdiff_t>(last), entries_.end(),
         [&](const Entry& entry) { return entry.total - entry.rounding() <= threshold; });
     if (doubtful) entries_.resize(last);
+  }
+  for (std::size_t rank = 0; masses.crowd_size > 0 && rank < size(); ++rank) {
+    if (entries_[rank].row() == masses.crowd_row) crowd_rank_ = rank;
   }
   if (equally_likely()) return;
   Sum running;
@@ -75,7 +80,7 @@ void Ranking::mark_ties(Runner& runner) {
 
 double Ranking::above(std::size_t rank) const {
   if (whole_ && rank == size()) return 1;
-  if (equally_likely()) return static_cast<double>(rank) / masses_.sum;
+  if (equally_likely()) return static_cast<double>(rows_in(0, rank)) / masses_.sum;
   Sum running;
   running += checkpoints_[rank / kCheckpoint];
   for (std::size_t k = rank - rank % kCheckpoint; k < rank; ++k) running += mass(k);
@@ -120,7 +125,7 @@ double Ranking::centre(std::size_t rank) const {
 
 double Ranking::squared_centres_from(std::size_t rank) const {
   if (equally_likely() || masses_.likelihood_ratios) {
-    return static_cast<double>(masses_.rows - rank) / square(masses_.sum);
+    return static_cast<double>(masses_.rows - rows_in(0, rank)) / square(masses_.sum);
   }
   Sum squares;
   for (const double mass : masses_.by_row) squares += square(mass / masses_.sum);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <vector>
 
@@ -19,6 +20,9 @@ struct RowMasses {
   double sum = 0;
   /// Whether `sum` is the number of draws, not the sum of the masses.
   bool likelihood_ratios = false;
+  /// Unless it is 0, the row `crowd_row` stands for this many equally likely rows that are alike.
+  std::size_t crowd_size = 0;
+  std::size_t crowd_row = 0;
 };
 
 /// The rows of a sample from the largest total down, as far as is needed, with ties marked.
@@ -32,10 +36,19 @@ class Ranking {
   const Entry& operator[](std::size_t rank) const { return entries_[rank]; }
   const RowMasses& masses() const { return masses_; }
   bool equally_likely() const { return masses_.by_row.empty(); }
+  /// Whether every rank has the same mass, which a crowd has not.
+  bool has_even_masses() const { return equally_likely() && masses_.crowd_size == 0; }
+  /// How many of the sample's rows a rank, or a range of ranks, stands for.
+  double copies(std::size_t rank) const {
+    return rank == crowd_rank_ ? static_cast<double>(masses_.crowd_size) : 1;
+  }
+  std::size_t rows_in(std::size_t first, std::size_t last) const {
+    return last - first + (first <= crowd_rank_ && crowd_rank_ < last ? masses_.crowd_size - 1 : 0);
+  }
 
   double probability(std::size_t rank) const { return mass(rank) / masses_.sum; }
   double mass(std::size_t rank) const {
-    return equally_likely() ? 1 : masses_.by_row[entries_[rank].row()];
+    return equally_likely() ? copies(rank) : masses_.by_row[entries_[rank].row()];
   }
   /// The probability of all ranks before this one.
   double above(std::size_t rank) const;
@@ -67,6 +80,7 @@ class Ranking {
   Buffer<Entry> entries_;
   RowMasses masses_;
   bool whole_;
+  std::size_t crowd_rank_ = SIZE_MAX;
   /// The mass before every kCheckpoint-th rank; keeping all would break the memory budget.
   std::vector<double> checkpoints_;
 };

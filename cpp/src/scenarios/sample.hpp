@@ -22,6 +22,14 @@ struct RowWeights {
   std::size_t output_count = 1;
 };
 
+/// The cells that one column of a sparse table stores in some rows. Its other cells are zero.
+struct StoredColumn {
+  /// Rising positions in the list of rows.
+  std::vector<std::size_t> positions;
+  std::vector<double> values;
+};
+using StoredColumns = std::vector<StoredColumn>;
+
 /// Scenarios as the estimators see them: ranked totals, and weighted sums of rows. That is all they
 /// need, so one set of estimators serves tables, simulations, resamples and remote chunks.
 class Sample {
@@ -49,6 +57,12 @@ class Sample {
     return ranking_.emplace(rank_above(-kInfinity));
   }
 
+  /// From now on no rank stands for several rows, as the estimators that go by row numbers need.
+  void keep_rows_apart() {
+    may_merge_rows_ = false;
+    if (ranking_ && ranking_->masses().crowd_size > 0) ranking_.reset();
+  }
+
   /// For each set of weights, its outputs by units.
   virtual std::vector<Matrix> combine(std::span<const RowWeights* const> sets) = 0;
 
@@ -56,8 +70,14 @@ class Sample {
   virtual Matrix gather(std::span<const std::size_t> rows, std::size_t first_column,
                         std::size_t count) = 0;
 
+  /// What `gather` gives, for all columns and without the zeros. Empty unless the table is sparse.
+  virtual StoredColumns stored_columns(std::span<const std::size_t> /*rows*/) { return {}; }
+
   /// If so, a tie shows an atom of the model, not rounded data.
   virtual bool is_simulated() const { return false; }
+
+ protected:
+  bool may_merge_rows() const { return may_merge_rows_; }
 
  private:
   /// A guess. A bad one costs a second pass, never accuracy.
@@ -68,6 +88,7 @@ class Sample {
   std::vector<double> scales_;
   Runner& runner_;
   std::optional<Ranking> ranking_;
+  bool may_merge_rows_ = true;
 };
 
 /// The masses of a table's rows, checked.

@@ -46,8 +46,7 @@ void for_panels(const TableView& table, std::size_t first, std::size_t last, Vis
   for (std::size_t j = 0; j < cells.rows(); ++j) {
     if (!std::isfinite(cells(j, 0))) throw BadCell(row, j, cells(j, 0));
   }
-  fail("the total of row " + std::to_string(row) +
-       " overflows double precision; rescale the values or the exposures");
+  refuse_overflow(row);
 }
 
 bool has_contiguous_rows(const TableView& table) {
@@ -55,6 +54,11 @@ bool has_contiguous_rows(const TableView& table) {
 }
 
 }  // namespace
+
+void refuse_overflow(std::size_t row) {
+  fail("the total of row " + std::to_string(row) +
+       " overflows double precision; rescale the values or the exposures");
+}
 
 void row_totals(const TableView& table, std::span<const double> scales, std::size_t first,
                 std::size_t count, double* totals, double* magnitudes, Runner& runner) {
@@ -106,11 +110,15 @@ Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales
     }
   });
 
+  return keep_all ? std::move(entries) : joined_entries(kept);
+}
+
+Buffer<Entry> joined_entries(std::vector<std::vector<Entry>>& parts) {
   std::size_t count = 0;
-  for (const auto& part : kept) count += part.size();
-  entries.resize(keep_all ? rows : count);
+  for (const auto& part : parts) count += part.size();
+  Buffer<Entry> entries(count);
   count = 0;
-  for (auto& part : kept) {
+  for (auto& part : parts) {
     std::copy(part.begin(), part.end(), entries.begin() + static_cast<std::ptrdiff_t>(count));
     count += std::exchange(part, {}).size();
   }

@@ -1,10 +1,11 @@
 #pragma once
 
-// The passes that read a table in memory. Work is cut by the table's shape alone and partial sums
+// The passes that read a dense table. Work is cut by the table's shape alone and partial sums
 // join in a fixed order, so the thread count changes no bit.
 
 #include <cstddef>
 #include <span>
+#include <vector>
 
 #include "riskalloc/core/table_view.hpp"
 #include "scenarios/sample.hpp"
@@ -24,5 +25,10 @@ Matrix weighted_sums(const TableView& table, const RowWeights& weights, Runner& 
 
 Matrix gather_cells(const TableView& table, std::span<const std::size_t> rows,
                     std::size_t first_column, std::size_t count);
+
+/// The entries that the tasks of a scan kept, end to end. The parts are emptied.
+Buffer<Entry> joined_entries(std::vector<std::vector<Entry>>& parts);
+
+[[noreturn]] void refuse_overflow(std::size_t row);
 
 }  // namespace riskalloc::detail

@@ -2,10 +2,19 @@
 
 #include <algorithm>
 #include <array>
+#include <limits>
 
 #include "scenarios/table_passes.hpp"
 
 namespace riskalloc::detail {
+namespace {
+
+std::optional<SparsePasses> if_sparse(const TableView& table) {
+  if (sparse_rows_of(table) == nullptr) return {};
+  return SparsePasses(table);
+}
+
+}  // namespace
 
 RowMasses table_masses(std::size_t rows, std::size_t columns,
                        std::span<const double> probabilities) {
@@ -21,7 +30,9 @@ TableSample::TableSample(const TableView& table, const std::vector<double>& scal
     : Sample(table.rows(), scales, runner),
       columns_(table),
       portfolio_(table),
-      masses_(table_masses(table.rows(), table.columns(), probabilities)) {}
+      masses_(table_masses(table.rows(), table.columns(), probabilities)),
+      sparse_columns_(if_sparse(table)),
+      sparse_portfolio_(sparse_columns_) {}
 
 TableSample::TableSample(const TableView& candidates, const TableView& portfolio,
                          std::span<const double> probabilities, Runner& runner)
@@ -30,32 +41,62 @@ TableSample::TableSample(const TableView& candidates, const TableView& portfolio
       portfolio_(portfolio),
       portfolio_scales_(portfolio.columns(), 1.0),
       masses_(table_masses(portfolio.rows(), std::min(portfolio.columns(), candidates.columns()),
-                           probabilities)) {
+                           probabilities)),
+      sparse_columns_(if_sparse(candidates)),
+      sparse_portfolio_(if_sparse(portfolio)) {
   check_size("candidate", candidates.rows(), portfolio.rows(), "row of the portfolio");
-  scan_totals(candidates, scales(), kInfinity, runner);  // only to find bad cells
+  // These scans only look for bad cells.
+  if (sparse_columns_) {
+    sparse_columns_->scan_totals(scales(), kInfinity, runner);
+  } else {
+    scan_totals(candidates, scales(), kInfinity, runner);
+  }
 }
 
 double TableSample::threshold_for(double depth) {
+  if (!sparse_portfolio_ || sparse_portfolio_->listed() == rows()) {
+    return threshold_among_listed(depth);
+  }
+  const SparsePasses& table = *sparse_portfolio_;
+  double listed = masses_.by_row.empty() ? static_cast<double>(table.listed()) : 0;
+  for (std::size_t place = 0; !masses_.by_row.empty() && place < table.listed(); ++place) {
+    listed += masses_.by_row[table.number(place)];
+  }
+  if (depth * masses_.sum >= listed) return -kInfinity;
+  // Failing a better guess, the rows that lose something may still reach deep enough.
+  return std::max(threshold_among_listed(depth * masses_.sum / listed),
+                  std::numeric_limits<double>::min());
+}
+
+double TableSample::threshold_among_listed(double depth) {
   constexpr double kDeepest = 0.4;  // beyond it, picking rows saves nothing
   constexpr std::size_t kRun = 8;   // neighbours that share cache lines in any layout
-  if (rows() < 8192 || depth > kDeepest) return -kInfinity;
-  const std::size_t runs = std::min<std::size_t>(rows() / 32, 16384 + rows() / 1024) / kRun;
-  const std::size_t step = rows() / runs;
+  const SparsePasses* sparse = sparse_portfolio_ ? &*sparse_portfolio_ : nullptr;
+  const std::size_t listed = sparse != nullptr ? sparse->listed() : rows();
+  if (listed < 8192 || depth > kDeepest) return -kInfinity;
+  const std::size_t runs = std::min<std::size_t>(listed / 32, 16384 + listed / 1024) / kRun;
+  const std::size_t step = listed / runs;
   Buffer<Entry> trial(runs * kRun);
   std::vector<double> masses(masses_.by_row.empty() ? 0 : trial.size());
-  const auto scales = portfolio_scales_.empty() ? this->scales() : portfolio_scales_;
+  const std::span<const double> scales = total_scales();
+  const std::size_t width = sparse != nullptr ? 1 + sparse->stored() / listed : scales.size();
   try {
-    runner().run_ranges(runs, 64, 4 * trial.size() * scales.size(), [&](auto begin, auto end) {
+    runner().run_ranges(runs, 64, 4 * trial.size() * width, [&](auto begin, auto end) {
       for (std::size_t run = begin; run < end; ++run) {
         const std::size_t first = run * step + (run * 0x9E3779B97F4A7C15 >> 40) % (step - kRun);
         std::array<double, kRun> totals{};
         std::array<double, kRun> magnitudes{};
-        row_totals(portfolio_, scales, first, kRun, totals.data(), magnitudes.data(), runner());
-        if (scales.size() > 4096) runner().checkpoint();
+        if (sparse != nullptr) {
+          sparse->row_totals(scales, first, kRun, totals.data(), magnitudes.data());
+        } else {
+          row_totals(portfolio_, scales, first, kRun, totals.data(), magnitudes.data(), runner());
+        }
+        if (width > 4096) runner().checkpoint();
         for (std::size_t i = 0; i < kRun; ++i) {
           const std::size_t k = run * kRun + i;
           trial[k] = Entry::make(totals[i], rounding_share(scales.size()) * magnitudes[i], k);
-          if (!masses.empty()) masses[k] = masses_.by_row[first + i];
+          if (masses.empty()) continue;
+          masses[k] = masses_.by_row[sparse != nullptr ? sparse->number(first + i) : first + i];
         }
       }
     });
@@ -78,22 +119,49 @@ double TableSample::threshold_for(double depth) {
 }
 
 Ranking TableSample::rank_above(double threshold) {
+  if (sparse_portfolio_) return rank_sparse_above(*sparse_portfolio_, threshold);
   check_memory("ranking " + std::to_string(rows()) + " rows",
                threshold == -kInfinity ? 34 * static_cast<double>(rows()) : 0);
-  const auto scales = portfolio_scales_.empty() ? this->scales() : portfolio_scales_;
-  return {scan_totals(portfolio_, scales, threshold, runner()), threshold, masses_, runner()};
+  return {scan_totals(portfolio_, total_scales(), threshold, runner()), threshold, masses_,
+          runner()};
+}
+
+Ranking TableSample::rank_sparse_above(const SparsePasses& table, double threshold) {
+  constexpr std::size_t kFewestMerged = 1 << 18;
+  Buffer<Entry> entries = table.scan_totals(total_scales(), threshold, runner());
+  RowMasses masses = masses_;
+  if (const std::size_t empty = threshold > 0 ? 0 : table.empty_rows(); empty > 0) {
+    // Enough empty rows stay on either side of the crowd for the estimators that step from a level
+    // to its neighbouring ranks. Candidates may differ within the tie, so they allow no crowd.
+    const std::size_t apart = 2 * (rows() - empty) + 128;
+    const bool merges = may_merge_rows() && masses.by_row.empty() && portfolio_scales_.empty() &&
+                        empty > apart + kFewestMerged;
+    const std::size_t added = merges ? apart + 1 : empty;
+    check_memory("ranking " + std::to_string(rows()) + " rows one by one",
+                 34 * static_cast<double>(entries.size() + added));
+    masses.crowd_row = table.add_empty_rows(added, entries);
+    masses.crowd_size = merges ? empty - apart : 0;
+  }
+  return {std::move(entries), threshold, masses, runner()};
 }
 
 std::vector<Matrix> TableSample::combine(std::span<const RowWeights* const> sets) {
   std::vector<Matrix> sums;
-  for (const RowWeights* weights : sets)
-    sums.push_back(weighted_sums(columns_, *weights, runner()));
+  for (const RowWeights* weights : sets) {
+    sums.push_back(sparse_columns_ ? sparse_columns_->weighted_sums(*weights, runner())
+                                   : weighted_sums(columns_, *weights, runner()));
+  }
   return sums;
 }
 
 Matrix TableSample::gather(std::span<const std::size_t> rows, std::size_t first_column,
                            std::size_t count) {
-  return gather_cells(columns_, rows, first_column, count);
+  return sparse_columns_ ? sparse_columns_->gather(rows, first_column, count)
+                         : gather_cells(columns_, rows, first_column, count);
+}
+
+StoredColumns TableSample::stored_columns(std::span<const std::size_t> rows) {
+  return sparse_columns_ ? sparse_columns_->stored_columns(rows) : StoredColumns();
 }
 
 }  // namespace riskalloc::detail

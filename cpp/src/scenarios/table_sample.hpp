@@ -1,14 +1,16 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "riskalloc/core/table_view.hpp"
 #include "scenarios/sample.hpp"
+#include "scenarios/sparse_passes.hpp"
 
 namespace riskalloc::detail {
 
-/// A table in memory.
+/// A table in memory, dense or sparse.
 class TableSample final : public Sample {
  public:
   /// Rows are ranked by the totals of `table`, with `scales` applied.
@@ -21,15 +23,24 @@ class TableSample final : public Sample {
   std::vector<Matrix> combine(std::span<const RowWeights* const> sets) override;
   Matrix gather(std::span<const std::size_t> rows, std::size_t first_column,
                 std::size_t count) override;
+  StoredColumns stored_columns(std::span<const std::size_t> rows) override;
 
  private:
   double threshold_for(double depth) override;
   Ranking rank_above(double threshold) override;
+  /// Of the rows that the portfolio lists, which in a dense table are all.
+  double threshold_among_listed(double depth);
+  Ranking rank_sparse_above(const SparsePasses& table, double threshold);
+  std::span<const double> total_scales() const {
+    return portfolio_scales_.empty() ? scales() : portfolio_scales_;
+  }
 
   const TableView& columns_;
   const TableView& portfolio_;
   std::vector<double> portfolio_scales_;
   RowMasses masses_;
+  std::optional<SparsePasses> sparse_columns_;
+  std::optional<SparsePasses> sparse_portfolio_;
 };
 
 }  // namespace riskalloc::detail
