@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 from . import _checks, _core
 from ._allocation import Allocation
 from ._checks import Floats, Seed
+from ._inputs.alignment import warn_if_misaligned
+from ._inputs.arrays import Names, Part
+from ._inputs.sparse import SparseCells
 from ._measures import Measure, checked_measure
 from ._progress import Progress
 from ._request import RULES, Request, measure_list
-from ._scenarios import check_cells, check_same_rows, read_table, row_probabilities
-from ._tables import Part, warn_if_misaligned
+from ._scenarios import check_cells, check_same_rows, doubts_of, read_table, row_probabilities
 from .methods import Method
 
 
@@ -177,11 +179,13 @@ def contribution(
     float, or is N x k, for k results. `portfolio` has N values, or is a table whose rows add up to
     them.
     """
-    candidates, held = _in_memory("candidate", candidate), _in_memory("portfolio", portfolio)
+    candidates = _in_memory("candidate", candidate)[0]
+    held, names, (rows, _) = _in_memory("portfolio", portfolio)
+    _checks.warn_of(doubts_of(portfolio, held, names, "loss"))
     check_same_rows("candidate", candidate, portfolio)
     masses = None
     if probabilities is not None:
-        masses = row_probabilities(probabilities, portfolio, len(held[0]))
+        masses = row_probabilities(probabilities, portfolio, rows)
         warn_if_misaligned([("candidate", candidate), ("probabilities", probabilities)])
     directional = _checks.choice("rule", rule, RULES) == "directional"
     options = _checks.plain_options(0, threads, directional=directional)
@@ -200,11 +204,11 @@ def contribution(
     return float(found[0]) if is_vector or getattr(candidate, "ndim", 0) == 1 else found
 
 
-def _in_memory(name: str, values: Any) -> list[Part]:
-    cells = read_table(values)[0]
-    if not isinstance(cells, list):
+def _in_memory(name: str, values: Any) -> tuple[list[Part] | SparseCells, Names, tuple[int, int]]:
+    cells, names, shape = read_table(values)
+    if not isinstance(cells, list | SparseCells):
         raise TypeError(f"{name} must be in memory; compute it, or allocate with a zero exposure")
-    return cells
+    return cells, names, shape
 
 
 class IbpWeights(NamedTuple):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 import numbers
 import operator
 import os
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
@@ -33,6 +35,16 @@ class UndefinedWarning(RiskWarning):
 
 class NotANumberError(ValueError, TypeError):
     """A cell holds text or a date: a bad value in a table, and a wrong type for a cell."""
+
+
+def warn_of(doubts: Iterable[str]) -> tuple[str, ...]:
+    """Warns of each at the line that called the library, and returns them for the notes."""
+    for doubt in (doubts := tuple(doubts)):
+        level, frame = 1, inspect.currentframe()
+        while frame is not None and frame.f_globals.get("__name__", "").startswith("riskalloc."):
+            level, frame = level + 1, frame.f_back
+        warnings.warn(doubt, RiskWarning, stacklevel=level)
+    return doubts
 
 
 def described(value: object) -> str:
@@ -101,6 +113,13 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
     return word
 
 
+def library_of(value: object) -> str:
+    """The package behind a frame, or one of its subclasses, found without importing any."""
+    known = ("pandas", "polars", "pyarrow", "dask", "xarray", "scipy")
+    packages = (kind.__module__.partition(".")[0] for kind in type(value).__mro__)
+    return next((package for package in packages if package in known), "")
+
+
 def computed(values: Any) -> Any:
     """A Dask collection in memory. NumPy's conversion of it would lose its labels and masks."""
     return values.compute() if hasattr(values, "__dask_graph__") else values
@@ -108,6 +127,8 @@ def computed(values: Any) -> Any:
 
 def as_array(values: Any) -> NDArray[Any]:
     """Like `np.asarray`, but the mask of an array, or of a list of them, survives."""
+    if hasattr(type(values), "null_count") and hasattr(getattr(values, "type", None), "index_type"):
+        values = values.cast(values.type.value_type)  # Arrow would fill the nulls of a dictionary
     array: NDArray[Any] = np.asarray(values)
     if isinstance(values, list | tuple):
         if any(hasattr(kind, "recordmask") for kind in set(map(type, values))):
@@ -141,9 +162,19 @@ def numeric(name: str, values: Any) -> Floats:
     return floats
 
 
+def single_column(values: Any) -> Any:
+    """The column of a frame that has only one. Anything else is returned as it is."""
+    is_frame = hasattr(type(values), "columns") and getattr(values, "ndim", 2) == 2
+    if not is_frame or len(values.columns) != 1:
+        return values
+    if library_of(values) in ("pandas", "dask"):
+        return values.iloc[:, 0]
+    return values.column(0) if library_of(values) == "pyarrow" else values[values.columns[0]]
+
+
 def frozen(name: str, values: Any, ndim: int) -> Floats:
     """A read-only float64 copy with `ndim` dimensions."""
-    array = np.array(numeric(name, values), order="C")
+    array = np.array(numeric(name, single_column(values) if ndim == 1 else values), order="C")
     if array.ndim != ndim:
         shape = {1: "a list of numbers", 2: "a matrix"}.get(ndim, "a list of matrices")
         raise ValueError(f"{name} must be {shape}, got shape {array.shape}")
@@ -188,21 +219,6 @@ def aligned(name: str, labelled: Any, names: Sequence[str]) -> list[Any]:
     if faults:
         raise ValueError(f"{name} {' and '.join(faults)}; the units are {listed(names)}")
     return [by_name[unit] for unit in names]
-
-
-def exposure_vector(exposures: Any, units: int, names: Sequence[str] | None) -> Floats | None:
-    if exposures is None:
-        return None
-    if type(exposures) is not np.ndarray and is_labelled(exposures := computed(exposures)):
-        exposures = aligned("exposures", exposures, names or default_names(units))
-    vector = numeric("exposures", exposures)
-    if vector.ndim == 0:
-        return np.full(units, vector)
-    if vector.shape != (units,):
-        raise ValueError(
-            f"exposures must have one entry per unit: expected {units}, got shape {vector.shape}"
-        )
-    return vector
 
 
 def seed_value(seed: Seed) -> int:

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._checks import Floats, NotANumberError, described, listed, unit_names
-from ._tables import Names, Part, to_parts
+from ._inputs.arrays import Names, Part
+from ._inputs.doubts import doubts_about
+from ._inputs.frames import to_parts
 
 Indices = NDArray[np.uint64]
 Weights = tuple[Indices | None, Floats, NDArray[np.uint32] | None, int]
@@ -27,6 +29,8 @@ class ChunkedTable:
     row_edges: list[int]
     column_edges: list[int]
     names: Names
+    doubts: tuple[str, ...] = ()
+    """About the columns of a frame, judged by its first partition."""
 
     @classmethod
     def from_dask(cls, table: Any) -> ChunkedTable:
@@ -53,10 +57,11 @@ class ChunkedTable:
         for k, partition in enumerate(frame.to_delayed()):
             chunks[k, 0] = partition
         declared = dask.delayed(names, traverse=False)
-        lengths = dask.compute(
-            *(dask.delayed(_length)(chunk, k, declared) for k, chunk in enumerate(chunks[:, 0]))
+        doubts, *lengths = dask.compute(
+            dask.delayed(_doubts)(chunks[0, 0]),
+            *(dask.delayed(_length)(chunk, k, declared) for k, chunk in enumerate(chunks[:, 0])),
         )
-        return cls(chunks, _edges(lengths), [0, len(names)], names)
+        return cls(chunks, _edges(lengths), [0, len(names)], names, doubts)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -138,6 +143,13 @@ def _length(partition: Any, position: int, names: tuple[str, ...]) -> int:
             f"partition {position} has the columns {listed(own)}, but Dask declares {listed(names)}"
         )
     return len(partition)
+
+
+def _doubts(partition: Any) -> tuple[str, ...]:
+    if 0 in partition.shape:
+        return ()
+    # The rows of one partition say nothing about those that the whole table lacks.
+    return tuple(doubts_about(None, *to_parts(partition), "loss"))
 
 
 def _parts(chunk: Any, box: Box, *, allow_masked: bool = False) -> list[Part]:

@@ -173,13 +173,23 @@ def build_info() -> tuple[str, str, str, list[str]]: ...
 def check_memory(what: str, size: float, /) -> None: ...
 def check_probabilities(masses: _Floats, /) -> None: ...
 def contribution(
-    candidates: _Parts,
-    portfolio: _Parts,
+    candidates: object,
+    portfolio: object,
     measure: Measure,
     probabilities: _Floats | None,
     options: Options,
     /,
 ) -> _Floats: ...
+def tabulate(
+    shape: tuple[int, int],
+    scenario: NDArray[Any],
+    unit: NDArray[Any],
+    loss: NDArray[Any],
+    event: NDArray[Any] | None,
+    pnl: bool,
+    options: Options,
+    /,
+) -> tuple[_Floats, NDArray[np.int32], NDArray[np.int64], NDArray[np.int64]]: ...
 def row_totals(parts: _Parts, scales: _Floats, /) -> _Floats: ...
 def weighted_sums(
     parts: _Parts,
@@ -196,5 +206,11 @@ def kde_bandwidth(
     parts: _Parts, rule: int | _Floats, probabilities: _Floats | None, options: Options, /
 ) -> _Floats: ...
 def read_plain_rows(
-    data: bytes | mmap, start: int, separator: str, is_numeric: list[bool], options: Options, /
+    data: bytes | mmap,
+    start: int,
+    separator: str,
+    is_numeric: list[bool],
+    is_counter: list[bool],
+    options: Options,
+    /,
 ) -> list[_Floats | list[tuple[NDArray[np.int32], bytes]]] | None: ...

@@ -1,4 +1,4 @@
-"""Vectors and matrices that may carry pandas labels, which must never be ignored."""
+"""Vectors and matrices that may carry labels, which must never be ignored."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from . import _checks
-from ._checks import Floats
-from ._tables import Names, library_of
+from ._checks import Floats, library_of
+from ._inputs.arrays import Names
+from ._inputs.frames import index_columns
+from ._inputs.vectors import with_labels
 
 
 class _Order(tuple[str, ...]):
@@ -18,16 +20,36 @@ class _Order(tuple[str, ...]):
     __slots__ = ()
 
 
-def can_align(labels: Names, names: Names) -> bool:
-    """Whether a matrix with these labels is to be put in the order of `names`."""
+def can_align(labels: Names, names: Names, name: str) -> bool:
+    """Whether the matrix `name`, with these labels, is to be put in the order of `names`."""
     if not labels or not names or labels == names:
         return False
-    return not isinstance(labels, _Order) or set(labels) == set(names)
+    if not isinstance(labels, _Order) or set(labels) == set(names):
+        return True
+    if not set(labels).isdisjoint(names):
+        doubt = (
+            f"{name} is labelled {_checks.listed(labels)}, but the units are "
+            f"{_checks.listed(names)}, so they were matched by position; name the units alike, or "
+            "pass a plain array"
+        )
+        _checks.warn_of([doubt])
+    return False
+
+
+def bandwidth_for(matrix: Floats, labels: Names, names: Names) -> Floats:
+    if labels and names and can_align(_Order(labels), names, "bandwidth"):
+        return reordered("bandwidth", matrix, labels, names)
+    return matrix
 
 
 def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
     """A square matrix and its labels, with a frame's rows put in the order of its columns."""
     matrix = _checks.computed(matrix)
+    if library_of(matrix) == "xarray" and matrix.ndim == 2:
+        values, labels = labelled_matrix(name, matrix.to_pandas())
+        return values, labels and _Order(labels)
+    if library_of(matrix) in ("polars", "pyarrow") and hasattr(type(matrix), "columns"):
+        return _frame_matrix(name, matrix)
     values = _checks.frozen(name, matrix, 2)
     if library_of(matrix) != "pandas":
         return values, None
@@ -39,6 +61,22 @@ def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
         rows = _checks.aligned(f"the index of {name}", _positions(matrix.index), labels)
         values = _checks.frozen(name, values[rows], 2)
     return values, labels
+
+
+def _frame_matrix(name: str, frame: Any) -> tuple[Floats, Names]:
+    """A frame without an index has its rows in the order of its columns, or labels them in one."""
+    import narwhals
+
+    columns = narwhals.from_native(frame, eager_only=True).to_dict(as_series=False)
+    keys = index_columns(frame) or [
+        key for key, cells in columns.items() if cells and isinstance(cells[0], str)
+    ]
+    rows = columns.pop(keys[0]) if len(keys) == 1 else None
+    values = _checks.frozen(name, list(zip(*columns.values(), strict=True)), 2)
+    if rows is not None:
+        order = _checks.aligned(f"the rows of {name}", _positions(rows), list(columns))
+        values = _checks.frozen(name, values[order], 2)
+    return values, _Order(columns)
 
 
 def reordered(name: str, matrix: Floats, labels: tuple[str, ...], names: tuple[str, ...]) -> Floats:
@@ -55,7 +93,7 @@ def centre_and_spread(
     matrix, labels = labelled_matrix(spread_name, spread)
     if isinstance(labels, _Order):
         centre, own = _in_order(centre_name, _checks.computed(centre), None)
-        if own and can_align(labels, own):
+        if own and can_align(labels, own, spread_name):
             matrix = reordered(spread_name, matrix, labels, own)
         labels = own
     else:
@@ -72,6 +110,8 @@ def mixture_components(means: Any, covariances: Any) -> tuple[Floats, Floats, Na
     labels: Names = None
     if library_of(means) == "pandas" and means.ndim == 2 and not _is_unlabelled(means.columns):
         labels = _checks.unit_names(means.columns, means.shape[1])
+    elif library_of(means) == "polars" and hasattr(type(means), "columns"):
+        labels = _Order(means.columns)
     elif isinstance(means, list | tuple):
         means = list(means)
         for k, mean in enumerate(means):
@@ -79,11 +119,14 @@ def mixture_components(means: Any, covariances: Any) -> tuple[Floats, Floats, Na
 
     def in_order(matrix: Any) -> Any:
         nonlocal labels
-        if not hasattr(matrix, "columns"):
+        if not hasattr(matrix, "columns") and (library_of(matrix), np.ndim(matrix)) != (
+            "xarray",
+            2,
+        ):
             return matrix
         values, own = labelled_matrix("covariances", matrix)
         labels = labels or own
-        if own and labels and can_align(_Order(own), labels):
+        if own and labels and can_align(_Order(own), labels, "covariances"):
             return reordered("covariances", values, own, labels)
         return values
 
@@ -108,9 +151,12 @@ def chosen_names(names: Iterable[object] | None, own: Names, units: int) -> tupl
 
 def _in_order(name: str, vector: Any, labels: Names) -> tuple[Any, Names]:
     """A mapping or Series in the order of `labels`, for which its own stand in."""
+    only_aligns = library_of(vector) == "xarray"
+    vector = with_labels(name, vector, labels)
     if not _checks.is_labelled(vector) or _is_unlabelled(vector.keys()):
         return vector, labels
-    labels = labels or _checks.unit_names(vector.keys(), len(vector))
+    own = _checks.unit_names(vector.keys(), len(vector))
+    labels = labels or (_Order(own) if only_aligns else own)
     return _checks.aligned(name, vector, labels), labels
 
 

@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 from . import _checks, _core, methods
 from ._allocation import Allocation, Errors
 from ._checks import EstimateWarning, Seed
-from ._measures import Measure, checked_measure
+from ._inputs.arrays import Names, bad_cell
+from ._inputs.vectors import unit_vector
+from ._measures import ES, EntropicVaR, Measure, VaR, checked_measure
 from ._progress import Bar, Progress, Report, reporter
-from ._scenarios import Scenarios, read_table
-from ._tables import Names, bad_cell
+from ._scenarios import Scenarios, doubts_of, read_table
 from ._value import Value
 
 T = TypeVar("T")
@@ -50,7 +51,7 @@ class Request:
                 "method must be an estimator such as methods.Kernel(), "
                 f"got {_checks.described(method)}"
             )
-        self.method = method
+        self.method = method = None if method is None else method._for_units(self.names)
         self.rule = rule if rule in RULES else _checks.choice("rule", rule, RULES)
         may_be_random = self.model is not None or (
             stderr is not False and _checks.flag("stderr", stderr)
@@ -60,7 +61,7 @@ class Request:
         if may_be_random or progress is not None:
             self.report = reporter(progress)
         self.options = _core.Options(
-            _checks.exposure_vector(exposures, units, self.names),
+            None if exposures is None else unit_vector("exposures", exposures, units, self.names),
             None if method is None else method._native,
             self.rule == "directional",
             bool(stderr),
@@ -84,6 +85,8 @@ class Request:
                 return len(source.names)
         cells, self.names, shape = read_table(source)
         self.table = _core.Table(cells, False, None)
+        if self.names is not None:
+            self.notes = _checks.warn_of(doubts_of(source, cells, self.names, "loss"))
         return shape[1]
 
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
@@ -118,11 +121,26 @@ class Request:
             kind=self.kind,
             seed=self.seed if was_random else None,
             n=fields["n"] or None,
-            notes=(*self.notes, *fields["notes"], *fields["warnings"]),
+            notes=(
+                *self.notes,
+                *_level_notes(measure, self.kind),
+                *fields["notes"],
+                *fields["warnings"],
+            ),
             _names=self.names,
             _errors=errors and Errors(*errors),
             _diagnostics=fields["diagnostics"],
         )
+
+
+def _level_notes(measure: Measure, kind: str) -> tuple[str, ...]:
+    """Libraries that take returns often take the tail's probability for a level."""
+    if kind != "pnl" or not isinstance(measure, ES | VaR | EntropicVaR) or measure.alpha >= 0.5:
+        return ()
+    return (
+        f"Levels are confidence levels, also for gains: for the worst {100 * measure.alpha:.12g}%, "
+        f"{type(measure).__name__}({1 - measure.alpha:.12g}) may be meant.",
+    )
 
 
 def measure_list(measure: Any) -> list[Measure]:

@@ -2,34 +2,29 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _checks, _core
-from ._checks import Floats
+from ._checks import Floats, library_of
+from ._inputs.alignment import row_index, warn_if_misaligned
+from ._inputs.arrays import Names, Part, bad_cell, place
+from ._inputs.frames import to_parts
+from ._inputs.sparse import SparseCells, is_sparse, without_incomplete_rows
 from ._labels import chosen_names
-from ._tables import (
-    Names,
-    Part,
-    bad_cell,
-    library_of,
-    place,
-    row_index,
-    to_parts,
-    warn_if_misaligned,
-)
 from ._value import Immutable
 
 if TYPE_CHECKING:
     from ._chunked import ChunkedTable
 
+Cells: TypeAlias = "list[Part] | SparseCells | ChunkedTable"
+
 KINDS = ("loss", "pnl")
 _MISSING = ("raise", "drop")
-_ISO_DAY = re.compile(r"\d{4}-(0\d|1[0-2])-\d\d")  # such text sorts as the dates do
 # A larger table is checked by the first pass over it, so that it is read no more than it must be.
 _MOST_CELLS_CHECKED_EARLY = 1 << 20
 
@@ -37,13 +32,14 @@ _MOST_CELLS_CHECKED_EARLY = 1 << 20
 class Scenarios(Immutable):
     """A table with one row per scenario and one column per unit.
 
-    Float arrays and frames are viewed, not copied, so do not change them while this is in use.
+    Float arrays and frames are viewed, not copied, so do not change them while this is in use. A
+    frame with a column that seems to be no unit, such as a total or a year, gets a `RiskWarning`.
 
     Parameters
     ----------
     values
-        N x d: a NumPy array or memmap, nested list, mapping of columns, pandas or Polars frame,
-        Arrow table, or Dask array or frame.
+        N x d: a NumPy array or memmap, SciPy sparse array, nested list, mapping of columns, pandas
+        or Polars frame, Arrow table, or Dask array or frame.
     kind
         "loss" if a positive number is a loss, "pnl" if it is a gain.
     probabilities
@@ -59,15 +55,17 @@ class Scenarios(Immutable):
     (2, 2)
     """
 
-    __slots__ = ("_cells", "_names", "kind", "notes", "probabilities", "shape")
+    # Pickles hold these in order, so a new one goes last.
+    __slots__ = ("_cells", "_names", "kind", "notes", "probabilities", "shape", "_labels")  # noqa: RUF023
 
-    _cells: list[Part] | ChunkedTable
+    _cells: Cells
     _names: Names
     kind: str
     notes: tuple[str, ...]
-    """What was left out or reordered on the way in. Results repeat these."""
+    """What was left out, reordered or doubted on the way in. Results repeat these."""
     probabilities: Floats | None
     shape: tuple[int, int]
+    _labels: dict[str, tuple[str, ...]]
 
     def __init__(
         self,
@@ -79,33 +77,61 @@ class Scenarios(Immutable):
         missing: str = "raise",
     ) -> None:
         kind = _checks.choice("kind", kind, KINDS)
+        self._read(values, kind, probabilities, names, missing)
+
+    def _read(
+        self,
+        values: Any,
+        holds: str,
+        probabilities: Any,
+        names: Iterable[object] | None,
+        missing: str,
+    ) -> None:
+        """`holds` is a kind, "prices", or "checked" for prices whose columns need no more doubt."""
         drop = _checks.choice("missing", missing, _MISSING) == "drop"
+        dropped: NDArray[Any] = np.empty(0, np.intp)
+        if drop and is_sparse(values):
+            values, dropped = without_incomplete_rows(values)
         cells, own_names, (rows, units) = read_table(values, allow_masked=drop)
+        rows += len(dropped)
         labels = own_names if names is None else chosen_names(names, own_names, units)
         masses = None if probabilities is None else row_probabilities(probabilities, values, rows)
-        notes: tuple[str, ...] = ()
-        if drop:
-            cells, complete, notes = _drop_incomplete(cells, labels)
-            masses = (
-                None if masses is None else _checks.frozen("probabilities", masses[complete], 1)
-            )
-            rows = int(complete.sum())
+        if masses is not None and not drop:
+            _core.check_probabilities(masses)
+        doubts = () if holds == "checked" else doubts_of(values, cells, own_names, holds, masses)
+        if drop and not isinstance(cells, SparseCells):
+            cells, dropped = _drop_incomplete(cells, labels)
+        elif isinstance(cells, SparseCells):
+            if len(cells.values) <= _MOST_CELLS_CHECKED_EARLY:
+                cells.check(labels)
         elif isinstance(cells, list) and rows * units <= _MOST_CELLS_CHECKED_EARLY:
             check_cells(cells, labels)
-        if masses is not None:
+        if masses is not None and drop:
+            masses = _checks.frozen("probabilities", np.delete(masses, dropped), 1)
             _core.check_probabilities(masses)
-        self.__setstate__((cells, labels, kind, notes, masses, (rows, units)))
+        notes = (dropped_note(len(dropped), rows),) if len(dropped) else ()
+        kind = holds if holds in KINDS else "loss"
+        shape = (rows - len(dropped), units)
+        self.__setstate__((cells, labels, kind, notes + _checks.warn_of(doubts), masses, shape))
 
     @classmethod
-    def from_prices(cls, prices: Any, *, log: bool = False, missing: str = "raise") -> Scenarios:
+    def from_prices(
+        cls, prices: Any, *, log: bool = False, missing: str = "raise", field: str | None = None
+    ) -> Scenarios:
         """The returns between successive rows of prices, as gains.
 
-        Rows run from oldest to newest; a frame indexed by dates is put in that order. With
-        missing="drop", returns are taken between the rows on which every price is known.
+        Rows run from oldest to newest; a frame or a mapping of Series that has dates is put in that
+        order. With missing="drop", returns are taken between the rows on which every price is
+        known. Of quotes, `field` picks "open", "high", "low", "close" or "adjusted close"; under
+        two levels of column names the default is the adjusted close, or else the close.
         """
-        prices, notes = _in_date_order(prices)
-        table = cls(prices, missing=missing)
+        from ._inputs.prices import prepared_prices
+
+        prepared = prepared_prices(prices, field)
+        table = Scenarios.__new__(Scenarios)
+        table._read(prepared.table, "checked" if prepared.doubts else "prices", None, None, missing)
         levels = np.asarray(table.values, dtype=np.float64)
+        doubts = _checks.warn_of(prepared.doubts)
         check_cells([levels], table._names)
         if len(levels) < 2:
             raise ValueError("returns need at least two rows of prices")
@@ -117,15 +143,84 @@ class Scenarios(Immutable):
             )
         changes = np.diff(levels, axis=0) / levels[:-1]
         returns = np.log1p(changes) if _checks.flag("log", log) else changes
-        return cls(returns, kind="pnl", names=table._names)._noting(*notes, *table.notes)
+        notes = (*prepared.notes, *table.notes, *doubts)
+        return cls(returns, kind="pnl", names=table._names)._noting(*notes)
+
+    @classmethod
+    def from_events(
+        cls,
+        scenario: ArrayLike,
+        unit: ArrayLike,
+        loss: ArrayLike,
+        *,
+        scenarios: int,
+        event: ArrayLike | None = None,
+        basis: str = "aggregate",
+    ) -> Scenarios:
+        """A sparse table from a year loss table, which has a record for each loss.
+
+        Parameters
+        ----------
+        scenario, unit, loss
+            One entry for each record, in any order. Records that share a scenario and a unit are
+            added. Numbered units are sorted, and named ones keep their order. A single name will
+            do for `unit`.
+        scenarios
+            How many were simulated. Those without a record lose nothing.
+        event
+            Tells a scenario's events apart, for the occurrence basis.
+        basis
+            "aggregate", or "occurrence" to keep only each scenario's largest event, judged by its
+            total over the units. Events that tie share the place equally.
+
+        Examples
+        --------
+        >>> perils = ["wind", "wind", "quake"]
+        >>> Scenarios.from_events([1, 1, 3], perils, [5, 2, 4], scenarios=4).values
+        array([[7., 0.],
+               [0., 0.],
+               [0., 4.],
+               [0., 0.]])
+        """
+        from ._inputs.events import BASES, from_events
+
+        count, basis = _checks.whole("scenarios", scenarios), _checks.choice("basis", basis, BASES)
+        cells, names, doubts = from_events(scenario, unit, loss, count, event, basis)
+        return cls._of(cells, names, "loss")._noting(*_checks.warn_of(doubts))
+
+    @classmethod
+    def _of(
+        cls,
+        cells: list[Part] | SparseCells,
+        names: Names,
+        kind: str,
+        probabilities: Floats | None = None,
+        labels: dict[str, tuple[str, ...]] | None = None,
+    ) -> Self:
+        """From cells whose reading has been checked."""
+        if probabilities is not None:
+            probabilities = probabilities.view()
+            probabilities.setflags(write=False)
+            _core.check_probabilities(probabilities)
+        table = cls.__new__(cls)
+        table.__setstate__((cells, names, kind, (), probabilities, _shape(cells), labels or {}))
+        return table
 
     @property
     def names(self) -> tuple[str, ...]:
         return self._names or _checks.default_names(self.shape[1])
 
     @property
+    def labels(self) -> Mapping[str, tuple[str, ...]]:
+        """For each label column of the file, such as a desk, one value per unit."""
+        return MappingProxyType(self._labels)
+
+    @property
     def values(self) -> Part:
-        """The table as one read-only array, in its own kind. Separate columns are copied."""
+        """The table as one dense, read-only array, in its own kind.
+
+        Separate columns, sparse cells and Dask chunks are copied.
+        """
         array: Part
         if not isinstance(self._cells, list):
             array = self._cells.to_array()
@@ -148,6 +243,8 @@ class Scenarios(Immutable):
         return tuple(getattr(self, name) for name in Scenarios.__slots__)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
+        if len(state) < len(Scenarios.__slots__):
+            state = (*state, {})  # no labels
         for name, value in zip(Scenarios.__slots__, state, strict=True):
             object.__setattr__(self, name, value)
 
@@ -159,33 +256,64 @@ class Scenarios(Immutable):
         return copy
 
 
-def read_table(
-    values: Any, *, allow_masked: bool = False
-) -> tuple[list[Part] | ChunkedTable, Names, tuple[int, int]]:
+def read_table(values: Any, *, allow_masked: bool = False) -> tuple[Cells, Names, tuple[int, int]]:
     """A table's cells, its own column names and its shape."""
-    cells: list[Part] | ChunkedTable
+    cells: Cells
+    names: Names
     if type(values) is not np.ndarray and library_of(values) == "dask":
         from ._chunked import ChunkedTable
 
         cells = ChunkedTable.from_dask(values)
-        names, shape = cells.names, cells.shape
+        names = cells.names
+    elif type(values) is not np.ndarray and is_sparse(values):
+        cells, names = SparseCells.from_scipy(values), None
     else:
         cells, names = to_parts(values, allow_masked=allow_masked)
-        # Several parts are single columns.
-        shape = cells[0].shape if len(cells) == 1 else (len(cells[0]) if cells else 0, len(cells))
+    shape = _shape(cells)
     if shape[0] == 0 or shape[1] == 0:
         raise ValueError(f"the table is empty: it has no {'columns' if shape[0] else 'rows'}")
     return cells, names, shape
 
 
-def check_cells(parts: list[Part], names: Names) -> None:
+def _shape(cells: Cells) -> tuple[int, int]:
+    if not isinstance(cells, list):
+        return cells.shape
+    # Several parts are single columns.
+    return cells[0].shape if len(cells) == 1 else (len(cells[0]) if cells else 0, len(cells))
+
+
+def doubts_of(
+    values: Any, cells: Cells, names: Names, holds: str, masses: Floats | None = None
+) -> tuple[str, ...]:
+    """Reasons to think that a table is not N scenarios of d units."""
+    if isinstance(cells, SparseCells) or (names is None and masses is None):
+        return ()
+    if not isinstance(cells, list):
+        return cells.doubts
+    from ._inputs import doubts
+
+    found = doubts.doubts_about(values, cells, names, holds)
+    if masses is not None:
+        found += doubts.doubts_about_probabilities(cells, masses, holds)
+    return tuple(found)
+
+
+def dropped_note(dropped: int, rows: int) -> str:
+    return f"{dropped:,} of {rows:,} rows had a missing value and were dropped."
+
+
+def check_cells(cells: list[Part] | SparseCells, names: Names) -> None:
+    if isinstance(cells, SparseCells):
+        cells.check(names)
+        return
     try:
-        _core.row_totals(parts, np.zeros(sum(part.shape[1] for part in parts)))
+        _core.row_totals(cells, np.zeros(sum(part.shape[1] for part in cells)))
     except _core.BadCell as cell:
         raise bad_cell(cell.args[0], cell.args[1], cell.args[2], names) from None
 
 
 def row_probabilities(probabilities: Any, table: Any, rows: int) -> Floats:
+    probabilities = _checks.single_column(probabilities)
     masses = _checks.numeric("probabilities", probabilities).view()
     if masses.shape != (rows,):
         raise ValueError(
@@ -217,32 +345,8 @@ def as_scenarios(data: Any, kind: str = "loss") -> Scenarios:
     return data
 
 
-def _in_date_order(prices: Any) -> tuple[Any, tuple[str, ...]]:
-    """A frame sorted by its index if that holds dates, and a note if that moved any row."""
-    if library_of(prices) == "dask" and hasattr(type(prices), "loc"):
-        prices = prices.compute()
-    index = row_index(prices) if library_of(prices) == "pandas" else None
-    if index is None or index.nlevels > 1:
-        return prices, ()
-    known = index.dropna()
-    if not (
-        hasattr(index, "year")
-        or known.inferred_type in ("date", "datetime")
-        or (known.inferred_type == "string" and all(map(_ISO_DAY.fullmatch, known)))
-    ):
-        return prices, ()
-    if len(known) < len(index):
-        raise ValueError(f"prices has no date in row {index.isna().argmax()}")
-    if len(twice := index[index.duplicated()]):
-        raise ValueError(f"prices has more than one row for {twice[0]}")
-    if index.is_monotonic_increasing:
-        return prices, ()
-    return prices.sort_index(), ("The prices were put in date order.",)
-
-
-def _drop_incomplete(
-    cells: list[Part] | ChunkedTable, names: Names
-) -> tuple[list[Part] | ChunkedTable, NDArray[np.bool_], tuple[str, ...]]:
+def _drop_incomplete(cells: Cells, names: Names) -> tuple[list[Part], NDArray[np.intp]]:
+    """The complete rows, and the numbers of the others."""
     if not isinstance(cells, list):
         raise ValueError("missing='drop' needs a table in memory; drop the rows with Dask first")
     complete = np.ones(len(cells[0]), dtype=np.bool_)
@@ -253,10 +357,7 @@ def _drop_incomplete(
             raise bad_cell(row, first_column + column, part[row, column], names)
         complete &= ~np.isnan(part).any(axis=1)
         first_column += part.shape[1]
-    if complete.all():
-        return cells, complete, ()
     if not complete.any():
         raise ValueError("no rows are left: every row has a missing value")
-    dropped = f"{len(complete) - complete.sum():,} of {len(complete):,} rows"
-    note = f"{dropped} had a missing value and were dropped."
-    return [part[complete] for part in cells], complete, (note,)
+    dropped = np.flatnonzero(~complete)
+    return [part[complete] for part in cells] if len(dropped) else cells, dropped

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _checks, _core
 from ._checks import Floats
-from ._tables import warn_if_misaligned as _warn_if_misaligned
+from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
 from ._value import Value as _Value
 
 __all__ = [

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core
+from . import _checks, _core, _labels
 from ._value import Value as _Value
 
 __all__ = [
@@ -37,6 +38,10 @@ class Method(_Value):
     @property
     def name(self) -> str:
         return type(self).__name__
+
+    def _for_units(self, names: tuple[str, ...] | None) -> Method:
+        """The method with any labelled setting put in the order of these units."""
+        return self
 
 
 class Empirical(Method):
@@ -81,14 +86,26 @@ class KernelScore(Method):
     """Integration by parts with the score of a kernel density estimate of a table's tail.
 
     `bandwidth` is "normal-scale", "cross-validated", "cross-validated-diagonal", or the kernel's
-    covariance in the units of the table.
+    covariance in the units of the table. A frame is aligned with the table by its labels.
     """
 
     bandwidth: str | _checks.Floats
+    _labels: tuple[str, ...] | None = None
 
     def __init__(self, *, bandwidth: str | ArrayLike = "normal-scale") -> None:
+        if not isinstance(bandwidth, str):
+            bandwidth, labels = _labels.labelled_matrix("bandwidth", bandwidth)
+            self.__dict__["_labels"] = labels
         chosen, native = _bandwidth(bandwidth)
         self._define(_core.Method.kernel_score(native), bandwidth=chosen)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (*super().__reduce__(), {"_labels": self._labels})
+
+    def _for_units(self, names: tuple[str, ...] | None) -> Method:
+        if self._labels is None or isinstance(self.bandwidth, str):
+            return self
+        return KernelScore(bandwidth=_labels.bandwidth_for(self.bandwidth, self._labels, names))
 
 
 class Blocks(Method):

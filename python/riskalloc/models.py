@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core, _labels, _scenarios, _tables
+from . import _checks, _core, _labels, _scenarios
 from ._checks import Floats, Seed
+from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
 from ._value import Value as _Value
 from .copulas import Copula as _Copula
 from .marginals import Marginal as _Marginal
@@ -77,7 +78,7 @@ class CopulaModel(Model):
         converted = {key: _as_marginal(law) for key, law in {id(law): law for law in given}.items()}
         laws = tuple(converted[id(law)] for law in given)
         labels = getattr(copula, "_labels", None)
-        if labels and keys and _labels.can_align(labels, keys):
+        if labels and keys and _labels.can_align(labels, keys, "the correlation"):
             matrix = _labels.reordered(
                 "the correlation", copula._arguments["correlation"], labels, keys
             )
@@ -178,7 +179,8 @@ class NormalMixture(Model):
         names: _Names = None,
     ) -> None:
         masses = _checks.frozen("weights", weights, 1)
-        _tables.warn_if_misaligned([("means", means), ("weights", weights)])
+        weights = _checks.single_column(weights)
+        _warn_if_misaligned([("means", means), ("weights", weights)])
         centres, spreads, labels = _labels.mixture_components(means, covariances)
         if spreads.ndim == 2:
             spreads = np.broadcast_to(spreads, (len(masses), *spreads.shape))
@@ -213,10 +215,10 @@ class NormalMixture(Model):
         table = _scenarios.as_scenarios(data, kind)
         values = np.asarray(table.values, dtype=np.float64)
         _scenarios.check_cells([values], table._names)
-        if hasattr(bandwidth, "columns"):
-            matrix, labels = _labels.labelled_matrix("bandwidth", bandwidth)
-            if labels and table._names and set(labels) == set(table._names):
-                bandwidth = _labels.reordered("bandwidth", matrix, labels, table._names)
+        if not isinstance(bandwidth, str):
+            bandwidth = _labels.bandwidth_for(
+                *_labels.labelled_matrix("bandwidth", bandwidth), table._names
+            )
         options = _checks.plain_options(0, None)
         kernel = _core.kde_bandwidth(
             [values], _bandwidth(bandwidth)[1], table.probabilities, options

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import riskalloc as ra
-from riskalloc import _checks, copulas, marginals, methods, models
+from riskalloc import copulas, marginals, methods, models
+from riskalloc._inputs.vectors import unit_vector
 
 
 def unaligned(x):
@@ -62,7 +63,7 @@ def test_the_layout_of_an_argument_changes_nothing(layout):
 
 def test_the_core_is_never_handed_unaligned_numbers():
     assert ra.Scenarios(TABLE, probabilities=unaligned(np.ones(200))).probabilities.flags.aligned
-    assert _checks.exposure_vector(unaligned(np.ones(2)), 2, None).flags.aligned
+    assert unit_vector("exposures", unaligned(np.ones(2)), 2, None).flags.aligned
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ examples:
   riskalloc demo
   riskalloc allocate losses.csv --measure es:0.975 --measure var:99%
   riskalloc allocate prices.xlsx --kind prices --exposures book.csv --measure es:0.975
+  riskalloc allocate years.csv --scenarios 10000 --basis occurrence --measure var:0.995
   riskalloc allocate model.toml --measure var:0.995 --rtol 0.001 --seed 1 --format json
 """
 _METHODS = textwrap.fill("  ".join(specs.METHODS), 78, break_on_hyphens=False)
@@ -58,7 +59,9 @@ def parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     allocate.add_argument(
-        "file", metavar="FILE", help="a CSV, TSV, xlsx, Parquet or npy table, or a TOML model"
+        "file",
+        metavar="FILE",
+        help="a CSV, TSV, xlsx, Parquet or npy table, a Parquet folder, or a TOML model",
     )
     _add_job(allocate)
     _add_reading(allocate)
@@ -122,6 +125,39 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         choices=("raise", "drop"),
         help="stop at a missing cell (the default), or drop its scenario",
     )
+    add(
+        "--missing-values",
+        action="append",
+        metavar="A,B",
+        help="further codes for a missing cell, as in --missing-values=-99.99",
+    )
+    add(
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep only these rows, or with != the others; may be repeated",
+    )
+    add(
+        "--field",
+        metavar="NAME",
+        help="open, high, low or close of quotes (default: the adjusted close, else the close)",
+    )
+    add = command.add_argument_group(
+        "for year loss tables, which list only the losses"
+    ).add_argument
+    add(
+        "--scenarios",
+        type=number,
+        metavar="N",
+        help="how many were simulated; absent ones lose zero",
+    )
+    add("--samples", type=number, metavar="S", help="the samples of each period, in an Oasis table")
+    add(
+        "--basis",
+        type=_word,
+        choices=("aggregate", "occurrence"),
+        help="add a scenario's events (the default), or keep the largest",
+    )
     add = command.add_argument_group(
         "for ambiguous files (a message says when one is needed)"
     ).add_argument
@@ -133,10 +169,11 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     )
     add(
         "--layout",
-        metavar="wide|S,U,V",
-        help="wide, or a long table's scenario, unit and value columns",
+        metavar="wide|by-unit|S,U,V",
+        help="a row per scenario, a row per unit, or a long table's scenario, unit and value",
     )
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--table", type=int, metavar="K", help="which of several tables in one file, from 1")
     add("--header", type=int, metavar="LINE", help="the line of column names; 0 for none")
     add("--separator", metavar="MARK", help="such as ';' or tab")
     add("--decimal", metavar="point|comma", help="the decimal mark")

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from .. import _core
 from .._api import allocate
 from .._files import read_model
-from .._files.options import Options
 from .._files.storage import as_path
+from .._files.tables.options import Options
 from . import specs
 from .arguments import parser
 from .output import Output
@@ -25,6 +25,7 @@ DEMO_FILE = Path(__file__).with_name("synthetic_losses.csv")
 _TABLE_FLAGS = (
     *("kind", "columns", "probabilities", "missing", "totals", "layout"),
     *("sheet", "header", "separator", "decimal", "encoding", "date_format"),
+    *("scenarios", "samples", "basis", "where", "missing_values", "table", "field"),
 )
 
 
@@ -77,12 +78,18 @@ def _source(arguments: argparse.Namespace) -> Scenarios | Model:
             flag = next(iter(given)).replace("_", "-")
             raise ValueError(f"--{flag} applies to tables; a model is described by its file alone")
         return model
-    from .._files.loading import load_scenarios
+    from .._files.tables.loading import load_scenarios
 
     for flag in {"columns", "layout"} & given.keys():
-        (names,) = csv.reader([" ".join(given[flag].splitlines())], skipinitialspace=True)
-        given[flag] = [name.strip() for name in names if name.strip()]
+        given[flag] = _items(given[flag])
+    if "missing_values" in given:
+        given["missing_values"] = [x for text in given["missing_values"] for x in _items(text)]
     return load_scenarios(path, Options(**given, flag_prefix="--"))
+
+
+def _items(text: str) -> list[str]:
+    (items,) = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
+    return [item.strip() for item in items if item.strip()]
 
 
 def _lookup(arguments: argparse.Namespace, flag: str, units: tuple[str, ...]) -> Any:
@@ -95,7 +102,7 @@ def _lookup(arguments: argparse.Namespace, flag: str, units: tuple[str, ...]) ->
         if given:
             raise ValueError(f"--{flag}-{next(iter(given))} needs --{flag}")
         return None
-    from .._files.lookups import read_exposures, read_groups
+    from .._files.tables.lookups import read_exposures, read_groups
 
     read = read_exposures if flag == "exposures" else read_groups
     return read(as_path(name), units, Options(**given, flag_prefix=f"--{flag}-"))

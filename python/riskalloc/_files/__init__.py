@@ -1,7 +1,7 @@
-"""Reading and writing files. docs/files.md describes the formats."""
+"""Reading and writing files. docs/files.md and docs/reading.md describe the formats."""
 
 from .models import read_model, write_model
 from .results import read_results, write_results
-from .scenarios import read_scenarios
+from .tables.reader import read_scenarios
 
 __all__ = ["read_model", "read_results", "read_scenarios", "write_model", "write_results"]

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._checks import RiskWarning, described, listed, plain
 from .._value import Value
-from .decoding import to_utf8
+from .encodings import to_utf8
 from .storage import MOST_MODEL_BYTES, PathLike, as_path, blaming, read_bytes, write_whole
 
 if TYPE_CHECKING:
@@ -25,6 +25,12 @@ FORMAT = "riskalloc-model"
 VERSION = 1
 _NESTED_ROLES = {"copula": "copula", "marginal": "marginal", "radius": "marginal"}
 _DEEPEST = 20
+_MOST_KEY_PARTS = 50
+_STRING_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'
+    r"'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#.*"
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_MOST_KEY_PARTS}}}")
 
 
 def read_model(path: PathLike) -> Model:
@@ -34,14 +40,21 @@ def read_model(path: PathLike) -> Model:
         text, notes = to_utf8(read_bytes(source, MOST_MODEL_BYTES), None, "save it as UTF-8")
         for note in notes:
             warnings.warn(f"{source}: {note}", RiskWarning, stacklevel=2)
+        content = re.sub(r"\r\n?", "\n", text.decode())
+        _check_dotted_keys(content)
         try:
-            document = tomllib.loads(re.sub(r"\r\n?", "\n", text.decode()))
+            model: Model = _built("model", _model_table(tomllib.loads(content)), "the model", 0)
         except tomllib.TOMLDecodeError as error:
             raise ValueError(f"this is not valid TOML: {error}") from None
         except RecursionError:
             raise ValueError("the TOML is nested too deeply") from None
-        model: Model = _built("model", _model_table(document), "the model", 0)
         return model
+
+
+def _check_dotted_keys(content: str) -> None:
+    """The parser's time grows with the square of a key's parts."""
+    if _LONG_KEY.search(_STRING_OR_COMMENT.sub("x", content)):
+        raise ValueError(f"the TOML is nested too deeply: a key has over {_MOST_KEY_PARTS} parts")
 
 
 def write_model(model: Model, path: PathLike) -> None:

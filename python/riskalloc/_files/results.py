@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from .._allocation import Allocation
 from .._checks import described
 from .._display import printable
-from .decoding import to_utf8
+from .encodings import to_utf8
 from .storage import MOST_RESULT_BYTES, PathLike, as_path, blaming, read_bytes, write_whole
 
 _CSV_HEADER = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from .. import marginals, models
 from .._checks import Floats
+from .._inputs.sparse import SparseCells
 from .._scenarios import Scenarios
 from ._result import ROUNDING
 from ._runs import Runs, loss_sign
@@ -59,14 +61,12 @@ class Laws:
 
     def _table_bands(self, table: Scenarios, signs: Floats) -> list[tuple[Floats, Floats]]:
         """Keeps each unit's rising losses x and P(X >= x), and returns bands to sift by."""
-        values, masses = table.values, table.probabilities
-        if masses is not None:
-            values, masses = values[masses > 0], masses[masses > 0] / masses.sum()
-        even = np.arange(len(values), 0, -1) / len(values)
+        even: Floats | None = None
         levels, bands = np.linspace(0, 1, 33), []
-        for j, sign in enumerate(signs):
-            losses = values[:, j] * sign
+        for (values, masses), sign in zip(_columns(table), signs, strict=True):
+            losses = values * sign
             if masses is None:
+                even = np.arange(len(losses), 0, -1) / len(losses) if even is None else even
                 losses, tails = np.sort(losses), even
             else:
                 order = np.argsort(losses)
@@ -85,6 +85,27 @@ class Laws:
             return bool((losses >= points).all())
         reached = np.append(tails, 0)[np.searchsorted(losses, points)]
         return bool((reached >= other_tails * (1 - ROUNDING - 4e-16 * len(tails))).all())
+
+
+def _columns(table: Scenarios) -> Iterator[tuple[Floats, Floats | None]]:
+    """Each unit's values and their positive probabilities. A sparse table's zeros go as one."""
+    masses = table.probabilities
+    if masses is not None:
+        masses = masses / masses.sum()
+    if not isinstance(table._cells, SparseCells):
+        kept = slice(None) if masses is None else masses > 0
+        for column in table.values[kept].T:
+            yield column, None if masses is None else masses[kept]
+        return
+    cells = table._cells.by_column()
+    possible = len(table) if masses is None else np.count_nonzero(masses)
+    for start, stop in itertools.pairwise(cells.indptr):
+        rows, values = cells.indices[start:stop], cells.data[start:stop]
+        own = np.full(len(rows), 1 / len(table)) if masses is None else masses[rows]
+        values, own = values[own > 0], own[own > 0]
+        if len(own) < possible:
+            values, own = np.append(values, 0), np.append(own, max(1 - own.sum(), 0))
+        yield values, own
 
 
 def _marginals(model: models.Model) -> list[marginals.Marginal]:

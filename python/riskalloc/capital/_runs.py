@@ -11,6 +11,7 @@ import numpy as np
 from .. import _checks
 from .._allocation import Allocation
 from .._checks import EstimateWarning, Floats, Seed
+from .._inputs.vectors import unit_vector
 from .._measures import Measure, checked_measure
 from .._request import Request
 from .._scenarios import Scenarios
@@ -100,15 +101,7 @@ def loss_sign(source: Scenarios | Model) -> float:
 
 def per_unit(name: str, given: Any, names: tuple[str, ...], *, finite: bool = True) -> Floats:
     """One number for each unit, from a number, a list or a mapping."""
-    if _checks.is_labelled(given := _checks.computed(given)):
-        given = _checks.aligned(name, given, names)
-    values = np.array(_checks.numeric(name, given))
-    if values.ndim == 0:
-        values = np.full(len(names), values)
-    if values.shape != (len(names),):
-        raise ValueError(
-            f"{name} must have one entry per unit: expected {len(names)}, got shape {values.shape}"
-        )
+    values = np.array(unit_vector(name, given, len(names), names))
     if (bad := ~np.isfinite(values) if finite else np.isnan(values)).any():
         j = int(bad.argmax())
         raise ValueError(

@@ -9,6 +9,8 @@ import numpy as np
 from .._allocation import Allocation
 from .._api import risk
 from .._checks import Floats
+from .._inputs.arrays import Part
+from .._inputs.sparse import SparseCells
 from .._scenarios import Scenarios
 from ..methods import Blocks, CornishFisher
 from ._runs import Runs, loss_sign
@@ -57,6 +59,13 @@ class _ModelParts:
         return result.total
 
 
+def _two_sum(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Knuth's: the sum, and what rounding took from it."""
+    sums = first + second
+    taken = sums - first
+    return sums, (first - (sums - taken)) + (second - taken)
+
+
 class _TableParts:
     """Sums carry their rounding error, so taking a huge column out leaves the others' digits.
 
@@ -67,7 +76,11 @@ class _TableParts:
 
     def __init__(self, runs: Runs, table: Scenarios, exposures: Floats) -> None:
         self.runs, self.probabilities = runs, table.probabilities
-        self.parts = table._cells if isinstance(table._cells, list) else [table.values]
+        cells = table._cells
+        self.sparse = cells.by_column() if isinstance(cells, SparseCells) else None
+        self.parts: list[Part] = []
+        if self.sparse is None:
+            self.parts = cells if isinstance(cells, list) else [table.values]
         self.scales = loss_sign(table) * exposures
         self.rows = len(table)
         self.strip: tuple[int, Floats] = (-1, np.empty(0))
@@ -92,13 +105,20 @@ class _TableParts:
                 yield self.strip[1][j - first] * self.scales[j]
 
     def _sum(self, members: Sequence[int]) -> tuple[Floats, Floats]:
+        errors = np.zeros(self.rows)
+        if self.sparse is not None:
+            sums = np.zeros(self.rows)
+            for j in members:
+                stored = slice(*self.sparse.indptr[j : j + 2])
+                rows = self.sparse.indices[stored]
+                sums[rows], lost = _two_sum(sums[rows], self.sparse.data[stored] * self.scales[j])
+                errors[rows] += lost
+            return sums, errors
         columns = self._columns(members)
-        sums, errors = next(columns), np.zeros(self.rows)
-        for column in columns:  # Knuth's two-sum
-            grown = sums + column
-            taken = grown - sums
-            errors += (sums - (grown - taken)) + (column - taken)
-            sums = grown
+        sums = next(columns)
+        for column in columns:
+            sums, lost = _two_sum(sums, column)
+            errors += lost
         return sums, errors
 
     def _risk(self, losses: Floats) -> float:
@@ -107,7 +127,7 @@ class _TableParts:
         table = (
             losses
             if self.probabilities is None
-            else Scenarios(losses, probabilities=self.probabilities)
+            else Scenarios._of([losses[:, np.newaxis]], None, "loss", self.probabilities)
         )
         # The other estimators only smooth the split, and leave the total as it is.
         if isinstance(self.runs.method, Blocks | CornishFisher):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from riskalloc._files.plain_rows import read_plain_rows
+from riskalloc._files.tables.decode.plain_rows import read_plain_rows
 
 NUMBERS = st.one_of(
     st.floats(allow_nan=False, allow_infinity=False).map(repr),

@@ -12,7 +12,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import riskalloc as ra
-from riskalloc._files import formats, read_scenarios
+from riskalloc._files import read_scenarios
+from riskalloc._files.tables.decode import formats
 
 CLEAN = "Date,Motor,Fire\n2024-01-01,1234.5,-20\n2024-01-02,-0.25,3000\n2024-01-03,7,0.125\n"
 VALUES = [[1234.5, -20], [-0.25, 3000], [7, 0.125]]

@@ -1,23 +1,41 @@
-"""A file's cells before their meaning is known, and the numbers taken from them."""
+"""A file's cells before their meaning is known."""
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .._checks import Floats
-from . import vocabulary
+from ..._checks import Floats
+from ..._inputs import vocabulary
+from ..._inputs.columns import Mask, Rows, are_whole
+from ..._inputs.sparse import Integers
 
 Column: TypeAlias = Any
-"""An Arrow array of float64, or of trimmed text. An empty cell is null."""
-Mask: TypeAlias = NDArray[np.bool_]
-Rows: TypeAlias = NDArray[np.intp]
+"""An Arrow array of float64, or of trimmed text. An empty cell is null.
+
+A typed file may also bring lists or records, which only some steps accept."""
+
+
+@dataclass
+class Remarks:
+    """What a reading has to tell. Every step adds to the same lists."""
+
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    """These become warnings, once the file has been read."""
+
+    def doubt(self, clause: str, *, is_certain: bool = False) -> None:
+        """Refuses the file if the fault is certain."""
+        if is_certain:
+            raise ValueError(clause)
+        self.doubts.append(f"{clause[0].upper()}{clause[1:]}.")
 
 
 @dataclass
@@ -26,10 +44,14 @@ class Grid:
     columns: list[Column]
     line: Callable[[int], str]
     """Where a row stands in the file, such as "line 7". It may be slow."""
-    notes: list[str] = field(default_factory=list)
+    remarks: Remarks = field(default_factory=Remarks)
     separator: str | None = None
     decimal: str | None = None
     """The decimal mark, if the cells that are numbers already have shown it."""
+    labels: frozenset[int] = frozenset()
+    """The columns that are known to hold no amounts, such as a frame's index."""
+    times: frozenset[int] = frozenset()
+    """Those of them whose type is a date, a time or a duration."""
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -41,6 +63,15 @@ class Grid:
     def take(self, rows: Rows) -> Grid:
         columns = [column.take(rows) for column in self.columns]
         return replace(self, columns=columns, line=lambda row: self.line(int(rows[row])))
+
+    def select(self, kept: Sequence[int]) -> Grid:
+        return replace(
+            self,
+            names=[self.names[j] for j in kept],
+            columns=[self.columns[j] for j in kept],
+            labels=frozenset(k for k, j in enumerate(kept) if j in self.labels),
+            times=frozenset(k for k, j in enumerate(kept) if j in self.times),
+        )
 
     def without_empty_rows(self) -> Grid:
         """Also leaves out a remark that stands alone in the last row."""
@@ -59,49 +90,55 @@ class Grid:
                 ):
                     break
                 empty[row] = True
-                self.notes.append(f"The remark on {self.line(row)} was skipped.")
+                self.remarks.notes.append(f"The remark on {self.line(row)} was skipped.")
         kept = np.flatnonzero(~empty)
         if len(kept) and (gaps := kept[-1] + 1 - len(kept)):
-            self.notes.append(f"Empty rows within the table were skipped: {gaps:,}.")
+            self.remarks.notes.append(f"Empty rows within the table were skipped: {gaps:,}.")
         return self.take(kept) if empty.any() else self
 
 
-@dataclass
-class Table:
-    """One column of numbers for each unit. A missing cell is NaN."""
+class Key(NamedTuple):
+    """A column's distinct labels, and which of them each row has."""
 
-    names: list[str]
-    values: list[Floats]
-    labels: list[tuple[str, Column]]
-    place: Callable[[int, str | None], str]
-    """Where the cell of a row and a column's name stands in the file, or the row alone."""
-    notes: list[str]
-    probabilities: Floats | None = None
-    matrix: NDArray[Any] | None = None
-    """The same values as one mapped array, while that is still possible."""
+    labels: Column
+    codes: Integers
 
-    def __len__(self) -> int:
-        return len(self.values[0])
+    def any_row(self) -> Rows:
+        """A row for each label."""
+        rows = np.empty(len(self.labels), np.intp)
+        rows[self.codes] = np.arange(len(self.codes))
+        return rows
 
-    def take(self, rows: Rows) -> Table:
-        # A slice keeps a mapped file on disk.
-        is_top = np.array_equal(rows, np.arange(len(rows)))
-        index = slice(len(rows)) if is_top else rows
-        return Table(
-            self.names,
-            [column[index] for column in self.values],
-            [(name, column.take(rows)) for name, column in self.labels],
-            lambda row, name: self.place(int(rows[row]), name),
-            self.notes,
-            None if self.probabilities is None else self.probabilities[index],
-            self.matrix[index] if is_top and self.matrix is not None else None,
-        )
+    def determines(self, other: Key) -> bool:
+        """Whether rows with the same label here have the same label there."""
+        if len(other.labels) > len(self.labels):
+            return False
+        return bool((other.codes[self.any_row()][self.codes] == other.codes).all())
 
-    def select(self, units: Sequence[int]) -> Table:
-        if list(units) == list(range(len(self.names))):
-            return self
-        names, values = [self.names[j] for j in units], [self.values[j] for j in units]
-        return replace(self, names=names, values=values, matrix=None)
+
+def key_of(column: Column) -> Key:
+    """The labels are in order of appearance. An empty cell is one of them."""
+    encoded = column.dictionary_encode(null_encoding="encode")
+    chunks = [chunk for chunk in getattr(encoded, "chunks", [encoded]) if len(chunk)]
+    codes = [
+        np.frombuffer(chunk.indices.buffers()[1], np.int32, len(chunk), 4 * chunk.offset)
+        for chunk in chunks
+    ]
+    return Key(chunks[-1].dictionary, codes[0] if len(codes) == 1 else np.concatenate(codes))
+
+
+def joint_codes(keys: list[Key]) -> Integers:
+    """A number for each combination of labels."""
+    codes = keys[0].codes.astype(np.int64)
+    for key in keys[1:]:
+        if int(codes.max()) * len(key.labels) >= 2**62:
+            codes = np.unique(codes, return_inverse=True)[1]
+        codes = codes * len(key.labels) + key.codes
+    return codes
+
+
+def is_numeric(column: Column) -> bool:
+    return bool(pa.types.is_float64(column.type))
 
 
 def is_text(column: Column) -> bool:
@@ -109,6 +146,9 @@ def is_text(column: Column) -> bool:
 
 
 def as_text(column: Column) -> Column:
+    if is_numeric(column) and are_whole(to_floats(column[:20].drop_null())):
+        with contextlib.suppress(pa.ArrowInvalid):  # Arrow writes long floats with an exponent
+            column = column.cast(pa.int64())
     return column if is_text(column) else column.cast(pa.string())
 
 
@@ -144,6 +184,12 @@ def to_floats(column: Column) -> Floats:
     return parts[1] if len(parts) == 2 else np.concatenate(parts)
 
 
+def from_floats(values: NDArray[Any]) -> Column:
+    """`pa.array` would spend a while importing pandas."""
+    floats = np.ascontiguousarray(values, dtype=np.float64)
+    return pa.Array.from_buffers(pa.float64(), len(floats), [None, pa.py_buffer(floats)])
+
+
 def to_mask(flags: Column) -> Mask:
     """False where a flag is null."""
     mask: Mask = to_floats(flags.cast(pa.float64())) == 1
@@ -158,15 +204,6 @@ def matches(column: Column, pattern: str) -> Mask:
     return to_mask(pc.match_substring_regex(as_text(column), pattern))
 
 
-def is_sorted(values: Floats) -> bool:
-    """Rising or falling."""
-    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
-
-
-def first(mask: Mask) -> int:
-    return int(mask.argmax())
-
-
 def shown(column: Column, row: int) -> str:
-    text = str(column[row].as_py() or "")
+    text = as_text(column[row : row + 1])[0].as_py() or ""
     return repr(text if len(text) <= 40 else text[:37] + "...")

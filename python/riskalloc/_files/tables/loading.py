@@ -6,111 +6,195 @@ from pathlib import Path
 
 import numpy as np
 
-from .._scenarios import Scenarios
-from . import vocabulary
-from .dates import in_date_order
-from .formats import read_cells
-from .grid import Mask, Table, first
-from .long_form import long_layout, pivoted
+from ..._checks import warn_of
+from ..._inputs import vocabulary
+from ..._inputs.sparse import tabulated
+from ..._scenarios import Scenarios
+from ..storage import blaming
+from .checks import events as event_checks
+from .checks import missing, units
+from .checks.dates import check_prices, in_date_order
+from .checks.listing import ListingCheck
+from .checks.summaries import refuse_summaries
+from .checks.totals import without_totals
+from .decode.formats import read_cells
+from .decode.typed import array_table, without_nested_columns
+from .grid import Grid
 from .options import Options
-from .roles import wide_table
-from .storage import blaming
-from .totals import without_totals
-
-# A larger mapped array is checked by the first pass over it, so that it is read no more often.
-_MOST_MAPPED_CELLS_CHECKED = 1 << 22
+from .roles import Roles
+from .shapes import by_unit, long, oasis, records, stacked, wide
+from .shapes.events import event_layout
+from .shapes.quotes import one_price_each
+from .table import Records, Table
+from .where import kept_rows
 
 
 def load_scenarios(path: Path, options: Options) -> Scenarios:
     with blaming(path):
-        table = without_totals(_table(path, options), options)
-        if options.kind == "prices":
-            table = in_date_order(table, options)
-        table = _complete(table, options)
-        columns = dict(zip(table.names, table.values, strict=True))
-        if options.kind == "prices":
-            _check_prices(table)
-            scenarios = Scenarios.from_prices(columns)
-            table.notes.append(
-                f"{len(table):,} rows of prices gave {len(scenarios):,} simple returns."
-            )
+        reading = _reading(path, options)
+        if isinstance(reading, Records):
+            scenarios = _sparse_scenarios(reading, options)
         else:
-            scenarios = Scenarios(
-                columns if table.matrix is None else table.matrix,
-                kind=options.kind,
-                probabilities=table.probabilities,
-            )
-        return scenarios._noting(*table.notes)
+            scenarios = _dense_scenarios(reading, options)
+        remarks = reading.remarks
+        return scenarios._noting(
+            *dict.fromkeys(remarks.notes), *warn_of(dict.fromkeys(remarks.doubts))
+        )
 
 
-def _table(path: Path, options: Options) -> Table:
+def _reading(path: Path, options: Options) -> Table | Records:
     keys = options.layout[:2] if isinstance(options.layout, tuple) else ()
 
     def keeps_text(name: str) -> bool:
-        is_key = vocabulary.folded(name) in map(vocabulary.folded, keys)
+        is_key = bool(keys) and vocabulary.are_among([name], keys)
         return is_key or vocabulary.is_label(name) or vocabulary.is_unit(name)
 
     cells = read_cells(path, options, keeps_text)
-    if isinstance(cells, Table):
-        if keys:
-            raise ValueError("an npy array without field names cannot be a long table")
-        table = cells
-    elif (layout := long_layout(cells, options)) is None:
-        return wide_table(cells, options)
-    else:
-        table = pivoted(cells, layout, options)
-        if [*map(vocabulary.folded, options.columns or ())] == [
-            vocabulary.folded(cells.names[layout.value])
-        ]:
-            return table
+    if isinstance(cells, np.ndarray):
+        return _with_named_units(array_table(cells, options), options)
+    grid = kept_rows(cells, options)
+    if oasis.is_oasis(grid, options):
+        found = oasis.oasis_records(without_nested_columns(grid, options), options)
+        return _chosen_records(found, Roles(grid, options))
+    options.refuse_lone_flags()
+    by_row = Roles(grid, options.without("probabilities"))
+    if by_unit.is_by_unit(by_row):
+        table = by_unit.by_unit_table(by_row)
+        return _with_named_units(
+            table, options if by_row.chosen is None else options.without("columns")
+        )
+    return _by_scenario(without_nested_columns(grid, options), options)
+
+
+def _with_named_units(table: Table, options: Options) -> Table | Records:
+    """For the shapes in which `probabilities` and `columns` name units, not the file's columns."""
+    if options.probabilities is not None:
+        (weights,) = vocabulary.positions([options.probabilities], table.names, "unit")
+        if len(table.names) == 1:
+            raise ValueError("the table has no unit beside its probabilities")
+        table.probabilities = np.asarray(table.values[weights], dtype=np.float64)
+        table = table.select([j for j in range(len(table.names)) if j != weights])
+    table = _checked_amounts(_chosen(table, options), options)
+    return table if options.scenarios is None else records.records_of_table(table, None, options)
+
+
+def _by_scenario(grid: Grid, options: Options) -> Table | Records:
+    roles = Roles(grid, options)
+    if (priced := one_price_each(roles)) is not grid:
+        roles = Roles(priced, options)
+    refuse_summaries(roles)
+    if options.scenarios is not None:
+        return _events(roles)
+    if (layout := long.long_layout(roles)) is not None:
+        return _long(roles, layout)
+    labels, amounts = wide.labels_and_units(roles)
+    if options.layout is None:
+        stacked.refuse_stacked(roles, labels, amounts)
+    table = _checked_amounts(wide.wide_table(roles, labels, amounts), options)
+    strays = units.strays_of(table, options)
+
+    def event_flags() -> str:
+        count = options.hint("scenarios", stacked.simulated(roles, None))
+        unknown = [x for x in strays if not x.is_certain and x.column > 0]
+        return (
+            options.joined(count, units.choosing_the_rest(table, strays, options))
+            if unknown
+            else count
+        )
+
+    ListingCheck(table, strays, options, event_flags).run()
+    units.check_units(table, strays, options)
+    return table
+
+
+def _long(roles: Roles, layout: stacked.Layout) -> Table:
+    options = roles.options
+    table = long.pivoted(roles, layout)
+    if roles.chosen != [layout.value]:
+        table = _chosen(table, options)
+    table = _checked_amounts(table, options)
+    for j in roles.columns:
+        if j not in layout and vocabulary.is_probability(roles.names[j]):
+            event_checks.check_unused_weights(roles, j, layout.scenario)
+    count = stacked.simulated(roles, layout.scenario)
+    ListingCheck(table, [], options, lambda: options.hint("scenarios", count)).run()
+    return table
+
+
+def _events(roles: Roles) -> Records:
+    options, layout = roles.options, event_layout(roles)
+    event_checks.check_other_columns(roles, layout)
+    if layout.scenario is not None and layout.unit is not None:
+        columns = stacked.Layout(layout.scenario, layout.unit, layout.amounts[0])
+        found = records.long_records(records.without_total_rows(roles, columns), columns)
+        if options.layout is None:
+            wide.note_labels(roles, [j for j in layout.labels if j not in columns])
+        return _chosen_records(found, roles)
+    table = _checked_amounts(wide.wide_table(roles, layout.labels, layout.amounts), options)
+    scenario = None if layout.scenario is None else roles.names[layout.scenario]
+    found = records.records_of_table(table, scenario, options)
+    repeats = (
+        layout.scenario is not None
+        and len(table.names) > 1
+        and len(roles.key(layout.scenario).labels) < len(table)
+    )
+    units.check_units(table, units.strays_of(table, options, events=repeats), options)
+    return found
+
+
+def _chosen(table: Table, options: Options) -> Table:
     if options.columns is None:
         return table
     return table.select(vocabulary.positions(options.columns, table.names, "unit"))
 
 
-def _complete(table: Table, options: Options) -> Table:
-    """The rows without a missing cell. An infinite cell is always an error."""
-    is_large = table.matrix is not None and table.matrix.size > _MOST_MAPPED_CELLS_CHECKED
-    if is_large and options.missing == "raise" and options.kind != "prices":
-        return table
-    gaps: dict[str, Mask] = {}
-    for name, column in zip(table.names, table.values, strict=True):
-        if not np.isfinite(column).all():
-            if (infinite := np.isinf(column)).any():
-                raise ValueError(f"{table.place(first(infinite), name)}: the value is infinite")
-            gaps[name] = np.isnan(column)
-            if gaps[name].all():
-                raise ValueError(
-                    f"column {name!r} has no values; "
-                    f"choose the units with {options.hint('columns')}"
-                )
-    if gaps and options.missing == "raise":
-        name = min(gaps, key=lambda name: first(gaps[name]))
-        raise ValueError(
-            f"{table.place(first(gaps[name]), name)} is missing or NaN; "
-            f"{options.hint('missing', 'drop')} leaves such scenarios out"
-        )
-    if gaps:
-        incomplete = np.any(list(gaps.values()), axis=0)
-        if incomplete.all():
-            raise ValueError("no rows are left: every row has a missing value")
-        table.notes.append(
-            f"{incomplete.sum():,} of {len(table):,} rows had a missing value and were dropped."
-        )
-        table = table.take(np.flatnonzero(~incomplete))
-    masses = table.probabilities
-    if masses is not None and (bad := ~np.isfinite(masses) | (masses < 0)).any():
-        raise ValueError(
-            f"{table.place(first(bad), options.probabilities)}: a probability must be a number "
-            f"of at least 0, got {masses[first(bad)]}"
-        )
-    return table
+def _chosen_records(found: Records, roles: Roles) -> Records:
+    options = roles.options
+    if options.columns is not None and roles.chosen is None:
+        found = found.select(vocabulary.positions(options.columns, found.names, "unit"))
+    missing.check_for_codes(found, options)
+    return event_checks.without_total_units(found, options)
 
 
-def _check_prices(table: Table) -> None:
-    for name, column in zip(table.names, table.values, strict=True):
-        if (bad := column <= 0).any():
-            row = first(bad)
-            raise ValueError(
-                f"{table.place(row, name)}: a price must be positive, got {column[row]}"
-            )
+def _checked_amounts(table: Table, options: Options) -> Table:
+    missing.check_for_codes(table, options)
+    return without_totals(table, options)
+
+
+def _dense_scenarios(table: Table, options: Options) -> Scenarios:
+    if options.kind == "prices":
+        table = in_date_order(table, options)
+    table = missing.complete_rows(table, options)
+    names, values = tuple(table.names), table.values
+    if options.kind == "prices":
+        check_prices(table)
+        returns = Scenarios.from_prices(np.asarray(values).T).values
+        table.remarks.notes.append(
+            f"{len(table):,} rows of prices gave {len(returns):,} simple returns."
+        )
+        return Scenarios._of([returns], names, "pnl", None, table.unit_labels)
+    parts = (
+        [np.asarray(values).T]
+        if isinstance(values, np.ndarray)
+        else [x[:, np.newaxis] for x in values]
+    )
+    return Scenarios._of(parts, names, options.kind, table.probabilities, table.unit_labels)
+
+
+def _sparse_scenarios(found: Records, options: Options) -> Scenarios:
+    found = missing.complete_scenarios(found, options)
+    names = tuple(found.names)
+    cells = tabulated(
+        (found.scenarios, len(names)),
+        found.rows,
+        found.units,
+        found.amounts,
+        events=found.events,
+        kind=options.kind,
+    )
+    filled = len(cells.row_starts) - 1
+    kept = ", and each counts its largest event alone" if found.events is not None else ""
+    found.remarks.notes.append(
+        f"{filled:,} of {found.scenarios:,} scenarios have an amount{kept}; the others are zero."
+    )
+    return Scenarios._of(cells, names, options.kind, found.probabilities, found.unit_labels)

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from .._checks import RiskWarning, default_names, listed
-from . import vocabulary
-from .formats import read_cells
-from .grid import Grid, Table, as_text, first, is_empty
-from .heading import Heading, Row
-from .numerals import is_number, numbers
+from ..._checks import default_names, listed, warn_of
+from ..._inputs import vocabulary
+from ..._inputs.columns import first
+from ..storage import blaming
+from .decode.formats import read_cells
+from .decode.heading import Heading, Row
+from .decode.numerals import is_number, numbers
+from .decode.typed import without_nested_columns
+from .grid import Grid, Remarks, as_text, is_empty
 from .options import Options
 from .roles import holds_words
-from .storage import blaming
 
 _VALUE_NAMES = {
     "exposure": r"(exposure|weight|amount|position|size|notional|holding|value|market value)s?",
@@ -30,8 +31,7 @@ def read_exposures(path: Path, units: Sequence[str], options: Options) -> dict[s
     with blaming(path):
         grid = _by_unit(path, units, "exposure", options)
         (values,) = numbers(grid, [0], options)
-        for note in grid.notes:
-            warnings.warn(f"{path}: {note}", RiskWarning, stacklevel=2)
+        warn_of(f"{path}: {note}" for note in grid.remarks.notes)
         if (bad := ~np.isfinite(values)).any():
             raise ValueError(f"{grid.place(first(bad), 0)}: the exposure is missing or infinite")
         return dict(zip(units, values.tolist(), strict=True))
@@ -52,8 +52,9 @@ def _by_unit(path: Path, units: Sequence[str], what: str, options: Options) -> G
     """One column, with a row for each unit in order."""
     known = set(map(vocabulary.folded, units))
     grid = read_cells(path, options, lambda _: True, lambda rows, _: _heading(rows, known, what))
-    if isinstance(grid, Table):
+    if isinstance(grid, np.ndarray):
         raise ValueError(f"an array has no names; give a table of unit and {what}")
+    grid = without_nested_columns(grid, options)
     if len(grid) == 1 and sum(vocabulary.folded(name) in known for name in grid.names) > 1:
         grid = _transposed(grid, known, what)
     texts = [[cell or "" for cell in as_text(column).to_pylist()] for column in grid.columns]
@@ -64,7 +65,7 @@ def _by_unit(path: Path, units: Sequence[str], what: str, options: Options) -> G
     value = _value_column(grid, key, what)
     loose = {vocabulary.folded(unit): unit for unit in units} if len(known) == len(units) else {}
     exact = set(units)
-    guess = "".join(f". {note}" for note in grid.notes if "UTF-8" in note)
+    guess = "".join(f". {note}" for note in grid.remarks.notes if "UTF-8" in note)
     rows: dict[str, int] = {}
     for row, name in enumerate(texts[key]):
         unit = name if name in exact else loose.get(vocabulary.folded(name))
@@ -79,7 +80,7 @@ def _by_unit(path: Path, units: Sequence[str], what: str, options: Options) -> G
             raise ValueError(f"{grid.place(row, key)}: {name!r} is a duplicate")
     if absent := [unit for unit in units if unit not in rows]:
         raise ValueError(f"the {what} is missing for {listed(absent)}{guess}")
-    column = Grid([grid.names[value]], [grid.columns[value]], grid.line, [], grid.separator)
+    column = Grid([grid.names[value]], [grid.columns[value]], grid.line, Remarks(), grid.separator)
     return column.take(np.array([rows[unit] for unit in units]))
 
 
@@ -117,7 +118,7 @@ def _transposed(grid: Grid, known: set[str], what: str) -> Grid:
     names = [grid.names[j] for j in kept]
     cells = [as_text(grid.columns[j])[0].as_py() for j in kept]
     columns = [pa.array(names, pa.string()), pa.array(cells, pa.string())]
-    return Grid(["unit", what], columns, lambda _: grid.line(0), [], grid.separator)
+    return Grid(["unit", what], columns, lambda _: grid.line(0), Remarks(), grid.separator)
 
 
 def _value_column(grid: Grid, key: int, what: str) -> int:

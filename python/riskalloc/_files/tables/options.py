@@ -2,19 +2,36 @@
 
 from __future__ import annotations
 
+import copy
+import csv
+import io
+import numbers
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from .. import _checks
+from ... import _checks
+from ..._inputs import quotes
 
 _CHOICES = {
     "kind": ("loss", "pnl", "prices"),
     "missing": ("raise", "drop"),
+    "basis": ("aggregate", "occurrence"),
     "totals": ("auto", "keep", "drop"),
 }
 _MARKS = {"comma": ",", "point": ".", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+
+
+class Condition(NamedTuple):
+    column: str
+    is_equal: bool
+    value: str
+
+    def __str__(self) -> str:
+        return f"{self.column}{'=' if self.is_equal else '!='}{self.value}"
 
 
 @dataclass
@@ -33,6 +50,13 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     date_format: str | None = None
+    scenarios: int | None = None
+    samples: int | None = None
+    basis: str = "aggregate"
+    where: Any = None
+    missing_values: Any = None
+    table: int | None = None
+    field: str | None = None
     flag_prefix: str | None = None
     """On the command line, what stands before an option's name in a message."""
 
@@ -53,24 +77,134 @@ class Options:
             self.separator = _MARKS.get(self.separator.lower(), self.separator)
             if not re.fullmatch(r"[\t !#-/:-@^_|~]", self.separator):
                 raise ValueError(f"separator must be one mark or 'tab', got {self.separator!r}")
-        if self.layout is not None:
-            parts = _names("layout", self.layout)
-            self.layout = "wide" if [part.lower() for part in parts] == ["wide"] else parts
-            if self.layout != "wide" and len(set(parts)) * len(parts) != 9:
-                raise ValueError(
-                    "layout must be 'wide', or the names of the scenario, unit and value columns; "
-                    f"got {_checks.listed(parts)}"
-                )
-        if self.kind == "prices" and self.probabilities is not None:
+        for name in ("scenarios", "samples", "table"):
+            if getattr(self, name) is not None:
+                setattr(self, name, _checks.whole(name, getattr(self, name)))
+        if self.field is not None:
+            self.field = quotes.checked_field(self.field)
+        if self.missing_values is not None:
+            self.missing_values = _codes(self.missing_values)
+        self.conditions = _conditions(self.where)
+        self._check_layout()
+        self._check_prices()
+
+    def _check_layout(self) -> None:
+        if self.layout is None:
+            return
+        parts = _names("layout", self.layout)
+        shape = {"wide": "wide", "byunit": "by-unit"}.get(_checks.plain(parts[0]))
+        self.layout = shape if shape and len(parts) == 1 else parts
+        is_long = len(set(parts)) == len(parts) == 3
+        if self.layout is parts and not (is_long or (len(parts) == 1 and self.scenarios)):
+            raise ValueError(
+                "layout must be 'wide', 'by-unit', or the names of the scenario, unit and value "
+                f"columns; got {_checks.listed(parts)}"
+            )
+
+    def _check_prices(self) -> None:
+        if self.kind != "prices":
+            if self.field is not None:
+                raise ValueError(f"{self.hint('field')} applies to {self.hint('kind', 'prices')}")
+            return
+        if self.probabilities is not None:
             raise ValueError("probabilities do not apply to prices, whose rows are not scenarios")
+        if self.scenarios or self.samples or self.basis != "aggregate":
+            raise ValueError(
+                "scenarios, samples and basis apply to tables of losses, not to prices"
+            )
+
+    def refuse_lone_flags(self) -> None:
+        """For any table but Oasis's, which gets a fuller message."""
+        if self.samples is not None:
+            raise ValueError(
+                f"{self.hint('samples')} applies to Oasis's sample period loss tables, which have "
+                "the columns Period, SummaryId, SampleId and Loss"
+            )
+        if self.basis != "aggregate" and self.scenarios is None:
+            raise ValueError(
+                f"the occurrence basis needs {self.hint('scenarios', 'N')}, the number simulated"
+            )
+
+    def without(self, name: str) -> Options:
+        options = copy.copy(self)
+        setattr(options, name, None)
+        return options
+
+    @property
+    def has_no_other_codes(self) -> bool:
+        """Whether the user has said that every other number is an amount."""
+        codes = self.missing_values
+        return codes is not None and (not codes or "none" in map(str.lower, codes))
+
+    @cached_property
+    def missing_numbers(self) -> list[float]:
+        codes = self.missing_values or ()
+        return [
+            float(x) for x in codes if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", x)
+        ]
 
     def hint(self, name: str, value: str | int | list[str] | None = None) -> str:
         """An option as its user would type it."""
         if self.flag_prefix is None:
-            return f"{name}={'...' if value is None else repr(value)}"
+            shown = (
+                "..."
+                if value is None
+                else "N"
+                if value == "N" and name == "scenarios"
+                else repr(value)
+            )
+            return f"{name}={shown}"
         flag = self.flag_prefix + name.replace("_", "-")
-        text = ",".join(value) if isinstance(value, list) else str(value)
-        return flag if value is None else f"{flag} {text if text.isalnum() else repr(text)}"
+        if value is None:
+            return flag
+        if name == "where" and isinstance(value, list):
+            return " ".join(f"{flag} {shlex.quote(condition)}" for condition in value)
+        text = _joined_by_commas(value) if isinstance(value, list) else str(value)
+        return f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+    def joined(self, *hints: str) -> str:
+        return (", " if self.flag_prefix is None else " ").join(hints)
+
+
+def _joined_by_commas(names: list[str]) -> str:
+    csv.writer(line := io.StringIO(), lineterminator="").writerow(names)
+    return line.getvalue()
+
+
+def _cell_text(name: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, numbers.Number):
+        return str(value).removesuffix(".0")
+    if isinstance(value, str) or hasattr(value, "isoformat"):
+        return str(value).strip().removesuffix(" 00:00:00")
+    raise TypeError(f"{name} must hold text or numbers, got {_checks.described(value)}")
+
+
+def _as_list(given: Any) -> list[Any]:
+    is_single = isinstance(given, str | bytes | Mapping) or not hasattr(given, "__iter__")
+    return [given] if is_single else list(given)
+
+
+def _codes(given: Any) -> tuple[str, ...]:
+    return tuple(_cell_text("missing_values", code) for code in _as_list(given))
+
+
+def _conditions(where: Any) -> tuple[Condition, ...]:
+    found = []
+    for item in [] if where is None else _as_list(where):
+        if isinstance(item, Mapping):
+            for column, values in item.items():
+                if not (wanted := _as_list(values)):
+                    raise ValueError(f"where lists no value for {column!r}")
+                found += [Condition(str(column), True, _cell_text("where", x)) for x in wanted]
+        elif not isinstance(item, str):
+            raise TypeError(f"where must be a mapping or text, got {_checks.described(item)}")
+        elif parts := re.fullmatch(r"([^=]*?[^=<>!])(!=|==?)(.*)", item, re.DOTALL):
+            found.append(Condition(parts[1].strip(), parts[2] != "!=", parts[3].strip()))
+        else:
+            raise ValueError(f"where must be COLUMN=VALUE or COLUMN!=VALUE, got {item!r}")
+    return tuple(found)
 
 
 def _names(name: str, value: Any) -> tuple[str, ...]:

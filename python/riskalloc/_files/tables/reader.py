@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from .._scenarios import Scenarios
+from ..._scenarios import Scenarios
+from ..storage import PathLike, as_path
 from .options import Options
-from .storage import PathLike, as_path
 
 
 def read_scenarios(
@@ -24,12 +24,19 @@ def read_scenarios(
     decimal: str | None = None,
     encoding: str | None = None,
     date_format: str | None = None,
+    scenarios: int | None = None,
+    samples: int | None = None,
+    basis: str = "aggregate",
+    where: Mapping[str, object] | Iterable[str] | str | None = None,
+    missing_values: Iterable[str | float] | str | float | None = None,
+    table: int | None = None,
+    field: str | None = None,
 ) -> Scenarios:
-    """Reads a table of scenarios from a CSV, TSV, xlsx, Parquet or npy file.
+    """Reads a table of scenarios from a CSV, TSV, xlsx, Parquet or npy file, or a Parquet folder.
 
     Dates, ids and text are labels, not units, and a column or last row that adds up the others is
     left out. The result's `notes` say what was done. Where a file is ambiguous, the ValueError
-    names the argument that settles it.
+    names the arguments that settle it, and a mere suspicion is a `RiskWarning`.
 
     Parameters
     ----------
@@ -46,7 +53,8 @@ def read_scenarios(
         "auto" leaves out evident totals and stops at doubtful ones, "drop" leaves out both, and
         "keep" counts everything.
     layout
-        "wide", or the names of a long table's scenario, unit and value columns.
+        "wide", "by-unit" for a row for each unit, or the names of a long table's scenario, unit and
+        value columns. With `scenarios`, one name is the scenario column of a wide table.
     sheet
         The name of a workbook's sheet.
     header
@@ -55,6 +63,22 @@ def read_scenarios(
         Such as ";", "," and "cp1250".
     date_format
         How the dates of prices are written, such as "%d/%m/%Y".
+    scenarios
+        How many were simulated, when the file lists only those with a loss. Absent ones lose zero,
+        rows that share a scenario and unit are added, and the table stays sparse.
+    samples
+        The samples of each period, in an Oasis table.
+    basis
+        "aggregate", or "occurrence" to keep each scenario's largest event.
+    where
+        The rows to keep: a mapping from columns to values, or text such as "Class!=All".
+    missing_values
+        Further codes for a missing cell, such as -99.99. "none" says that there are no others.
+    table
+        Which of several tables in one file, from 1.
+    field
+        "open", "high", "low" or "close" of quotes. The default is the adjusted close, or else the
+        close.
     """
     options = Options(
         kind=kind,
@@ -69,6 +93,13 @@ def read_scenarios(
         decimal=decimal,
         encoding=encoding,
         date_format=date_format,
+        scenarios=scenarios,
+        samples=samples,
+        basis=basis,
+        where=where,
+        missing_values=missing_values,
+        table=table,
+        field=field,
     )
     from .loading import load_scenarios  # Arrow is slow to import, and models do not need it
 

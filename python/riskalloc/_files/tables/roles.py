@@ -1,93 +1,202 @@
-"""Tells the columns that hold units from those that label the rows."""
+"""Tells the columns that hold amounts from those that label the rows."""
 
 from __future__ import annotations
 
-import re
-from collections import Counter
+import functools
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._checks import Floats, listed
-from . import vocabulary
-from .grid import Column, Grid, Table, is_empty, is_sorted, is_text, matches, shown, to_floats
-from .numerals import ANY_NUMBER, numbers
+from ..._checks import Floats
+from ..._inputs import counters, vocabulary
+from ..._inputs.columns import are_whole, is_sorted
+from .decode.numerals import ANY_NUMBER
+from .grid import (
+    Column,
+    Grid,
+    Key,
+    is_empty,
+    is_numeric,
+    is_text,
+    key_of,
+    matches,
+    shown,
+    to_floats,
+)
 from .options import Options
 
 _HEAD = 1000
 _NAMES_OF_TEXT = ("name", "label", "description", "comment", "comments", "remark", "remarks")
-# A stock index, a ticker, a country: with fractions in them, these columns are units.
-_ALSO_NAMES_OF_UNITS = ("index", "n", "t", "no", "data", "event")
 # Such as "12.5k", "USD 3.20" or "#DIV/0!": amounts that went wrong, not names.
 _SPOILED_AMOUNT = (
     r"^[^\pL\d]*\d[\d.,' ]*\pL{0,4}[^\pL\d]*$|^\pL{1,4}\.? ?[-(]?\d+[.,]\d|^#[A-Z/0]+[!?]$|^="
     r"|^(?i:[-+]?inf(inity)?)$|^[A-Z]{3} [-(]?\d[\d.,]*\)?$|^-?\d+[.,]\d+\b|^\pN+[.,]\pN+$"
 )
+_TIME_OF_DAY = r"^\d\d?:\d\d"
 
 
-def wide_table(grid: Grid, options: Options) -> Table:
-    weights = probability_column(grid, options)
-    others = [j for j in range(len(grid.names)) if j != weights and not is_padding(grid, j)]
-    if options.columns is not None:
-        units = vocabulary.positions(options.columns, grid.names)
-        if weights in units:
-            raise ValueError(
-                f"column {options.probabilities!r} cannot be a unit and the probabilities"
-            )
-        chosen = set(units)
-        labels = [j for j in others if j not in chosen and _may_label(grid, j)]
-    else:
-        roles = {j: is_label(grid, j, options) for j in others}
-        labels, units = [j for j in others if roles[j]], [j for j in others if not roles[j]]
-        if not units:
-            raise ValueError(
-                f"no column holds amounts: {listed(grid.names)} look like labels; "
-                f"see {options.hint('columns')} and {options.hint('separator')}"
-            )
-        if labels:
-            named = listed(grid.names[j] or f"column {j + 1}" for j in labels)
-            grid.notes.append(f"Read as labels, not as units: {named}.")
-    names = [grid.names[j] for j in units]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"the header has a duplicate of {listed(twice)}; names must be unique")
-    values = numbers(grid, units if weights is None else [*units, weights], options)
-    probabilities = None if weights is None else values.pop()
-    line = grid.line  # so that the table does not keep the cells alive
-    table = Table(
-        names,
-        values,
-        [(grid.names[j], grid.columns[j]) for j in labels],
-        lambda row, name: line(row) + (f", column {name!r}" if name else ""),
-        grid.notes,
-        probabilities,
-    )
-    if options.columns is None:
-        _check_for_strays(table, options)
-    return table
+class Roles:
+    """What each column of a grid seems to be. Facts that take a pass are found once, on demand."""
 
+    def __init__(self, grid: Grid, options: Options) -> None:
+        self.grid, self.names, self.options = grid, grid.names, options
+        self.weights: int | None = None
+        if options.probabilities is not None:
+            (self.weights,) = vocabulary.positions([options.probabilities], grid.names)
+        self.columns = [
+            j
+            for j, column in enumerate(grid.columns)
+            if j != self.weights and (grid.names[j] or column.null_count < len(grid))
+        ]
+        """All but the probabilities, and the nameless empty ones."""
+        self._worded: dict[int, bool] = {}
+        self._whole: dict[int, Floats | None] = {}
+        self._keys: dict[int, Key] = {}
 
-def probability_column(grid: Grid, options: Options) -> int | None:
-    if options.probabilities is None:
-        return None
-    return vocabulary.positions([options.probabilities], grid.names)[0]
+    @functools.cached_property
+    def chosen(self) -> list[int] | None:
+        """The columns that the option `columns` names, unless it names units within a column."""
+        wanted = self.options.columns
+        if wanted is None or not vocabulary.are_among(wanted, self.names):
+            return None
+        return vocabulary.positions(wanted, self.names)
 
+    def holds_words(self, j: int) -> bool:
+        if j not in self._worded:
+            self._worded[j] = holds_words(self.grid.columns[j])
+        return self._worded[j]
 
-def is_padding(grid: Grid, j: int) -> bool:
-    return not grid.names[j] and grid.columns[j].null_count == len(grid)
+    def whole(self, j: int) -> Floats | None:
+        if j not in self._whole:
+            self._whole[j] = None if self.holds_words(j) else whole_numbers(self.grid.columns[j])
+        return self._whole[j]
+
+    def key(self, j: int) -> Key:
+        if j not in self._keys:
+            self._keys[j] = key_of(self.grid.columns[j])
+        return self._keys[j]
+
+    def varies(self, j: int) -> bool:
+        column = self.grid.columns[j]
+        if is_numeric(column):
+            ends = pc.min_max(column).as_py()
+            return bool(ends["min"] != ends["max"])
+        return len(key_of(column[:_HEAD]).labels) > 1 or len(self.key(j).labels) > 1
+
+    def holds_dates(self, j: int) -> bool:
+        return j in self.grid.times or holds_dates(self.grid.columns[j])
+
+    def tells_time(self, j: int) -> bool:
+        name, column = self.names[j], self.grid.columns[j]
+        if vocabulary.is_calendar(name) or vocabulary.is_part_of_date(name) or self.holds_dates(j):
+            return True
+        return is_text(column) and bool(matches(column[:1], _TIME_OF_DAY)[0])
+
+    def names_scenarios(self, j: int) -> bool:
+        """Whether the name or the cells say that this column tells scenarios apart."""
+        name = self.names[j]
+        if vocabulary.is_unit(name):
+            return False
+        is_named = (vocabulary.is_calendar, vocabulary.is_period, vocabulary.is_counter)
+        return any(says(name) for says in (*is_named, vocabulary.is_key)) or self.holds_dates(j)
+
+    def may_label(self, j: int) -> bool:
+        name = self.names[j]
+        if j in self.grid.labels or vocabulary.is_calendar(name) or vocabulary.is_unnamed(name):
+            return True
+        if self.holds_words(j) or self.holds_dates(j):
+            return True
+        is_named = vocabulary.is_label(name) or vocabulary.is_key(name)
+        return (is_named or vocabulary.is_part_of_date(name)) and self.whole(j) is not None
+
+    def is_label(self, j: int) -> bool:
+        """Refuses a column that could be either."""
+        name, column = self.names[j], self.grid.columns[j]
+        if j in self.grid.labels or vocabulary.is_calendar(name) or self.holds_words(j):
+            return True
+        if len(self.columns) > 1 and self.holds_dates(j):
+            return True
+        if is_text(column) and vocabulary.words(name) in _NAMES_OF_TEXT:
+            return True  # such as stress tests called "base" and "2008"
+        if vocabulary.is_unnamed(name):
+            return self._is_index(j)
+        if vocabulary.is_label(name):
+            return self._counts(j)
+        if len(self.columns) == 1 or not (
+            vocabulary.is_key(name) or vocabulary.is_part_of_date(name)
+        ):
+            return False
+        whole = self.whole(j)
+        if whole is None or not len(whole) or whole.min() < 0:
+            return False
+        return vocabulary.is_key(name) or bool(whole.max() <= counters.LAST_DAY_OF_YEAR)
+
+    def _is_index(self, j: int) -> bool:
+        whole, column = self.whole(j), self.grid.columns[j]
+        if (
+            j == 0
+            or self.names[j].startswith("__")
+            or (whole is not None and counters.counts_rows(whole))
+        ):
+            return True
+        row = int(is_empty(column).argmin())
+        raise ValueError(
+            f"{self.grid.place(row, j)} holds {shown(column, row)}, but the column has no name; "
+            f"name it, or choose the units with {self.options.hint('columns')}"
+        )
+
+    def _counts(self, j: int) -> bool:
+        name, column = self.names[j], self.grid.columns[j]
+        may_be_unit = vocabulary.may_be_ticker(name)
+        if (whole := self.whole(j)) is None:
+            if may_be_unit and not _is_grouped_count(column):
+                return False
+        elif (
+            (not may_be_unit and (whole >= 0).all())
+            or is_sorted(whole)
+            or counters.counts_rows(np.sort(whole))
+            or self._is_event_of_year(j, whole)
+        ):
+            return True
+        if vocabulary.words(name).endswith(" id") or _is_grouped_count(column):
+            return True
+        raise ValueError(
+            f"column {name!r} could hold labels or amounts; choose the units with "
+            f"{self.options.hint('columns')}"
+        )
+
+    def _is_event_of_year(self, j: int, whole: Floats) -> bool:
+        is_keyed = any(vocabulary.is_year(x) or vocabulary.is_draw(x) for x in self.names)
+        return is_keyed and vocabulary.is_event(self.names[j]) and bool((whole >= 0).all())
 
 
 def holds_words(column: Column) -> bool:
     """Whether a column is text that was never meant as amounts."""
     if not is_text(column):
         return False
-    head = column.drop_null()[:_HEAD]
+    head = (column.drop_null() if column.null_count else column)[:_HEAD]
     if matches(head, vocabulary.DATE).sum() > len(head) / 2:
         return True
     if matches(head, ANY_NUMBER).any() or matches(head, vocabulary.MISSING).all():
         return False
-    spoiled = matches(head, _SPOILED_AMOUNT).sum() > len(head) / 2
-    return not spoiled and not matches(column, ANY_NUMBER).any()
+    if matches(head, _SPOILED_AMOUNT).sum() > len(head) / 2:
+        return False
+    repeats = 2 * len(pc.unique(head)) < len(head) < len(column)
+    return not matches(pc.unique(column) if repeats else column, ANY_NUMBER).any()
+
+
+def holds_dates(column: Column) -> bool:
+    head = column[: 2 * _HEAD]
+    if is_text(column):
+        if matches(head[:1], vocabulary.DATE).any():
+            return True
+        if not matches(head[:1], r"^\d{4,}(\.\d+)?$").any():
+            return False
+        head = head.filter(pc.match_substring_regex(head, r"^\d+(\.\d+)?$")).cast(pa.float64())
+    elif not (head[0].as_py() or 0) >= 1000:
+        return False
+    return counters.are_dates(to_floats(head.drop_null()))
 
 
 def whole_numbers(column: Column) -> Floats | None:
@@ -100,88 +209,16 @@ def whole_numbers(column: Column) -> Floats | None:
             if (matches(column, ANY_NUMBER) & ~matches(column, digits)).any():
                 return None
             column = column.filter(pc.match_substring_regex(column, digits)).cast(pa.float64())
-    if (to_floats(column[:20]) != np.round(to_floats(column[:20]))).all():
+    head = to_floats(column[:20])
+    if not are_whole(head[np.isfinite(head)]):
         return None
     values = to_floats(column)
-    values = values[np.isfinite(values)]
-    return values if (values == np.round(values)).all() else None
-
-
-def _may_label(grid: Grid, j: int) -> bool:
-    name, column = grid.names[j], grid.columns[j]
-    if vocabulary.is_calendar(name) or vocabulary.is_unnamed(name) or holds_words(column):
-        return True
-    return (vocabulary.is_label(name) and whole_numbers(column) is not None) or _holds_days(column)
-
-
-def is_label(grid: Grid, j: int, options: Options) -> bool:
-    name, column = grid.names[j], grid.columns[j]
-    if vocabulary.is_calendar(name) or holds_words(column) or _holds_days(column):
-        return True
-    if is_text(column) and vocabulary.words(name) in _NAMES_OF_TEXT:
-        return True  # such as stress tests called "base" and "2008"
-    if vocabulary.is_unnamed(name):
-        whole = whole_numbers(column)
-        if j == 0 or name.startswith("__") or (whole is not None and _counts_rows(whole)):
-            return True
-        row = int(is_empty(column).argmin())
-        raise ValueError(
-            f"{grid.place(row, j)} holds {shown(column, row)}, but the column has no name; "
-            f"name it, or choose the units with {options.hint('columns')}"
-        )
-    if not vocabulary.is_label(name):
-        return False
-    may_be_unit = vocabulary.words(name) in _ALSO_NAMES_OF_UNITS
-    if (whole := whole_numbers(column)) is None:
-        if may_be_unit and not _is_grouped_count(column):
-            return False
-    elif (
-        is_sorted(whole) or _counts_rows(np.sort(whole)) or (not may_be_unit and (whole >= 0).all())
-    ):
-        return True
-    if _is_grouped_count(column) or vocabulary.words(name).endswith(" id"):
-        return True
-    raise ValueError(
-        f"column {name!r} could hold labels or amounts; choose the units with "
-        f"{options.hint('columns')}"
-    )
-
-
-def _counts_rows(values: Floats) -> bool:
-    return len(values) > 0 and values[0] in (0, 1) and bool((values[1:] == values[:-1] + 1).all())
+    with np.errstate(all="ignore"):
+        if not np.isfinite(values.sum()):
+            values = values[np.isfinite(values)]
+    return values if are_whole(values) else None
 
 
 def _is_grouped_count(column: Column) -> bool:
     """Row numbers that go on from 999 to 1,000."""
     return bool(matches(column, r"^\d{1,3}(\D\d{3})*$").all() and matches(column, "^999$").any())
-
-
-def _holds_days(column: Column) -> bool:
-    """Dates written as 20240131, in order."""
-    if len(column) < 3 or not re.fullmatch(r"\d{8}(\.0)?", str(column[0].as_py())):
-        return False
-    head = column[:_HEAD]
-    if not matches(head, r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$").all():
-        return False
-    days = to_floats(head.cast(pa.float64()))
-    return days[0] != days[-1] and is_sorted(days)
-
-
-def _check_for_strays(table: Table, options: Options) -> None:
-    """Probabilities or row numbers taken for a unit would give a wrong result that looks right."""
-    choose = f"choose the units with {options.hint('columns')}"
-    for name, values in zip(table.names, table.values, strict=True):
-        if options.probabilities is None and len(table.names) > 1:
-            is_p = name.lower() in ("p", "w") and abs(float(np.abs(values).sum()) - 1) < 1e-6
-            if is_p or (vocabulary.is_probability(name) and not (values < 0).any()):
-                raise ValueError(
-                    f"column {name!r} looks like probabilities; give "
-                    f"{options.hint('probabilities', name)}, or {choose}"
-                )
-        if len(table) >= 10 and len(table.names) > 1 and _counts_rows(values[:-1]):
-            heads = (column[:_HEAD] for column in table.values)
-            if any((head != np.round(head)).any() for head in heads):
-                raise ValueError(f"column {name!r} counts the rows, so it may be no unit; {choose}")
-            table.notes.append(
-                f"{name!r} counts the rows but was read as a unit; if it is not, {choose}."
-            )

@@ -1,4 +1,4 @@
-"""Puts rows of prices in date order."""
+"""Prices must be positive, and in date order."""
 
 from __future__ import annotations
 
@@ -7,11 +7,15 @@ from datetime import UTC, datetime
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from .._checks import Floats
-from . import vocabulary
-from .grid import Column, Table, as_text, first, is_empty, is_sorted, matches, shown, to_floats
-from .options import Options
+from ...._checks import Floats
+from ...._inputs import vocabulary
+from ...._inputs.columns import first, is_sorted
+from ..grid import Column, as_text, is_empty, matches, shown, to_floats
+from ..options import Options
+from ..roles import holds_dates
+from ..table import Table
 
 # Separators become single spaces before these are tried.
 _DAYS = (
@@ -29,11 +33,13 @@ def in_date_order(table: Table, options: Options) -> Table:
         for name, column in table.labels
         if vocabulary.is_calendar(name)
         or vocabulary.is_period(name)
-        or matches(column[:1], rf"{vocabulary.DATE}|^(19|20)\d{{6}}$")[0]
+        or matches(column[:1], r"^(19|20)\d{6}$")[0]
+        or vocabulary.is_year(name)
+        or holds_dates(column)
     ]
     if not dated:
         if options.date_format is None or not table.labels:
-            table.notes.append(
+            table.remarks.notes.append(
                 "The prices have no dates, so the first row was taken as the oldest."
             )
             return table
@@ -62,8 +68,17 @@ def in_date_order(table: Table, options: Options) -> Table:
         )
     if (np.diff(order) > 0).all():
         return table
-    table.notes.append("The prices were put in date order.")
+    table.remarks.notes.append("The prices were put in date order.")
     return table.take(order)
+
+
+def check_prices(table: Table) -> None:
+    for name, column in zip(table.names, table.values, strict=True):
+        if (bad := column <= 0).any():
+            row = first(bad)
+            raise ValueError(
+                f"{table.place(row, name)}: a price must be positive, got {column[row]}"
+            )
 
 
 def _times(table: Table, name: str, column: Column, options: Options) -> Floats:
@@ -97,11 +112,18 @@ def _times(table: Table, name: str, column: Column, options: Options) -> Floats:
 
 def _plain_times(column: Column) -> Floats | None:
     """ISO dates, quarters, and numbers such as years or a spreadsheet's serial days."""
-    for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC"), pa.timestamp("ns")):
+    for kind in (
+        pa.timestamp("us"),
+        pa.timestamp("us", "UTC"),
+        pa.timestamp("ns"),
+        pa.timestamp("ns", "UTC"),
+    ):
         try:
-            return to_floats(column.cast(kind).cast(pa.int64()).cast(pa.float64(), safe=False))
+            ticks = column.cast(kind).cast(pa.int64())
         except pa.ArrowInvalid:
             continue
+        # A float has too few digits for nanoseconds, but only their order matters.
+        return to_floats(pc.rank(ticks, tiebreaker="dense").cast(pa.float64()))
     if matches(column, r"^\d{4}[- ]?Q[1-4]$").all():
         return np.array([4.0 * int(cell[:4]) + int(cell[-1]) for cell in column.to_pylist()])
     is_month_and_year = matches(column, r"^\d\d?\.\d{4}$").all()
@@ -109,7 +131,7 @@ def _plain_times(column: Column) -> Floats | None:
         return None
     times = to_floats(column.cast(pa.float64()))
     may_start_with_day = matches(column, r"^\d{6,8}$").all()
-    return None if may_start_with_day and not is_sorted(times) else times
+    return None if may_start_with_day and not (is_sorted(times) or holds_dates(column)) else times
 
 
 def _parsed(cells: list[str], pattern: str) -> Floats:

@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.csv
 
-from .._checks import default_names
-from . import vocabulary
-from .decoding import is_plain_ascii, to_utf8
-from .grid import Grid, first, is_text, matches, trimmed
-from .heading import Heading, Row, find_heading, has_enough, usual_width
+from ...._checks import default_names
+from ...._inputs import vocabulary
+from ...._inputs.columns import first
+from ...encodings import is_plain_ascii, to_utf8
+from ...storage import MIB, MOST_COLUMNS, MOST_LINE_BYTES, Content, check_limit
+from ..grid import Grid, Remarks, is_text, matches, trimmed
+from ..options import Options
+from .heading import Heading, Row, find_heading, usual_width
 from .numerals import evident_decimal, is_number
-from .options import Options
 from .plain_rows import read_plain_rows
-from .storage import MIB, MOST_COLUMNS, MOST_LINE_BYTES, Content, check_limit
+from .sections import chosen_section, find_sections
+from .separators import filled_rows, find_separator, records, sample_rows
 
 _LINE_END = re.compile(rb"\r\n?|\n")
 _GAP = re.compile(rb"\n\r?\n[^\r\n]")
+_LINE_OF_WORDS = re.compile(rb"\n[^\d\n]*\n\s*\S")
+_COUNTER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _SEPARATOR_LINE = re.compile(rb'"?sep=([\t,;|])"?[\t,;|]*(?=[\r\n])', re.IGNORECASE)
 
 HeadingFinder = Callable[[list[Row], Options], Heading]
@@ -47,13 +50,61 @@ def read_delimited(
     separator = options.separator
     if declared := _SEPARATOR_LINE.match(data):
         separator, data = separator or declared[1].decode(), data[declared.end() :]
-    separator = separator or _separator(data, options)
+    separator = separator or find_separator(data, options)
     if separator == " ":
         data = re.sub(rb"(?m)^ +| +(?=\r?$)|(?<= ) +", b"", data)
     elif f'{separator} "'.encode() in data[:MIB]:  # Arrow sees a quote only at a cell's start
         data = re.sub(re.escape(separator.encode()) + rb' +"(?!")', lambda m: m[0][:1] + b'"', data)
 
-    heading = find(_sample(data, separator), options)
+    sample = sample_rows(data, separator)
+    if find is not find_heading:
+        return _grid(data, separator, find(sample, options), options, keeps_text, notes)[0]
+    # Going through every line is slow, so it waits for a sign that there is more than one table.
+    failure = None
+    if options.table is None and len(find_sections(sample)) == 1:
+        try:
+            grid, is_plain = _grid(
+                data, separator, find(sample, options), options, keeps_text, notes
+            )
+        except ValueError as error:
+            failure = error
+        else:
+            if is_plain:
+                return grid
+    sections = find_sections(filled_rows(data, separator))
+    section = chosen_section(sections, options, notes)
+    if failure is not None and len(sections) == 1 and section.stop_line is None:
+        raise failure
+    data = _lines(data, section.first_line, section.stop_line)
+    return _grid(
+        data, separator, find(sample_rows(data, separator), options), options, keeps_text, notes
+    )[0]
+
+
+def _lines(data: Content, first_line: int, stop_line: int | None) -> Content:
+    """Empty lines stand in for those above, so that messages give the right numbers."""
+    if first_line == 1 and stop_line is None:
+        return data
+    starts = [
+        0,
+        *(
+            x.end()
+            for x in itertools.islice(_LINE_END.finditer(data), (stop_line or first_line) - 1)
+        ),
+    ]
+    stop = starts[stop_line - 1] if stop_line is not None and stop_line <= len(starts) else None
+    return b"\n" * (first_line - 1) + data[starts[first_line - 1] : stop]
+
+
+def _grid(
+    data: Content,
+    separator: str,
+    heading: Heading,
+    options: Options,
+    keeps_text: Callable[[str], bool],
+    notes: list[str],
+) -> tuple[Grid, bool]:
+    """The cells, and whether they surely are those of a single table."""
     names = _names(heading)
     check_limit(len(names), MOST_COLUMNS, "columns")
     body = _Body(data, separator, heading.body[0].line, len(names))
@@ -66,78 +117,30 @@ def read_delimited(
     decimal = options.decimal or evident_decimal(
         cells[j] for j in numeric[:200] for cells in sample[:20]
     )
+    texts = set(range(len(names))).difference(numeric)
+    counters = [j for j in texts if sample and all(_COUNTER.fullmatch(x[j]) for x in sample)]
     columns = None
     if decimal is not None or separator == ",":
-        columns = body.read(numeric, decimal or ".")
+        columns = body.read(numeric, decimal or ".", counters)
+    is_plain = columns is not None and bool(numeric)
     if columns is None:
         columns, decimal = body.read([], "."), None
     assert columns is not None
-    grid = Grid(names, columns, body.line, notes + heading.notes + body.notes, separator, decimal)
+    remarks = Remarks(notes + heading.notes + body.notes, list(heading.doubts))
+    grid = Grid(names, columns, body.line, remarks, separator, decimal)
     if len(names) == 1 and _GAP.search(data, body.start):
-        grid.notes.append(
+        grid.remarks.notes.append(
             "Empty lines were skipped; in a single column they may be missing values."
         )
     if body.has_quotes:
         _check_quotes(grid, separator)
-    return grid
-
-
-def _records(data: Content, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each record with the line on which it starts."""
-    text = io.TextIOWrapper(pa.BufferReader(pa.py_buffer(data)), encoding="utf-8", newline="")
-    reader = csv.reader(text, delimiter=separator)
-    line = 1
-    try:
-        for cells in reader:
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
-        raise _LongCellError(
-            f"line {line} has an unclosed quote, or a cell that is too long"
-        ) from None
-
-
-class _LongCellError(ValueError):
-    pass
-
-
-def _sample(data: Content, separator: str) -> list[Row]:
-    rows: list[Row] = []
-    for line, cells in _records(data, separator):
-        cells = [cell.strip() for cell in cells]
-        if any(cells) and not cells[0].startswith("```"):
-            rows.append(Row(line, cells))
-            if has_enough(rows):
-                break
-    return rows
-
-
-def _separator(data: Content, options: Options) -> str:
-    """csv.Sniffer takes a decimal comma for the separator, so each mark is tried in turn."""
-    splitting = []
-    for mark in "\t;|,":
-        try:
-            rows = _sample(data, mark) if data.find(mark.encode(), 0, MIB) >= 0 else []
-        except _LongCellError:
-            continue
-        if rows and usual_width(rows) > 1:
-            splitting.append(mark)
-            if mark != "," and any(is_number(cell) for row in rows[-5:] for cell in row.cells):
-                return mark
-    if splitting and splitting[-1] != ",":
-        return splitting[0]
-    lines = [line.strip() for line in data[:MIB].decode(errors="ignore").splitlines()[:100]]
-    lines = list(filter(None, lines))
-    lower = lines[max(1, len(lines) // 2) :]
-    if lower and all(map(is_number, lower)):
-        # One column such as 12,5 under one name. Two columns would have two names.
-        has_one_name = any("," not in line and not is_number(line) for line in lines)
-        has_two_names = any("," in line and not is_number(line) for line in lines)
-        if (has_one_name and not has_two_names) or options.decimal == ",":
-            return ";"
-    elif lower and not splitting and all(" " in x and is_number(x.split()[-1]) for x in lower):
-        return " "
-    return ","
+    if is_plain and not columns[numeric[-1]].null_count:
+        return grid, True
+    is_repeated = (
+        heading.names is not None
+        and data.find(f"\n{separator.join(heading.names)}".encode(), body.start) >= 0
+    )
+    return grid, not (is_repeated or _LINE_OF_WORDS.search(data, body.start))
 
 
 def _names(heading: Heading) -> list[str]:
@@ -169,11 +172,16 @@ class _Body:
         self.has_quotes = data.find(b'"', self.start) >= 0
         self.notes: list[str] = []
 
-    def read(self, numeric: list[int], decimal: str) -> list[Any] | None:
+    def read(
+        self, numeric: list[int], decimal: str, counters: Sequence[int] = ()
+    ) -> list[Any] | None:
         """None if a numeric column holds anything but plain numbers."""
         columns = None
-        if decimal == ".":
-            columns = read_plain_rows(self.data, self.start, self.separator, self.width, numeric)
+        shape = self.data, self.start, self.separator, self.width
+        if decimal == "." and counters:
+            columns = read_plain_rows(*shape, numeric, counters)
+        if decimal == "." and columns is None:
+            columns = read_plain_rows(*shape, numeric)
         if columns is None:
             columns = self._by_arrow(numeric, decimal)
         return columns and [trimmed(column) if is_text(column) else column for column in columns]
@@ -212,7 +220,7 @@ class _Body:
         )
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        return (row for row in _records(self.data, self.separator) if row[0] >= self.first_line)
+        return (row for row in records(self.data, self.separator) if row[0] >= self.first_line)
 
     def _check_widths(self) -> None:
         """Only an empty row or a remark may have another width than the header."""

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from .binary import read_npy, read_parquet
+from numpy.typing import NDArray
+
+from ...storage import MOST_TEXT_BYTES, MOST_WORKBOOK_BYTES, map_bytes, read_bytes
+from ..grid import Grid
+from ..options import Options
 from .delimited import HeadingFinder, read_delimited
-from .grid import Grid, Table
 from .heading import find_heading
-from .options import Options
-from .storage import MOST_TEXT_BYTES, MOST_WORKBOOK_BYTES, map_bytes, read_bytes
+from .numerals import blank_codes
+from .parquet import read_parquet, read_parquet_folder
+from .typed import read_npy
 from .workbook import read_workbook
 
 _SIGNATURES = {b"PK\x03\x04": "xlsx", b"PAR1": "parquet", b"\x93NUMPY": "npy"}
@@ -20,8 +25,8 @@ _REFUSED = {
     b"%PDF": "this is a PDF document, not a table",
 }
 _OWN_OPTIONS = {
-    "text": ("header", "separator", "encoding"),
-    "xlsx": ("header", "sheet"),
+    "text": ("header", "separator", "encoding", "table"),
+    "xlsx": ("header", "sheet", "table"),
     "parquet": (),
     "npy": (),
 }
@@ -32,23 +37,27 @@ def read_cells(
     options: Options,
     keeps_text: Callable[[str], bool],
     find: HeadingFinder = find_heading,
-) -> Grid | Table:
-    """A plain npy array has no labels to sort out, so it is a Table already."""
-    piped = None if path.is_file() else read_bytes(path, MOST_TEXT_BYTES)
-    if piped is None:
+) -> Grid | NDArray[Any]:
+    """A plain npy array has no header or labels, so it stays an array."""
+    piped = None if path.is_file() or path.is_dir() else read_bytes(path, MOST_TEXT_BYTES)
+    if path.is_dir():
+        kind = "parquet"
+    elif piped is None:
         with path.open("rb") as file:
-            head = file.read(8)
+            kind = _format(file.read(8), path.suffix.lower())
     else:
-        head = piped[:8]
-    kind = _format(head, path.suffix.lower())
-    for name in ("header", "separator", "encoding", "sheet"):
+        kind = _format(piped[:8], path.suffix.lower())
+    for name in ("header", "separator", "encoding", "sheet", "table"):
         if getattr(options, name) is not None and name not in _OWN_OPTIONS[kind]:
             raise ValueError(f"{options.hint(name)} does not apply to {kind} files")
     if kind == "npy":
         if piped is not None:
             raise ValueError("an npy array is mapped from disk, so it cannot come through a pipe")
-        return read_npy(path, options, keeps_text)
-    if kind == "parquet":
+        if not isinstance(grid := read_npy(path, keeps_text), Grid):
+            return grid
+    elif path.is_dir():
+        grid = read_parquet_folder(path, keeps_text)
+    elif kind == "parquet":
         grid = read_parquet(piped or path, keeps_text)
     elif kind == "xlsx":
         book = piped or read_bytes(path, MOST_WORKBOOK_BYTES)
@@ -58,7 +67,7 @@ def read_cells(
         grid = read_delimited(text, options, keeps_text, find).without_empty_rows()
     if len(grid) == 0:
         raise ValueError("the table has no rows")
-    return grid
+    return blank_codes(grid, options)
 
 
 def _format(head: bytes, suffix: str) -> str:

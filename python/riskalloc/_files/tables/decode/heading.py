@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from . import vocabulary
+import numpy as np
+
+from ...._inputs import counters, quotes, vocabulary
+from ...storage import MOST_COLUMNS, check_limit
+from ..options import Options
 from .numerals import is_number
-from .options import Options
-from .storage import MOST_COLUMNS, check_limit
+from .sheet_xml import UNCALCULATED
+from .vectors import vector_mark
 
 SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
+_MONEY = "[$€£¥]|USD|EUR|GBP|JPY|CHF|DKK|SEK|NOK|CAD|AUD|CNY|PLN|CZK|HKD|SGD|NZD|INR|BRL|ZAR"
+_SCALE = "[kKmMT]|mn|mm|bn|[Mm]io\\.?|'?000s?|[Tt]housands?|[Mm]illions?|[Bb]illions?"
+_DASHES = "-\u2013\u2014:"
 _UNIT_OF_MEASURE = re.compile(
-    r"|-|%|\(.*\)|\[.*\]|"
-    r"(in )?[kmMT]? ?([$€£¥]|USD|EUR|GBP|JPY|CHF|DKK|SEK|NOK|CAD|AUD|CNY) ?(k|m|mn|bn)?"
+    rf"[{_DASHES}]*|%( ?p\.?a\.?)?|bps?|pct|[Pp]ercent|\(.*\)|\[.*\]|"
+    rf"(in )?(({_SCALE})? ?({_MONEY}) ?({_SCALE})?|{_SCALE})"
 )
+_UNIT_OF_LABELS = re.compile(r"(?i)units?:?|[ymd]{2,4}([-./]?[ymd]{2,4}){0,2}|date|days?|years?|#")
 
 
 class Row(NamedTuple):
@@ -30,6 +39,7 @@ class Heading(NamedTuple):
     names: list[str] | None
     body: list[Row]
     notes: list[str]
+    doubts: tuple[str, ...] = ()
 
 
 def has_enough(rows: Sequence[Row]) -> bool:
@@ -49,6 +59,8 @@ def find_heading(rows: list[Row], options: Options) -> Heading:
     if not rows:
         raise ValueError("the file is empty")
     check_limit(usual_width(rows), MOST_COLUMNS, "columns")
+    if options.header != 0 and (heading := _two_levels(rows, options)) is not None:
+        return heading
     if options.header is None:
         position, start = _search(rows, options)
     elif options.header == 0:
@@ -64,37 +76,111 @@ def find_heading(rows: list[Row], options: Options) -> Heading:
             f"s {above[0].line} to {above[-1].line} were" if above[1:] else f" {above[0].line} was"
         )
         notes.append(f"Line{span} skipped as a title.")
-    if position is not None and rows[start:] and _holds_units(rows[start]):
-        notes.append(f"Line {rows[start].line} was skipped as units of measure.")
+    doubts: tuple[str, ...] = ()
+    if position is not None and rows[start + 1 :] and _holds_units(rows[start], rows[-1], options):
+        line, units = rows[start].line, {cell.strip(_DASHES) for cell in rows[start].cells} - {""}
+        notes.append(f"Line {line} was skipped as units of measure.")
+        if (
+            not units
+            and all(map(is_number, filter(None, rows[-1].cells)))
+            and "--" not in rows[start].cells[0]
+        ):
+            doubts = (
+                f"Line {line} holds only dashes and was skipped; if they mean zero, write 0.",
+            )
         start += 1
     if not rows[start:]:
         raise ValueError("the table has no rows of numbers below its header")
     if position is None:
         notes.append("The file has no header, so its columns are called X1, X2, ...")
-    return Heading(None if position is None else rows[position].cells, rows[start:], notes)
+    return Heading(None if position is None else rows[position].cells, rows[start:], notes, doubts)
 
 
-def _holds_units(row: Row) -> bool:
-    cells = row.cells
-    return (
-        not any(map(is_number, cells))
-        and all(map(_UNIT_OF_MEASURE.fullmatch, cells))
-        and (any(cell.strip("-") for cell in cells))
+def _two_levels(rows: list[Row], options: Options) -> Heading | None:
+    """Quotes under rows of fields and of tickers, and perhaps a third that names the dates."""
+    start = next(
+        (
+            i
+            for i, row in enumerate(rows)
+            if any(map(is_number, row.cells)) and re.search(r"\d", row.cells[0])
+        ),
+        0,
     )
+    start = next((i for i in range(start) if re.match(vocabulary.DATE, rows[i].cells[0])), start)
+    width = len(rows[start].cells)
+    above = [row for row in rows[max(start - 3, 0) : start] if len(row.cells) == width]
+    naming = [row for row in above if any(row.cells[1:])][-2:]
+    if len(naming) < 2 or options.header not in (None, *(row.line for row in above)):
+        return None
+    levels = [_unmerged(row.cells[1:]) for row in naming]
+    for fields, tickers in (levels, levels[::-1]):
+        known = [quotes.field_of(field) for field in dict.fromkeys(fields)]
+        if not all(tickers) or 2 * known.count(None) >= len(known):
+            continue
+        names = tickers if len(known) == 1 else list(map(quotes.paired, fields, tickers))
+        has_third = above[-1] is not naming[-1]
+        if len(set(names)) == len(names) and (
+            quotes.find_quotes(names) or (has_third and len(known) == 1)
+        ):
+            note = f"Lines {naming[0].line} to {above[-1].line} were read as one header."
+            dates = above[-1].cells[0] if has_third else "Date"
+            return Heading([dates, *names], rows[start:], [note])
+    return None
 
 
-def _is_word(cell: str) -> bool:
-    is_value = is_number(cell) or re.match(vocabulary.MISSING, cell)
+def _unmerged(cells: list[str]) -> list[str]:
+    """A merged cell names the columns that follow it."""
+    return list(itertools.accumulate(cells, lambda before, cell: cell or before, initial=""))[1:]
+
+
+def _holds_units(row: Row, typical: Row, options: Options) -> bool:
+    """A dash alone may also be an accountant's zero, so the row's labels decide."""
+    cells = row.cells
+    if any(map(is_figure, cells)) or re.match(vocabulary.DATE, cells[0]):
+        return False
+    is_amount = [is_number(cell) or not cell for cell in typical.cells] + [True] * len(cells)
+    amounts = [cell for cell, is_one in zip(cells, is_amount, strict=False) if is_one]
+    labels = [cell for cell, is_one in zip(cells, is_amount, strict=False) if not is_one]
+    if (
+        labels
+        and labels[0]
+        and not labels[0].strip(_DASHES)
+        and any(x.strip(_DASHES) and is_word(x) for x in amounts)
+    ):
+        return True
+    if not all(
+        _UNIT_OF_MEASURE.fullmatch(x) or (j == 0 and _UNIT_OF_LABELS.fullmatch(x))
+        for j, x in enumerate(amounts)
+    ):
+        return False
+    if any(cell.strip(_DASHES) for cell in amounts):
+        return not any(re.search(r"\d", label) for label in labels)
+    if set(amounts) & set(options.missing_values or ()) and not any(labels):
+        return False
+    return all(_UNIT_OF_MEASURE.fullmatch(x) or _UNIT_OF_LABELS.fullmatch(x) for x in labels)
+
+
+def is_figure(cell: str) -> bool:
+    return is_number(cell) or vector_mark(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    is_value = is_figure(cell) or re.match(vocabulary.MISSING, cell) or cell == UNCALCULATED
     return not is_value and not re.fullmatch(r"(?i)[-+]?inf(inity)?|#[A-Z/0]+[!?]", cell)
 
 
 def _search(rows: list[Row], options: Options) -> tuple[int | None, int]:
     """The header's position, if there is one, and that of the first row of data."""
     width = usual_width(rows)
+    codes = options.missing_values or ()
     padded = [(row.cells + [""] * width)[:width] for row in rows]
+    if codes:
+        padded = [
+            ["NA" if x in codes and not is_number(x) else x for x in cells] for cells in padded
+        ]
     lower = padded[len(rows) // 2 :][-20:]
     used = [j for j in range(width) if any(cells[j] for cells in lower)]
-    numeric = [j for j in used if any(is_number(cells[j]) for cells in lower)]
+    numeric = [j for j in used if any(is_figure(cells[j]) for cells in lower)]
 
     def is_full(i: int) -> bool:
         filled = sum(bool(padded[i][j]) for j in used)
@@ -108,12 +194,12 @@ def _search(rows: list[Row], options: Options) -> tuple[int | None, int]:
     candidates: list[int] = []
     for i in full:
         cells = padded[i]
-        is_words = not any(map(is_number, cells)) and any(_is_word(cells[j]) for j in numeric)
+        is_words = not any(map(is_figure, cells)) and any(is_word(cells[j]) for j in numeric)
         if is_words and not (candidates and re.match(vocabulary.DATE, cells[0])):
             candidates.append(i)
             continue
         # Only details such as "Rows, 500" may stand above a header and hold a number.
-        is_detail = _is_word(cells[0]) and not re.search(r"\d", cells[0])
+        is_detail = is_word(cells[0]) and not re.search(r"\d", cells[0])
         is_detail &= sum(map(bool, cells)) == 2 and i < 12
         is_set_apart = any(
             rows[k + 1].line > rows[k].line + 1 for k in range(i, min(12, len(rows) - 1))
@@ -136,7 +222,7 @@ def _search(rows: list[Row], options: Options) -> tuple[int | None, int]:
     for i in reversed(candidates[:-1]):
         if rows[i].line + 1 == rows[block[0]].line:
             block.insert(0, i)
-    block = [i for i in block if i == block[0] or not _holds_units(rows[i])]
+    block = [i for i in block if i == block[0] or not _holds_units(rows[i], rows[-1], options)]
     complete = [i for i in block if _names_each(padded[i], used)]
     complete = [i for i in complete if not padded[i][0].startswith("# ")] or complete[-1:]
     if len(complete) > 1:
@@ -183,7 +269,9 @@ def _by_first_row(
         and re.search(r"\d", below[0][0])
     ):
         return top, top + 1
-    if any(_is_word(cells[j]) for j in numeric):
+    if below and _numbers_scenarios(cells, below, options):
+        return top, top + 1
+    if any(is_word(cells[j]) for j in numeric):
         if are_codes and 2 * len(figures) <= len(numeric):
             return top, top + 1
         raise _doubt(rows[top], options)
@@ -202,9 +290,19 @@ def _by_first_row(
     return None, top
 
 
+def _numbers_scenarios(cells: list[str], below: list[list[str]], options: Options) -> bool:
+    """Whether this is the header of a table with a row for each unit, such as Trade, 1, 2, 3."""
+    figures = np.array([float(cell) for cell in cells if cell.isascii() and cell.isdigit()])
+    if len(figures) < 2 or len(figures) != sum(map(is_number, cells)) or cells[0].isdigit():
+        return False
+    are_labels = counters.counts_rows(figures) or counters.are_dates(figures)
+    is_declared = options.layout == "by-unit" or any(map(vocabulary.is_unit, cells[:8]))
+    return are_labels and (is_declared or (len(figures) >= 5 and all(row[0] for row in below)))
+
+
 def _is_title(row: Row) -> bool:
     lead = next(filter(None, row.cells))
-    return _is_word(lead) and not re.match(vocabulary.DATE, lead)
+    return is_word(lead) and not re.match(vocabulary.DATE, lead)
 
 
 def _doubt(row: Row, options: Options) -> ValueError:

@@ -5,15 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._checks import Floats
-from . import vocabulary
-from .grid import Column, Grid, first, is_empty, is_text, matches, shown, to_floats
-from .options import Options
+from ...._checks import Floats
+from ...._inputs import vocabulary
+from ...._inputs.columns import first
+from ..grid import Column, Grid, is_empty, is_text, matches, shown, to_floats
+from ..options import Options
+from .sheet_xml import UNCALCULATED
 
 _FEWEST_ROWS_FOR_THREADS = 100_000
 _SPACES = " \u00a0\u202f\u2009"
@@ -68,7 +71,29 @@ def numbers(grid: Grid, chosen: Sequence[int], options: Options) -> list[Floats]
     if len(currencies) > 1:
         found = [f"{sign} at {grid.place(*cell)}" for sign, cell in list(currencies.items())[:2]]
         raise ValueError(f"the amounts are in different currencies: {' and '.join(found)}")
-    return [values[j] for j in chosen]
+    return [without_codes(values[j], options) for j in chosen]
+
+
+def without_codes(values: Floats, options: Options) -> Floats:
+    """NaN for the numbers among `missing_values`, also as single precision has them."""
+    if not options.missing_numbers:
+        return values
+    with np.errstate(over="ignore"):
+        codes = [*options.missing_numbers, *np.array(options.missing_numbers, np.float32).tolist()]
+    is_code = np.isin(values, codes)
+    return np.where(is_code, np.nan, values) if is_code.any() else values
+
+
+def blank_codes(grid: Grid, options: Options) -> Grid:
+    """Empties the cells that hold text among `missing_values`, before they can pass for labels."""
+    codes = [
+        x for x in options.missing_values or () if not re.match(_PLAIN, x) and x.lower() != "none"
+    ]
+    if not codes:
+        return grid
+    listed = pa.array(codes, pa.string())
+    columns = [pc.if_else(pc.is_in(x, listed), None, x) if is_text(x) else x for x in grid.columns]
+    return replace(grid, columns=columns)
 
 
 def _decimal_mark(grid: Grid, texts: Sequence[int], options: Options) -> str:
@@ -92,7 +117,7 @@ def _decimal_mark(grid: Grid, texts: Sequence[int], options: Options) -> str:
         if grid.separator == "," or (grid.separator != ";" and not has_bare_integers):
             return "."
     elif grid.separator == "," and (has_bare_integers or "." in doubtful):
-        grid.notes.append(
+        grid.remarks.notes.append(
             "Commas within numbers were read as thousands separators; "
             f"{options.hint('decimal', 'comma')} reads them as decimal marks."
         )
@@ -114,6 +139,8 @@ def _parsed(
             return to_floats(column.cast(pa.float64()))
         except pa.ArrowInvalid:
             pass
+    if options.missing_numbers:  # a code is one even if it breaks the file's style
+        column = pc.if_else(pc.is_in(column, pa.array(options.missing_values)), None, column)
     valid = matches(column, _NUMBER[decimal])
     if not valid.all():
         bad = ~(valid | is_empty(column) | matches(column, vocabulary.MISSING))
@@ -134,7 +161,16 @@ def _parsed(
 
 def _not_a_number(grid: Grid, row: int, j: int, decimal: str, options: Options) -> ValueError:
     column = grid.columns[j]
-    cause = "is not a number"
-    if is_number(column[row].as_py()):
+    cause, cell = "is not a number", column[row].as_py()
+    if cell == UNCALCULATED:
+        return ValueError(
+            f"{grid.place(row, j)} holds a formula that was never calculated; open the workbook in "
+            "a spreadsheet program and save it"
+        )
+    if is_number(cell):
         cause += f" when the decimal mark is {decimal!r}; see {options.hint('decimal')}"
+    elif len(cell) < 8 and not re.search(r"\d", cell):
+        cause += (
+            f"; if it stands for a missing value, give {options.hint('missing_values', [cell])}"
+        )
     return ValueError(f"{grid.place(row, j)}: {shown(column, row)} {cause}")

@@ -4,28 +4,32 @@ from __future__ import annotations
 
 import datetime
 import io
-import posixpath
+import itertools
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
+from xml.parsers import expat
 
 import pyarrow as pa
 
-from .._checks import default_names, listed
-from . import vocabulary
+from ...._checks import default_names, listed
+from ...._inputs import vocabulary
+from ...storage import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, check_limit
+from ..grid import Column, Grid, Remarks
+from ..options import Options
 from .delimited import HeadingFinder
-from .grid import Column, Grid
-from .heading import Row, has_enough
+from .heading import Row, find_heading, has_enough, is_figure
 from .numerals import evident_decimal
-from .options import Options
-from .storage import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, check_limit
+from .sections import chosen_section, find_sections
+from .sheet_xml import UNCALCULATED, Sheet, survey_sheet
 
-_ERROR_CELL = re.compile(
-    rb' r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]+)'
-)
+# The reader fills the whole rectangle up to a sheet's farthest cell, however empty it is.
+_MOST_EMPTY_CELLS = 4_000_000
+_MOST_EMPTY_PER_FILLED = 50
+_SUMMARY = re.compile(f"{vocabulary.TOTAL}|{vocabulary.STATISTIC.removeprefix('(?i)')}")
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -33,113 +37,145 @@ _DAMAGE = (
     RuntimeError,
     LookupError,
     ElementTree.ParseError,
+    expat.ExpatError,
+    StopIteration,
 )
+
+
+class _Cells(NamedTuple):
+    sheet: str
+    rows: list[list[Any]]
+    doubtful_zeros: int
 
 
 def read_workbook(
     data: bytes, options: Options, keeps_text: Callable[[str], bool], find: HeadingFinder
 ) -> Grid:
-    sheet, cells = _sheet(data, options)
+    sheet, cells, doubtful_zeros = _sheet(data, options)
+    remarks = Remarks()
+    if doubtful_zeros:
+        remarks.doubts.append(
+            f"The workbook asks to be recalculated, and {doubtful_zeros:,} formulas show 0; open "
+            "it in a spreadsheet program and save it, if they were never calculated."
+        )
+    first_line = 1
+    if find is find_heading and (options.table is not None or _has_words_below_numbers(cells)):
+        section = chosen_section(find_sections(_filled_rows(cells, 1, 0)), options, remarks.notes)
+        first_line = section.first_line
+        cells = cells[first_line - 1 : section.stop_line and section.stop_line - 1]
     sample: list[Row] = []
     margin = min((_indent(row) for row in cells), default=0)
-    for line, row in enumerate(cells, 1):
-        if any(texts := [_text(cell) for cell in row[margin:]]):
-            sample.append(Row(line, texts))
-            if has_enough(sample):
-                break
+    for row in _filled_rows(cells, first_line, margin):
+        sample.append(row)
+        if has_enough(sample):
+            break
     heading = find(sample, options)
+    remarks.notes += heading.notes
+    remarks.doubts += heading.doubts
     start = heading.body[0].line
-    columns = list(zip(*cells[start - 1 :], strict=True))[margin:]
+    columns = list(zip(*cells[start - first_line :], strict=True))[margin:]
     names = heading.names or list(default_names(len(columns)))
     return Grid(
         names,
         [_column(x, keeps_text(name), options) for name, x in zip(names, columns, strict=True)],
         lambda row: f"sheet {sheet!r}, row {start + row}",
-        heading.notes,
+        remarks,
     )
 
 
-def _sheet(data: bytes, options: Options) -> tuple[str, list[list[Any]]]:
+def _filled_rows(cells: list[list[Any]], first_line: int, margin: int) -> Iterator[Row]:
+    for line, row in enumerate(cells, first_line):
+        if row.count("") < len(row) and any(texts := [_text(cell) for cell in row[margin:]]):
+            yield Row(line, texts)
+
+
+def _has_words_below_numbers(cells: list[list[Any]]) -> bool:
+    has_numbers = (not {float, int}.isdisjoint(map(type, row)) for row in cells)
+    rows = itertools.dropwhile(lambda pair: not pair[1], zip(cells, has_numbers, strict=True))
+    return any(not is_numeric and row.count("") < len(row) for row, is_numeric in rows)
+
+
+def _sheet(data: bytes, options: Options) -> _Cells:
     try:
         import python_calamine as calamine
     except ImportError:
         raise ImportError("reading Excel files needs: pip install 'riskalloc[files]'") from None
     try:
-        _check_size(data)
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        if options.sheet is not None:
-            names = book.sheet_names
-            name = names[vocabulary.positions([options.sheet], names, "sheet")[0]]
-            return name, _cells(data, book.get_sheet_by_name(name))
-        visible = [
-            sheet.name
-            for sheet in book.sheets_metadata
-            if sheet.visible == calamine.SheetVisibleEnum.Visible
-            and sheet.typ == calamine.SheetTypeEnum.WorkSheet
-        ]
-        filled = [sheet for sheet in map(book.get_sheet_by_name, visible) if sheet.height]
-        if not filled:
-            raise ValueError("the workbook is empty")
-        tables = [(sheet.name, _cells(data, sheet)) for sheet in filled]
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            _check_archive(archive)
+            book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+            names = [
+                sheet.name
+                for sheet in book.sheets_metadata
+                if sheet.visible == calamine.SheetVisibleEnum.Visible
+                and sheet.typ == calamine.SheetTypeEnum.WorkSheet
+            ]
+            if options.sheet is not None:
+                (chosen,) = vocabulary.positions([options.sheet], book.sheet_names, "sheet")
+                names = [book.sheet_names[chosen]]
+            sheets = {name: survey_sheet(archive, name) for name in names}
+        _check_extent(sheets)
+        tables = [_cells(book.get_sheet_by_name(name), sheets[name]) for name in names]
     except (calamine.CalamineError, *_DAMAGE) as error:
         raise ValueError(f"this is not a readable xlsx workbook: {error}") from None
-    tables = [table for table in tables if _has_digits(table[1])] or tables
+    if options.sheet is None and not (tables := [table for table in tables if table.rows]):
+        raise ValueError("the workbook is empty")
+    tables = [table for table in tables if _has_digits(table.rows)] or tables
     if len(tables) > 1:
         raise ValueError(
-            f"the workbook has the sheets {listed(name for name, _ in tables)}; "
+            f"the workbook has the sheets {listed(table.sheet for table in tables)}; "
             f"choose one with {options.hint('sheet')}"
         )
     return tables[0]
 
 
-def _cells(data: bytes, sheet: Any) -> list[list[Any]]:
-    """The reader shows an error such as #DIV/0! as an empty cell, so those are put back."""
-    cells: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        content = archive.read(_part_name(archive, sheet.name))
-    if b't="e"' in content:
-        for column, row, error in _ERROR_CELL.findall(content):
-            cells[int(row) - 1][_column_number(column) - 1] = error.decode(errors="replace")
-    return cells
-
-
-def _part_name(archive: zipfile.ZipFile, sheet: str) -> str:
-    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    (entry,) = (x.attrib for x in sheets if x.get("name") == sheet)
-    link = next(value for key, value in entry.items() if key.endswith("}id"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = {x.get("Id"): x.attrib["Target"] for x in links}[link]
-    return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
+def _cells(sheet: Any, survey: Sheet) -> _Cells:
+    """The reader shows errors and uncalculated formulas as empty or 0, so they are put back."""
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False) if sheet.height else []
+    if survey.marks:
+        height, width = (max(cell[axis] for cell in survey.marks) for axis in (0, 1))
+        width = max(width, len(rows[0]) if rows else 0)
+        rows = [row + [""] * (width - len(row)) for row in rows + [[]] * (height - len(rows))]
+    for (row, column), mark in survey.marks.items():
+        cells = rows[row - 1]
+        # A row of totals is left out anyway, whatever its formulas would give.
+        is_unused = mark == UNCALCULATED and _SUMMARY.match(
+            str(cells[min(_indent(cells), column - 1)])
+        )
+        cells[column - 1] = "" if is_unused else mark
+    return _Cells(sheet.name, rows, survey.doubtful_zeros)
 
 
 def _has_digits(cells: list[list[Any]]) -> bool:
     """False for a cover sheet, which holds only words."""
-    return any(not re.search(r"^$|[^\W\d]{2}", str(cell)) for row in cells for cell in row)
+    filled = (str(cell) for row in cells if row.count("") < len(row) for cell in row)
+    return any(
+        x == UNCALCULATED or is_figure(x) or not re.search(r"^$|[^\W\d]{2}", x) for x in filled
+    )
 
 
-def _check_size(data: bytes) -> None:
-    """The reader allocates the whole rectangle up to the farthest cell, however empty it is."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = archive.infolist()
-        check_limit(sum(part.file_size for part in parts), MOST_WORKBOOK_BYTES, "bytes unpacked")
-        if not any(part.filename.endswith("workbook.xml") for part in parts):
-            raise ValueError(
-                "this is a zip archive but no xlsx workbook; unpack it, or save as xlsx"
-            )
-        for part in parts:
-            if "worksheets/" in part.filename and part.filename.endswith(".xml"):
-                filled = re.findall(rb' r="([A-Z]{1,7})(\d{1,12})"[^>]*(?<!/)>', archive.read(part))
-                height = max((int(row) for _, row in filled), default=0)
-                width = max(map(_column_number, {column for column, _ in filled}), default=0)
-                check_limit(height * width, MOST_WORKBOOK_CELLS, "cells up to its farthest one")
+def _check_archive(archive: zipfile.ZipFile) -> None:
+    parts = archive.infolist()
+    check_limit(sum(part.file_size for part in parts), MOST_WORKBOOK_BYTES, "bytes unpacked")
+    if not any(part.filename.endswith("workbook.xml") for part in parts):
+        raise ValueError("this is a zip archive but no xlsx workbook; unpack it, or save as xlsx")
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+def _check_extent(sheets: dict[str, Sheet]) -> None:
+    span, filled = sum(x.span for x in sheets.values()), sum(x.filled for x in sheets.values())
+    if span > _MOST_EMPTY_CELLS + _MOST_EMPTY_PER_FILLED * filled:
+        name = max(sheets, key=lambda name: sheets[name].span)
+        raise ValueError(
+            f"the file is too large: sheet {name!r} spans {sheets[name].span:,} cells up to its "
+            f"farthest one, of which {sheets[name].filled:,} are filled; delete the stray cells"
+        )
+    check_limit(span, MOST_WORKBOOK_CELLS, "cells up to its farthest one")
 
 
 def _indent(row: list[Any]) -> int:
-    return next((j for j, cell in enumerate(row) if cell != ""), len(row))
+    if row.count("") == len(row):
+        return len(row)
+    return next(j for j, cell in enumerate(row) if cell != "")
 
 
 def _text(cell: Any) -> str:

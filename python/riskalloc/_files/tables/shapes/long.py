@@ -2,125 +2,158 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
-from .._checks import Floats
-from . import vocabulary
-from .grid import Column, Grid, Rows, Table, as_text, first, is_empty, matches, shown, to_floats
-from .numerals import numbers
-from .options import Options
-from .roles import holds_words, is_padding, probability_column, whole_numbers
+from ...._checks import Floats, listed
+from ...._inputs import vocabulary
+from ...._inputs.columns import Rows, first
+from ...._inputs.sparse import Integers
+from ..decode.numerals import numbers
+from ..grid import Key, as_text, is_empty, joint_codes, key_of, matches, shown
+from ..roles import Roles
+from ..table import Table, UnitLabels
+from .stacked import Layout, settle_repeats, value_columns
+
+_HEAD = 2000
 
 
-class Layout(NamedTuple):
+class _Candidate(NamedTuple):
+    rank: tuple[bool, ...]
     scenario: int
     unit: int
-    value: int
+    values: list[int]
 
 
-class _Key(NamedTuple):
-    """A column's distinct labels in order of appearance, and which of them each row has."""
-
-    labels: Column
-    codes: Rows
-
-
-def _key(column: Column) -> _Key:
-    labels = pc.unique(column)
-    return _Key(labels, to_floats(pc.index_in(column, labels).cast("float64")).astype(np.intp))
-
-
-def long_layout(grid: Grid, options: Options) -> Layout | None:
+def long_layout(roles: Roles) -> Layout | None:
     """None for a wide table."""
+    options, names = roles.options, roles.names
     if options.layout is not None:
         wide = options.layout == "wide"
-        return None if wide else Layout(*vocabulary.positions(options.layout, grid.names))
-    names, rows = grid.names, len(grid)
-    weights = probability_column(grid, options)
-    columns = [j for j in range(len(names)) if j != weights and not is_padding(grid, j)]
-    if len(columns) < 3 or (options.columns and _are_columns(options, grid)):
+        return None if wide else Layout(*vocabulary.positions(options.layout, names))
+    # Several chosen columns mean a wide table. A single one may be a long table's values.
+    if len(roles.columns) < 3 or len(roles.chosen or ()) > 1:
         return None
-    worded = {j for j in columns if holds_words(grid.columns[j])}
-    may_be_units = [
-        j
-        for j in columns
-        if (j in worded and not _names_scenarios(grid, j))
-        or (vocabulary.is_unit(names[j]) and whole_numbers(grid.columns[j]) is not None)
+    candidates = sorted(_candidates(roles), key=lambda x: x.rank, reverse=True)
+    if not candidates:
+        return None
+    best = candidates[0]
+    codes = roles.key(best.scenario).codes
+    rivals = [
+        x
+        for x in candidates[1:]
+        if x.rank == best.rank
+        and (x.unit != best.unit or not np.array_equal(roles.key(x.scenario).codes, codes))
     ]
-    keys = {j: _key(grid.columns[j]) for j in may_be_units}
-    units = {
-        j: key
-        for j, key in keys.items()
-        if len(key.labels) > 1 and (len(key.labels) < rows or vocabulary.is_unit(names[j]))
-    }
+    _, names_scenarios, names_units, is_identified = best.rank
+    if rivals or len(best.values) > 1 or not (names_scenarios or names_units or is_identified):
+        raise _ambiguity(roles, best, rivals)
+    if not (names_scenarios or names_units):
+        swapped = [names[best.unit], names[best.scenario], names[best.values[0]]]
+        roles.grid.remarks.doubts.append(
+            f"{swapped[1]!r} was taken for the scenarios and {swapped[0]!r} for the units; "
+            f"{options.hint('layout')} names the scenario, unit and value columns."
+        )
+    return Layout(best.scenario, best.unit, best.values[0])
+
+
+def _candidates(roles: Roles) -> list[_Candidate]:
+    """The pairs of columns whose labels cross to make the rows."""
+    names, rows = roles.names, len(roles.grid)
+    units = [
+        j
+        for j in roles.columns
+        if (roles.holds_words(j) and not roles.names_scenarios(j))
+        or (vocabulary.is_unit(names[j]) and roles.whole(j) is not None)
+        if 1 < len(roles.key(j).labels) < rows + vocabulary.is_unit(names[j])
+    ]
     if not units:
-        return None
-    labels = worded | {j for j in columns if vocabulary.is_label(names[j]) or not names[j]}
-    pairs = []
-    for j in columns:
-        is_named = _names_scenarios(grid, j)
-        if j not in labels and whole_numbers(grid.columns[j]) is None:
+        return []
+    labels = {
+        j
+        for j in roles.columns
+        if not names[j] or vocabulary.is_label(names[j]) or roles.may_label(j)
+    }
+    found = []
+    for j in roles.columns:
+        if j not in labels and roles.whole(j) is None:
             continue
-        scenarios = _key(grid.columns[j])
-        for k, unit in units.items():
-            values = [i for i in columns if i not in labels and i not in (j, k)]
-            if k == j or not values or len(scenarios.labels) == rows:
+        if (scenarios := len(roles.key(j).labels)) == rows:
+            continue
+        is_named = roles.names_scenarios(j)
+        for k in units:
+            values = [i for i in roles.columns if i not in labels and i not in (j, k)]
+            values = [i for i in values if i in (roles.chosen or ())] or values
+            if k == j or not values:
                 continue
-            size = len(scenarios.labels) * len(unit.labels)
-            cells = len(np.unique(scenarios.codes * len(unit.labels) + unit.codes))
+            is_unit = vocabulary.is_unit(names[k])
+            is_identified = vocabulary.is_identifier(names[j]) and not vocabulary.is_unit(names[j])
+            size = scenarios * len(roles.key(k).labels)
+            cells = len(np.unique(joint_codes([roles.key(j), roles.key(k)])))
             fills_grid = cells >= 0.9 * rows and size <= (2 * cells if j in labels else cells)
-            is_declared = is_named and vocabulary.is_unit(names[k]) and len(values) == 1
-            if len(scenarios.labels) == 1:  # such as the date of the export
+            is_declared = (is_named or is_identified) and is_unit and len(values) == 1
+            if scenarios == 1:  # such as the date of the export
                 fills_grid, is_declared = False, is_declared and vocabulary.is_counter(names[j])
             if fills_grid or is_declared:
-                rank = (cells == rows, is_named, vocabulary.is_unit(names[k]))
-                pairs.append((rank, Layout(j, k, values[-1]), values, scenarios.codes))
-    if not pairs:
-        return None
-    pairs.sort(key=lambda pair: pair[0], reverse=True)
-    rank, layout, values, codes = pairs[0]
-    rivals = [
-        pair
-        for pair in pairs[1:]
-        if pair[0] == rank and (pair[1].unit != layout.unit or not np.array_equal(pair[3], codes))
-    ]
-    if rivals or len(values) > 1 or not (rank[1] or rank[2]):
-        raise ValueError(
-            "the table looks long, with one row for each scenario and unit, but its columns are "
-            "ambiguous; name the scenario, unit and value columns, as in "
-            f"{options.hint('layout', [names[j] for j in layout])}, or give "
-            f"{options.hint('layout', 'wide')}"
-        )
-    return layout
+                rank = (cells == rows, is_named, is_unit, is_identified)
+                found.append(_Candidate(rank, j, k, values))
+    return found
 
 
-def _are_columns(options: Options, grid: Grid) -> bool:
-    """Several chosen columns mean a wide table. A single one may be a long table's values."""
-    chosen = {vocabulary.folded(name) for name in options.columns or ()}
-    return len(chosen) > 1 and chosen <= set(map(vocabulary.folded, grid.names))
+def _ambiguity(roles: Roles, best: _Candidate, rivals: list[_Candidate]) -> ValueError:
+    """The suggestion names a column only where the evidence does."""
+    options, names = roles.options, roles.names
+    scenario, unit = best.scenario, best.unit
+    is_settled = (best.rank[1] or best.rank[2]) and all(x.scenario != unit for x in rivals)
+    if not is_settled and _are_units(roles, scenario, unit, best.values):
+        scenario, unit, is_settled = unit, scenario, True
+    is_settled = is_settled or _are_units(roles, unit, scenario, best.values)
+    values = value_columns(roles, best.values, [scenario, unit])
+    keys = [names[scenario], names[unit]] if is_settled else ["SCENARIO", "UNIT"]
+    value = names[values[0]] if len(values) == 1 else "VALUE"
+    remedy = options.hint("layout", [*keys, value])
+    if is_settled and len(values) == 1:
+        remedy = settle_repeats(roles, Layout(scenario, unit, values[0])) or remedy
+    if not is_settled:
+        remedy += f", with {names[scenario]!r} and {names[unit]!r} in the right order"
+    if len(values) > 1:
+        remedy += f", where VALUE is one of {listed(names[j] for j in values)}"
+    if not (best.rank[1] and best.rank[2] and len(values) == 1):
+        remedy += f"; if each row is a scenario, give {options.hint('layout', 'wide')}"
+    return ValueError(
+        "the table looks long, with one row for each scenario and unit, but its columns are "
+        f"ambiguous; name the scenario, unit and value columns, as in {remedy}"
+    )
 
 
-def _names_scenarios(grid: Grid, j: int) -> bool:
-    name = grid.names[j]
-    if vocabulary.is_label(name) and not vocabulary.is_unit(name):
+def _are_units(roles: Roles, j: int, other: int, values: list[int]) -> bool:
+    """Scenarios are counted, and units are named or have a figure of their own, such as a value."""
+    whole = roles.whole(other)
+    if roles.holds_words(j) and whole is not None and whole.min(initial=9) <= 1:
         return True
-    return bool(matches(grid.columns[j][:1], vocabulary.DATE)[0])
+    described = [i for i in values if not vocabulary.is_probability(roles.names[i])]
+    return (
+        any(roles.varies(i) and roles.key(j).determines(roles.key(i)) for i in described)
+        and not any(
+            roles.varies(i) and roles.key(other).determines(roles.key(i)) for i in described
+        )
+        and len(roles.key(j).labels) < len(roles.grid) / 2 + 1
+    )
 
 
-def pivoted(grid: Grid, layout: Layout, options: Options) -> Table:
-    grid = _without_grand_total(grid, layout)
-    for j in (layout.scenario, layout.unit):
-        if (empty := is_empty(grid.columns[j])).any():
-            raise ValueError(f"{grid.place(first(empty), j)} is empty")
-    scenarios, units = _key(grid.columns[layout.scenario]), _key(grid.columns[layout.unit])
+def pivoted(roles: Roles, layout: Layout) -> Table:
+    roles = without_grand_total(roles, layout.scenario, layout.unit)
+    grid, options = roles.grid, roles.options
+    refuse_empty_keys(roles, layout)
+    scenarios, units = roles.key(layout.scenario), roles.key(layout.unit)
     names: list[str] = as_text(units.labels).to_pylist()
     shape = (len(names), len(scenarios.labels))
-    otherwise = f"if the table is not long, give {options.hint('layout', 'wide')}"
     if shape[0] * shape[1] > max(20 * len(grid), 1_000_000):
-        raise ValueError(f"most pairs of scenario and unit have no row; {otherwise}")
+        raise ValueError(
+            f"most pairs of scenario and unit have no row; {settle_repeats(roles, layout, True)}"
+        )
     source = np.full(shape, -1, dtype=np.intp)
     source[units.codes, scenarios.codes] = np.arange(len(grid))
     last = source[units.codes, scenarios.codes]
@@ -128,10 +161,10 @@ def pivoted(grid: Grid, layout: Layout, options: Options) -> Table:
         row = first(repeated)
         raise ValueError(
             f"{grid.line(row)} and {grid.line(int(last[row]))} are duplicates: both hold scenario "
-            f"{shown(as_text(grid.columns[layout.scenario]), row)} of unit "
-            f"{names[units.codes[row]]!r}; add them up, or {otherwise}"
+            f"{shown(grid.columns[layout.scenario], row)} of unit {names[units.codes[row]]!r}; "
+            f"{settle_repeats(roles, layout, True)}"
         )
-    weights = probability_column(grid, options)
+    weights = roles.weights
     parsed = numbers(grid, [layout.value, *([] if weights is None else [weights])], options)
     any_row = source.max(axis=0)
 
@@ -140,38 +173,73 @@ def pivoted(grid: Grid, layout: Layout, options: Options) -> Table:
             return grid.line(int(any_row[row]))
         if (found := int(source[names.index(name), row])) >= 0:
             return grid.place(found, layout.value)
-        label = shown(as_text(scenarios.labels), row)
-        return f"the row for scenario {label} of unit {name!r} (add it if its value is 0)"
+        return f"the row for scenario {shown(scenarios.labels, row)} of unit {name!r}"
 
-    scenario, unit, value = (grid.names[j] for j in layout)
-    grid.notes.append(
+    note_layout(roles, layout)
+    return Table(
+        names,
+        np.where(source >= 0, parsed[0][source], np.nan),
+        [(grid.names[layout.scenario], scenarios.labels)],
+        place,
+        grid.remarks,
+        None
+        if weights is None
+        else per_scenario(
+            parsed[1], any_row, scenarios.codes, lambda row: grid.place(row, weights)
+        ),
+        unit_labels(roles, layout, units),
+        lambda row, name: bool(source[names.index(name), row] < 0),
+    )
+
+
+def note_layout(roles: Roles, layout: Layout) -> None:
+    scenario, unit, value = (roles.names[j] for j in layout)
+    roles.grid.remarks.notes.append(
         f"Read as a long table: scenarios from {scenario!r}, units from {unit!r}, "
         f"values from {value!r}."
     )
-    return Table(
-        names,
-        list(np.where(source >= 0, parsed[0][source], np.nan)),
-        [(scenario, scenarios.labels)],
-        place,
-        grid.notes,
-        None if weights is None else _per_scenario(grid, weights, parsed[1], any_row, scenarios),
-    )
 
 
-def _without_grand_total(grid: Grid, layout: Layout) -> Grid:
-    keys = [as_text(grid.columns[j][-1:]) for j in (layout.scenario, layout.unit)]
-    if len(grid) < 2 or not any(key.null_count for key in keys):
-        return grid
-    if not any(matches(key, vocabulary.TOTAL)[0] for key in keys):
-        return grid
-    grid.notes.append("The last row is a total and was left out.")
-    return grid.take(np.arange(len(grid) - 1))
+def refuse_empty_keys(roles: Roles, layout: Layout) -> None:
+    for j in (layout.scenario, layout.unit):
+        if roles.grid.columns[j].null_count:
+            row = first(is_empty(roles.grid.columns[j]))
+            raise ValueError(f"{roles.grid.place(row, j)} is empty")
 
 
-def _per_scenario(grid: Grid, j: int, masses: Floats, any_row: Rows, scenarios: _Key) -> Floats:
+def without_grand_total(roles: Roles, *keys: int) -> Roles:
+    grid = roles.grid
+    cells = [as_text(grid.columns[j][-1:]) for j in keys]
+    if len(grid) < 2 or not any(cell.null_count for cell in cells):
+        return roles
+    if not any(matches(cell, vocabulary.TOTAL)[0] for cell in cells):
+        return roles
+    grid.remarks.notes.append("The last row is a total and was left out.")
+    return Roles(grid.take(np.arange(len(grid) - 1)), roles.options)
+
+
+def per_scenario(
+    masses: Floats, any_row: Rows, codes: Integers, place: Callable[[int], str]
+) -> Floats:
     chosen = masses[any_row]
-    if (differs := masses != chosen[scenarios.codes]).any():
+    if (differs := masses != chosen[codes]).any():
         raise ValueError(
-            f"{grid.place(first(differs), j)}: all rows of a scenario need the same probability"
+            f"{place(first(differs))}: all rows of a scenario need the same probability"
         )
     return chosen
+
+
+def unit_labels(roles: Roles, layout: Layout, units: Key) -> UnitLabels:
+    """The label columns that have one value for each unit, such as its desk."""
+    found = {}
+    head = key_of(roles.grid.columns[layout.unit][:_HEAD])
+    for j in roles.columns:
+        name, column = roles.names[j], roles.grid.columns[j]
+        if j in layout or not name or roles.names_scenarios(j):
+            continue
+        if not (roles.holds_words(j) or vocabulary.is_unit(name) or vocabulary.is_identifier(name)):
+            continue
+        if head.determines(key_of(column[:_HEAD])) and units.determines(roles.key(j)):
+            cells = as_text(column.take(units.any_row())).to_pylist()
+            found[name] = tuple(cell or "" for cell in cells)
+    return found

@@ -1,0 +1,1 @@
+"""Tests of a reading. Each mends what is evident, refuses what is in doubt, or warns."""

@@ -1,0 +1,44 @@
+"""Tables from catastrophe models that hold no scenarios, however they are read."""
+
+from __future__ import annotations
+
+import re
+
+from ...._inputs import vocabulary
+from ..roles import Roles
+
+_RATE = re.compile(r"((annual|event) ?)?(rate|frequency|freq)|lambda")
+_MOST_COLUMNS = 40
+
+
+def refuse_summaries(roles: Roles) -> None:
+    """Whoever names the layout or the columns gets a warning instead."""
+    options = roles.options
+    if len(roles.names) > _MOST_COLUMNS or options.layout == "wide" or options.kind == "prices":
+        return
+    names = {vocabulary.words(name): name for name in roles.names}
+    joined = {words.replace(" ", "") for words in names}
+    has_events = any(map(vocabulary.is_event, names))
+    has_years = any(vocabulary.is_year(x) or vocabulary.is_draw(x) for x in names)
+    rates = [name for words, name in names.items() if _RATE.fullmatch(words)]
+    if joined & {"returnperiod", "returnperiodyears", "exceedanceprobability"} and not (
+        has_years or has_events
+    ):
+        cause = "this is a curve of losses by return period, which sums up scenarios and holds none"
+    elif {"quantile", "summaryid"} <= joined:
+        cause = "this Oasis table holds quantiles of losses, which do not add up"
+    elif (
+        has_events
+        and not has_years
+        and options.probabilities is None
+        and (rates or "summaryid" in joined)
+    ):
+        cause = "this table lists events, but not the years in which they occur"
+    else:
+        return
+    remedy = (
+        f"use the year loss table; if each row is a scenario, give {options.hint('layout', 'wide')}"
+    )
+    if options.columns is None and options.layout is None:
+        raise ValueError(f"{cause}; {remedy}")
+    roles.grid.remarks.doubts.append(f"{cause.capitalize()}; {remedy}.")

@@ -1,0 +1,60 @@
+"""Quotes, of which one field for each instrument is the price."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...._checks import listed
+from ...._inputs import quotes, vocabulary
+from ..grid import Grid
+from ..roles import Roles
+
+
+def one_price_each(roles: Roles) -> Grid:
+    """The grid without the other fields. A wide or a long table remains."""
+    grid, options = roles.grid, roles.options
+    if roles.chosen is not None or isinstance(options.layout, tuple):
+        if options.field is not None:
+            other = options.hint("layout" if roles.chosen is None else "columns")
+            raise ValueError(
+                f"{options.hint('field')} and {other} both choose the prices; give one"
+            )
+        return grid
+    if options.kind != "prices" and (len(grid.names) > 2000 or options.layout == "wide"):
+        return grid
+    names = ["" if roles.holds_words(j) else name for j, name in enumerate(grid.names)]
+    found = quotes.find_quotes(names, options.field)
+    if found is None:
+        if options.field is not None:
+            raise ValueError(f"there is no {options.field} among the columns {listed(grid.names)}")
+        return grid
+    if options.kind != "prices":
+        if quotes.are_unmistakable(found):
+            raise ValueError(
+                f"the columns {listed(filter(None, names), 6)} look like market quotes; give "
+                f"{options.hint('kind', 'prices')}, or choose units with {options.hint('columns')}"
+            )
+        return grid
+    chosen = quotes.choose_field(names, found, options.field)
+    left_out = chosen.left_out | (_other_figures(roles, chosen) if "" in found else set())
+    grid.remarks.notes.append(chosen.note(options.hint("field")))
+    renamed = replace(grid, names=[chosen.names.get(j, name) for j, name in enumerate(grid.names)])
+    return renamed.select([j for j in range(len(names)) if j not in left_out])
+
+
+def _other_figures(roles: Roles, chosen: quotes.Chosen) -> set[int]:
+    """Beside the fields of one instrument, an unknown column is most likely one more."""
+
+    def may_be_key(j: int) -> bool:
+        if roles.whole(j) is None:
+            return False
+        return vocabulary.is_unit(roles.names[j]) or 2 * len(roles.key(j).labels) <= len(roles.grid)
+
+    known = chosen.left_out | chosen.names.keys()
+    others = [j for j in roles.columns if not (j in known or roles.may_label(j) or may_be_key(j))]
+    if others:
+        roles.grid.remarks.doubts.append(
+            f"{listed(roles.names[j] for j in others)} stood beside the quotes and was left out; "
+            f"if it is a price too, choose the units with {roles.options.hint('columns')}."
+        )
+    return set(others)

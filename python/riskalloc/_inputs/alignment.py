@@ -1,0 +1,53 @@
+"""The labels of rows, which must agree where inputs are matched by position."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import RiskWarning, library_of
+
+
+def _has_index(values: Any) -> bool:
+    if type(values) is np.ndarray:
+        return False
+    if isinstance(values, Mapping):
+        return any(map(_has_index, values.values()))
+    is_frame = library_of(values) in ("pandas", "dask") and hasattr(type(values), "loc")
+    return is_frame and hasattr(values, "index")
+
+
+def row_index(values: Any) -> Any:
+    """The pandas index that labels the rows, or None."""
+    if not _has_index(values):
+        return None
+    if isinstance(values, Mapping):
+        return next((index for index in map(row_index, values.values()) if index is not None), None)
+    if library_of(values) == "pandas":
+        return values.index
+    index = values.index.compute()
+    return index if index.is_unique else None  # Dask often counts from 0 in each partition
+
+
+def warn_if_misaligned(members: Iterable[tuple[str, Any]]) -> None:
+    """Series are matched by position, which is a trap if one label stands in two places.
+
+    Indexes with no label in common, as from `groupby`, say nothing about alignment.
+    """
+    indexed = [(name, item) for name, item in members if _has_index(item)]
+    if len(indexed) < 2:  # A Dask index takes a pass over the table to fetch.
+        return
+    indexes = [(name, index) for name, item in indexed if (index := row_index(item)) is not None]
+    for name, index in indexes[1:]:
+        first_name, first = indexes[0]
+        if not index.equals(first) and not set(first).isdisjoint(index):
+            warnings.warn(
+                f"{name} has a different index from {first_name}, but they are matched by "
+                "position; align them, or pass plain arrays",
+                RiskWarning,
+                stacklevel=2,
+            )
+            return

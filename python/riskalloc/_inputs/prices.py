@@ -1,0 +1,190 @@
+"""Frames of prices: their order in time, and the field to take from quotes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import computed, library_of, listed
+from . import counters, quotes, vocabulary
+from .alignment import row_index
+from .columns import Rows
+from .frames import index_columns
+
+_ISO_DAY = re.compile(r"\d{4}-(0\d|1[0-2])(-\d\d([ T]\d\d:\d\d(:\d\d)?)?)?")  # it sorts as dates do
+_IN_ORDER = "The prices were put in date order."
+
+
+class Prices(NamedTuple):
+    table: Any
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+
+def prepared_prices(prices: Any, field: str | None) -> Prices:
+    """A column for each instrument, and rows from oldest to newest wherever they have dates."""
+    field = None if field is None else quotes.checked_field(field)
+    if library_of(prices) == "dask" and hasattr(type(prices), "loc"):
+        prices = prices.compute()
+    if library_of(prices) == "xarray" and getattr(prices, "ndim", 0) in (1, 2):
+        dated = _by_index(prices.to_pandas())
+        return _one_field(dated._replace(table=dated.table.to_numpy()), field)
+    if isinstance(prices, Mapping):
+        dated = _by_common_index({key: computed(column) for key, column in prices.items()})
+    elif library_of(prices) in ("polars", "pyarrow") and hasattr(type(prices), "columns"):
+        dated = _by_date_column(prices)
+    elif library_of(prices) == "pandas" and row_index(prices) is not None:
+        dated = _by_index(_unstacked(prices))
+    else:
+        dated = Prices(prices)
+    return _one_field(dated, field)
+
+
+def _are_dates(index: Any) -> bool:
+    known = index.dropna()
+    if hasattr(index, "year") or index.dtype.kind == "M":
+        return True
+    if index.dtype.kind in "iu" and type(index).__name__ != "RangeIndex":
+        numbers = known.to_numpy(np.float64)
+        is_named = vocabulary.is_calendar(str(index.name or ""))
+        return (is_named or numbers.min(initial=np.inf) > 1e5) and counters.are_dates(numbers)
+    kind = known.astype(object).inferred_type
+    return kind in ("date", "datetime", "datetime64", "period") or (
+        kind == "string" and all(map(_ISO_DAY.fullmatch, known))
+    )
+
+
+def _dates_of(index: Any) -> Any:
+    """The index itself if it tells the order in time, and else None."""
+    if index.nlevels == 1:
+        return index if _are_dates(index) else None
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    if vocabulary.is_year(str(index.names[0])) and all(x.dtype.kind in "iu" for x in levels):
+        return index
+    return next((level for level in levels if _are_dates(level) and level.is_unique), None)
+
+
+def _order(dates: Any) -> Rows | None:
+    """None if the dates are in order already."""
+    if dates.nlevels == 1 and dates.hasnans:
+        raise ValueError(f"prices has no date in row {dates.isna().argmax()}")
+    if len(twice := dates[dates.duplicated()]):
+        raise ValueError(f"prices has more than one row for {twice[0]}")
+    if type(dates).__name__ == "CategoricalIndex":
+        dates = dates.astype(object)
+    return None if dates.is_monotonic_increasing else np.asarray(dates.argsort())
+
+
+def _by_index(frame: Any) -> Prices:
+    dates = _dates_of(frame.index)
+    order = None if dates is None else _order(dates)
+    return Prices(frame) if order is None else Prices(frame.iloc[order], (_IN_ORDER,))
+
+
+def _unstacked(frame: Any) -> Any:
+    """Rows indexed by date and instrument become a column for each instrument."""
+    index = frame.index
+    if index.nlevels != 2:
+        return frame
+    dated = [_are_dates(level) for level in index.levels]
+    if sum(dated) != 1 or index.get_level_values(dated.index(True)).is_unique:
+        return frame
+    instruments = dated.index(False)
+    if index.levels[instruments].dtype.kind in "iuf" and not vocabulary.is_unit(
+        str(index.names[instruments])
+    ):
+        return frame  # such as years and months, or days and hours
+    if index.has_duplicates:
+        raise ValueError(f"prices has more than one row for {index[index.duplicated()][0]}")
+    is_one_field = frame.ndim == 2 and frame.shape[1] == 1
+    return (frame.iloc[:, 0] if is_one_field else frame).unstack(instruments)
+
+
+def _by_common_index(columns: dict[Any, Any]) -> Prices:
+    """Dated Series are joined by date. Plain columns beside them follow the first one's rows."""
+    dated = {
+        key: column
+        for key, column in columns.items()
+        if library_of(column) == "pandas"
+        and row_index(column) is not None
+        and _dates_of(column.index) is not None
+    }
+    if not dated:
+        return Prices(columns)
+    first = next(iter(dated.values()))
+    if any(len(column) != len(first) for key, column in columns.items() if key not in dated):
+        return Prices(columns)
+    import pandas
+
+    orders = [_order(_dates_of(column.index)) for column in dated.values()]
+    series = {
+        key: dated[key] if key in dated else pandas.Series(np.asanyarray(column), first.index)
+        for key, column in columns.items()
+    }
+    if all(first.index.intersection(x.index).empty for x in list(dated.values())[1:] or [first]):
+        # Such as closes at different hours, which only their positions can pair.
+        by_date = {key: _by_index(column).table.to_numpy() for key, column in series.items()}
+        return Prices(by_date, (_IN_ORDER,) if any(x is not None for x in orders) else ())
+    frame = _by_index(pandas.DataFrame(series)).table
+    return Prices(frame, (_IN_ORDER,) if any(x is not None for x in orders) else ())
+
+
+def _by_date_column(native: Any) -> Prices:
+    """Arrow and Polars keep their dates in a column."""
+    import narwhals
+
+    if hasattr(native, "collect"):
+        return Prices(native)
+    if hasattr(native, "column_names") and index_columns(native):
+        frame = native.to_pandas()
+        if frame.index.names != [None] or type(frame.index).__name__ != "RangeIndex":
+            return _by_index(_unstacked(frame))
+    if type(native).__name__ == "RecordBatch":
+        import pyarrow
+
+        native = pyarrow.table(native)
+    frame = narwhals.from_native(native, eager_only=True)
+    dated = [
+        name for name, kind in frame.schema.items() if kind in (narwhals.Date, narwhals.Datetime)
+    ]
+    if len(dated) != 1:
+        return Prices(native)
+    dates = frame[dated[0]]
+    if dates.null_count():
+        raise ValueError(f"prices has no date in row {dates.is_null().arg_true()[0]}")
+    if (twice := dates.is_duplicated()).any():
+        raise ValueError(f"prices has more than one row for {dates.filter(twice)[0]}")
+    notes = () if dates.is_sorted() else (_IN_ORDER,)
+    return Prices(frame.sort(dated[0]).drop(dated[0]).to_native(), notes)
+
+
+def _column_names(table: Any) -> list[Any]:
+    if isinstance(table, Mapping):
+        return list(table)
+    return list(getattr(table, "column_names", getattr(table, "columns", [])))
+
+
+def _one_field(prices: Prices, field: str | None) -> Prices:
+    """Two levels of names say which is the field. Plain names are taken apart only on request."""
+    table, keys = prices.table, _column_names(prices.table)
+    names = list(map(str, keys))
+    found = quotes.find_quotes(names, field)
+    if found is None:
+        if field is not None:
+            raise ValueError(f"field is {field!r}, but the prices have no such column")
+        return prices
+    chosen = quotes.choose_field(names, found, field)
+    if field is None and not all(isinstance(key, tuple) for key in keys):
+        best = "adjusted close" if chosen.fields == ["adjusted close"] else "close"
+        doubt = (
+            f"The prices look like quotes, but {listed(names[j] for j in sorted(chosen.left_out))} "
+            f"counted as units too; field={best!r} keeps one price for each instrument."
+        )
+        return prices._replace(doubts=(doubt,))
+    kept = [j for j in range(len(keys)) if j not in chosen.left_out]
+    columns: dict[str, NDArray[Any]] = {chosen.names.get(j, names[j]): table[keys[j]] for j in kept}
+    return Prices(columns, (*prices.notes, chosen.note("field=...")))

@@ -1,0 +1,210 @@
+"""Columns that were taken for units but seem to be something else."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats
+from . import counters, quotes, vocabulary
+from .columns import Columns, Mask
+
+# In a wider table, only the columns near its edges are looked at one by one.
+_MOST_EXAMINED = 128
+_EDGE = 16
+_CONVINCING_ROWS = 10
+
+
+class Seems(enum.Enum):
+    LABELS = enum.auto()
+    PROBABILITIES = enum.auto()
+    OTHER = enum.auto()
+
+
+class Stray(NamedTuple):
+    column: int
+    seems: Seems
+    cause: str
+    """It follows the column's name in a sentence."""
+    is_certain: bool
+
+
+def examined(count: int) -> Sequence[int]:
+    return (
+        range(count) if count <= _MOST_EXAMINED else [*range(_EDGE), *range(count - _EDGE, count)]
+    )
+
+
+def find_strays(
+    table: Columns,
+    labels: Sequence[str],
+    *,
+    prices: bool = False,
+    events: bool = False,
+    fewest_rows: int = _CONVINCING_ROWS,
+) -> list[Stray]:
+    """`labels` names the columns that are known to be no units. `events` says that a row is one.
+
+    A table of fewer than `fewest_rows` is not suspected of numbering them.
+    """
+    if len(table.names) < 2:
+        return []
+    sample = table.sample
+    is_whole = np.asarray(((sample == np.rint(sample)) | np.isnan(sample)).all(axis=1))
+    found: dict[int, Stray] = {}
+
+    def add(strays: Iterator[Stray]) -> None:
+        for stray in strays:
+            found.setdefault(stray.column, stray)
+
+    add(_labels(table, is_whole, bool(labels), fewest_rows))
+    labels = [*labels, *(table.names[j] for j in found)]
+    keys = [table.sample[j] for j in found if j == 0]
+    events = events or any(map(vocabulary.is_event, labels))
+    events = events or any(len(np.unique(key)) < len(key) for key in keys)
+    add(_probabilities(table, events))
+    if prices:
+        add(
+            Stray(
+                j, Seems.OTHER, "looks like volumes, not prices", quotes.is_volume(table.names[j])
+            )
+            for j in quotes.volumes(table)
+        )
+    else:
+        add(_descriptions(table, events, set(found)))
+        if events or keys or any(map(vocabulary.is_year, labels)):
+            add(_details_of_events(table, is_whole, events, set(found)))
+    return [] if len(found) == len(table.names) else sorted(found.values(), key=lambda x: x.column)
+
+
+def _probabilities(table: Columns, events: bool) -> Iterator[Stray]:
+    sample = table.sample
+    lowest, highest = sample.min(axis=1), sample.max(axis=1)
+    is_share = (lowest >= 0) & (highest <= 1) & (highest > 0)
+    stands_alone = is_share.sum() == 1 and np.nanmax(highest) > 1
+    for j in examined(len(table.names)):
+        name = table.names[j]
+        is_initial = name in ("p", "w", "P", "W")
+        if vocabulary.is_probability(name):
+            if not (table.values[j] < 0).any():
+                yield Stray(j, Seems.PROBABILITIES, "looks like probabilities", True)
+        elif (stands_alone or is_initial or events) and is_share[j]:
+            if abs(float(np.abs(table.values[j]).sum()) - 1) < 1e-6:
+                if is_initial or len(table) >= 5:
+                    yield Stray(j, Seems.PROBABILITIES, "looks like probabilities", is_initial)
+            elif events and lowest[j] == highest[j] < 1:
+                yield Stray(j, Seems.OTHER, "looks like the weight of a scenario", False)
+
+
+def _labels(table: Columns, is_whole: Mask, is_labelled: bool, fewest_rows: int) -> Iterator[Stray]:
+    sample = table.sample
+    steps = np.diff(sample[:, :-1] if sample.shape[1] > 5 else sample)  # a total may end it
+    least, most = steps.min(axis=1, initial=0), steps.max(axis=1, initial=0)
+    in_order: Mask = (least == 0) != (most == 0)
+    # Rows that were sorted by their loss can put all columns in order.
+    order_tells = not in_order.all()
+    has_fractions = not is_whole.all()
+    may_be_label = (is_whole | in_order).tolist()
+    for j in examined(len(table.names)):
+        if not may_be_label[j]:
+            continue
+        name, values = table.names[j], table.values[j]
+        if _is_named_label(name, sample[j], is_whole[j], in_order[j]):
+            yield Stray(j, Seems.LABELS, "looks like labels", True)
+        elif not (in_order[j] or j == 0):
+            continue
+        elif counters.are_dates(values):
+            yield Stray(j, Seems.LABELS, "looks like dates", False)
+        elif not is_whole[j] or len(table) < fewest_rows:
+            continue
+        elif len(table) >= _CONVINCING_ROWS and counters.counts_rows(values[:-1]):
+            if has_fractions or (j == 0 and in_order.sum() == 1 and not is_labelled):
+                yield Stray(j, Seems.LABELS, "counts the rows", has_fractions)
+        elif order_tells and _numbers_scenarios(table, j, in_order[j], has_fractions, is_labelled):
+            yield Stray(j, Seems.LABELS, "looks like the numbers of scenarios", False)
+
+
+def _is_named_label(name: str, sample: Floats, is_whole: bool, in_order: bool) -> bool:
+    if vocabulary.is_calendar(name):
+        return True
+    if not is_whole or (sample < 0).any():
+        return False
+    if vocabulary.may_be_ticker(name):
+        return in_order and len(sample) >= 5
+    if vocabulary.is_part_of_date(name):
+        return bool(np.nanmax(sample, initial=0) <= counters.LAST_DAY_OF_YEAR)
+    return vocabulary.is_label(name) or vocabulary.is_key(name) or vocabulary.is_unnamed(name)
+
+
+def _numbers_scenarios(
+    table: Columns, j: int, in_order: bool, has_fractions: bool, is_labelled: bool
+) -> bool:
+    values = table.values[j]
+    if len(table) >= _CONVINCING_ROWS:
+        is_worth_a_pass = in_order or len(np.unique(table.sample[j])) == table.sample.shape[1]
+        return is_worth_a_pass and (has_fractions or j == 0) and counters.looks_like_counter(values)
+    # In a short table, only a rising first column that is unlike the others will do.
+    if j > 0 or is_labelled or not (in_order and 1 <= values[0] < values[-1]):
+        return False
+    rest = table.sample[1:]
+    is_sparse = (rest == 0).mean() >= 0.3 and values[-1] > 4 * len(values)
+    return bool((rest != np.rint(rest)).all(axis=1).any() or is_sparse)
+
+
+def _descriptions(table: Columns, events: bool, known: set[int]) -> Iterator[Stray]:
+    """Exposure, a rate or a deviation beside the loss, or the same loss gross and net."""
+    if len(table.names) > _MOST_EXAMINED:
+        return
+    names = {j: name for j, name in enumerate(table.names) if j not in known}
+    amounts = [j for j, name in names.items() if vocabulary.is_amount(name)]
+    describing = [j for j, name in names.items() if vocabulary.is_description(name)]
+    is_plain = len(amounts) == 1 and len(amounts) + len(describing) == len(names)
+    if events or is_plain:
+        for j in describing:
+            yield Stray(j, Seems.OTHER, "describes the amounts and is not one of them", events)
+    if events and len(amounts) == 1 and vocabulary.is_bare_amount(names[amounts[0]]):
+        for j in names.keys() - amounts:
+            yield Stray(j, Seems.OTHER, f"stands beside {names[amounts[0]]!r}", False)
+    views: dict[str, list[int]] = {}
+    for j, name in names.items():
+        if (stem := vocabulary.without_perspective(name)) is not None:
+            views.setdefault(stem, []).append(j)
+    for *others, last in views.values():
+        for j in others:
+            yield Stray(
+                j, Seems.OTHER, f"and {names[last]!r} look like two views of one loss", False
+            )
+
+
+def _details_of_events(
+    table: Columns, is_whole: Mask, events: bool, known: set[int]
+) -> Iterator[Stray]:
+    """Ids, days and exposure, told from the loss by their values alone."""
+    sample = table.sample
+    rest = [j for j in range(len(table.names)) if j not in known]
+    fractional = [j for j in rest if not is_whole[j]]
+    if not rest or not (events or fractional == rest[-1:]) or len(rest) > _EDGE:
+        return
+    largest = np.nan_to_num(sample).max(axis=1)
+    for j in rest:
+        if not is_whole[j] or not (sample[j] >= 0).all() or vocabulary.is_amount(table.names[j]):
+            continue
+        is_dense = (sample[j] > 0).all() or (events and largest[j] < 60)
+        is_dwarfed = events and largest[j] <= counters.LAST_DAY_OF_YEAR < largest[rest].max() / 100
+        if (is_dense and fractional and (events or _is_even(sample[j]))) or is_dwarfed:
+            yield Stray(
+                j, Seems.OTHER, "has whole numbers, like an id, a day or an exposure", False
+            )
+    if events and len(fractional) == 2 and len(table) >= 4:
+        smaller, larger = sorted(fractional, key=lambda j: largest[j])
+        if ((sample[larger] >= sample[smaller]) & (sample[smaller] > 0)).all():
+            cause = f"is never below {table.names[smaller]!r}, like the exposure behind it"
+            yield Stray(larger, Seems.OTHER, cause, False)
+
+
+def _is_even(sample: Floats) -> bool:
+    """Ids and days are spread evenly, and amounts seldom are."""
+    return len(sample) < 10 or counters.looks_like_counter(np.sort(sample))

@@ -1,0 +1,215 @@
+"""Columns and rows that add up others, to within their rounding."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Floats
+from . import vocabulary
+from .columns import Columns, Rows, spread
+
+# Six significant digits are the fewest that programs write by default.
+_RELATIVE_ROUNDING = 1e-5
+# A match that rounding alone explains must also be close, or small integers would always match.
+CLOSE = 0.02
+CLOSE_IF_NAMED = 0.25
+_VERY_CLOSE = 0.002
+_CONVINCING_ROWS = 5
+_CONVINCING_CHANCE = 1e-4
+_MOST_VERIFIED = 256
+_BUSY_ROWS = 256
+
+
+class WholeSum(NamedTuple):
+    """A column that equals the sum of all others, or nearly."""
+
+    column: int
+    is_exact: bool
+    is_telling: bool
+    """Whether it has enough different values to rule out chance."""
+
+
+def rounding_step(values: Floats, coarsest: int = 0) -> float:
+    """The power of ten that these values were rounded to, or 0."""
+    known = np.asarray(values[np.isfinite(values)], dtype=np.float64)
+    for digits in range(-coarsest, 11):
+        scaled = known * 10.0**digits
+        if (np.abs(scaled - np.round(scaled)) <= 1e-13 * np.abs(scaled)).all():
+            return float(10.0**-digits)
+    return 0.0
+
+
+def _size(values: Floats) -> float:
+    return float(np.abs(values).sum())
+
+
+def called_totals(names: Sequence[str]) -> list[int]:
+    # One search of all the names spares a wide table a search of each.
+    if not re.search(vocabulary.HINT_OF_TOTAL, "\n".join(names).casefold()):
+        return []
+    return [j for j, name in enumerate(names) if vocabulary.mentions_total(name)]
+
+
+def named_sums(table: Columns, called: list[int]) -> list[int]:
+    """Those of the `called` columns that add up all the rest, or their neighbours on one side."""
+    if not called:
+        return []
+    everything = np.arange(len(table.names))
+    is_plain = ~np.isin(everything, called)
+    sample = np.nan_to_num(table.sample)
+    plain_sum, kept_sum = sample[is_plain].sum(axis=0), sample.sum(axis=0)
+    sums: list[int] = []
+    edges = [-1, *called, len(everything)]
+    for previous, j, following in zip(edges, called, edges[2:], strict=False):
+        before, after = slice(previous + 1, j), slice(j + 1, following)
+        guesses = (plain_sum, kept_sum - sample[j], sample[before].sum(0), sample[after].sum(0))
+        is_far = all(_size(guess - sample[j]) > _size(sample[j]) / 2 > 0 for guess in guesses)
+        if is_far and np.isfinite(table.sample[j]).all():
+            continue
+        others = np.setdiff1d(everything, [j, *sums])
+        if len(others) < 2:
+            others = others[:0]  # "Motor total" and "Fire total" may well be equal
+        choices = (everything[is_plain], others, everything[before], everything[after])
+        if any(len(x) and adds_up(table, j, x.tolist(), CLOSE_IF_NAMED) for x in choices):
+            sums.append(j)
+            kept_sum = kept_sum - sample[j]
+    return sums
+
+
+def adds_up(table: Columns, total: int, parts: Sequence[int], closeness: float) -> bool:
+    """Whether one column is the sum of some others, to within their rounding."""
+    slack = sum(rounding_step(spread(table.values[j])) for j in (total, *parts)) / 2
+    for view in (spread, np.asarray):  # a sample rejects most candidates at no cost
+        target = np.asarray(view(table.values[total]), dtype=np.float64)
+        gap, scale = target.copy(), np.abs(target)
+        for j in parts:
+            part = np.nan_to_num(view(table.values[j]))  # a spreadsheet's sum skips blanks
+            gap -= part
+            scale += np.abs(part)
+        known = np.isfinite(gap)
+        excess = np.abs(gap) > 1.001 * slack + _RELATIVE_ROUNDING * scale
+        if excess.any():
+            complete = np.all([np.isfinite(view(table.values[j])[excess]) for j in parts], axis=0)
+            if complete.any():
+                return False
+            known &= ~excess
+    return _size(gap[known]) < closeness * _size(target[known])
+
+
+def _complete_sample(table: Columns) -> Floats:
+    sample = table.sample
+    if not np.isfinite(sample.sum()):
+        sample = sample[:, np.isfinite(sample).all(axis=0)]
+    if not sample.any():  # rare losses, which the sample missed
+        ends = np.nan_to_num(table.values[0]) + np.nan_to_num(table.values[-1])
+        sample = np.nan_to_num(table.at(np.flatnonzero(ends)[:_BUSY_ROWS]))
+    return sample
+
+
+def _is_telling(target: Floats) -> bool:
+    for view in (spread(target), target):
+        if len(np.unique(view[np.isfinite(view) & (view != 0)])) >= _CONVINCING_ROWS:
+            return True
+    return False
+
+
+def _gap_unless_twin(table: Columns, total: int, parts: Sequence[int]) -> float | None:
+    """A twin of one other column, with the rest zero or tiny, is a unit in its own right."""
+    target = table.values[total]
+    gap = float(np.nansum(np.abs(target - sum(table.values[k] for k in parts))))
+    is_twin = any(np.nansum(np.abs(target - table.values[k])) <= 2 * gap for k in parts)
+    return None if is_twin else gap
+
+
+def whole_sum(table: Columns) -> WholeSum | None:
+    if len(table.names) < 3:
+        return None
+    sample = _complete_sample(table)
+    gaps = np.abs(2 * sample - sample.sum(axis=0)).sum(axis=1)
+    near = np.flatnonzero(gaps < CLOSE * np.abs(sample).sum(axis=1))
+    for j in near[np.argsort(gaps[near])][:3].tolist():
+        others = [k for k in range(len(table.names)) if k != j]
+        if (gap := _gap_unless_twin(table, j, others)) is None:
+            continue
+        is_exact, is_telling = adds_up(table, j, others, CLOSE), _is_telling(table.values[j])
+        if is_exact or (is_telling and gap < _VERY_CLOSE * np.nansum(np.abs(table.values[j]))):
+            return WholeSum(j, is_exact, is_telling)
+    return None
+
+
+def subtotals(table: Columns) -> list[int]:
+    """The columns that add up a run of two or more neighbours, whatever they are called."""
+    if len(table.names) < 4 or len(table) < _CONVINCING_ROWS:
+        return []
+    sample = _complete_sample(table)
+    # One mixture of the rows turns each column into a number, and a run into a difference.
+    mixed = sample @ np.sqrt(np.arange(1.0, sample.shape[1] + 1))
+    running = np.concatenate([[0], np.cumsum(mixed)])
+    order = np.argsort(running)
+    columns = np.tile(np.arange(len(mixed)), 2)
+    near_ends = np.concatenate([columns[: len(mixed)], columns[: len(mixed)] + 1])
+    wanted = running[near_ends] + np.concatenate([-mixed, mixed])
+    rising = running[order]
+    far_ends = order[np.searchsorted((rising[1:] + rising[:-1]) / 2, wanted)]
+    starts, stops = np.minimum(near_ends, far_ends), np.maximum(near_ends, far_ends)
+    likely = (stops - starts > 1) & ((stops <= columns) | (starts > columns))
+    likely &= np.abs(running[far_ends] - wanted) < _VERY_CLOSE * np.abs(mixed[columns])
+    if not likely.any():
+        return []
+    columns, starts, stops = columns[likely], starts[likely], stops[likely]
+    cumulative = np.concatenate([np.zeros((1, sample.shape[1])), np.cumsum(sample, axis=0)])
+    gaps = np.abs(cumulative[stops] - cumulative[starts] - sample[columns]).sum(axis=1)
+    # With few different values in the sample, each check of a whole column would be a long shot.
+    is_close = gaps < _VERY_CLOSE * np.abs(sample[columns]).sum(axis=1)
+    is_close &= np.count_nonzero(sample[columns], axis=1) >= _CONVINCING_ROWS
+    runs = zip(*(x[is_close].tolist() for x in (columns, starts, stops)), strict=True)
+    return sorted(
+        {
+            j
+            for j, start, stop in itertools.islice(runs, _MOST_VERIFIED)
+            if _is_telling(table.values[j])
+            and adds_up(table, j, range(start, stop), _VERY_CLOSE)
+            and _gap_unless_twin(table, j, range(start, stop)) is not None
+        }
+    )
+
+
+def sums_rows(table: Columns, row: int, parts: slice | Rows, closeness: float) -> bool:
+    gaps = sizes = 0.0
+    for column in table.values:
+        if math.isnan(target := float(column[row])):
+            continue
+        cells = column[parts]
+        gap = abs(target - float(np.nansum(cells, dtype=np.float64)))
+        # Rounding errors add up like a random walk; this is six standard deviations.
+        slack = rounding_step(spread(cells)) * min(len(cells) / 2, 2 * math.sqrt(len(cells)))
+        slack += rounding_step(np.array([target])) / 2 + _RELATIVE_ROUNDING * abs(target)
+        if not gap <= slack + _RELATIVE_ROUNDING * math.sqrt(np.nansum(np.square(cells))):
+            return False
+        gaps, sizes = gaps + gap, sizes + abs(target)
+    return gaps < closeness * sizes
+
+
+def last_row_sums(table: Columns) -> bool | None:
+    """None if the last row is no sum of the others, and False if it may be one by chance."""
+    last = len(table) - 1
+    if last < 2 or not sums_rows(table, last, slice(last), CLOSE):
+        return None
+    busy = np.zeros(last, dtype=np.bool_)
+    chance = 1.0
+    for column in table.values:
+        cells = np.nan_to_num(column[:last])
+        busy |= cells != 0
+        if cells.any() and math.isfinite(column[last]):
+            step = rounding_step(spread(column), coarsest=9)
+            miss = max(step, 2 * abs(column[last] - cells.sum()))
+            chance *= min(1.0, miss / math.sqrt(np.square(cells).sum()))
+    if busy.sum() < 2:
+        return None  # it merely repeats one other row
+    return bool(busy.sum() >= _CONVINCING_ROWS - 1 and chance < _CONVINCING_CHANCE)
