@@ -111,4 +111,4 @@ def _codes_at_end(values: Floats, column: int, end: float) -> list[Code]:
 
 def _is_alone(end: float, rest: Floats) -> bool:
     """A premium that is lost whenever an option expires worthless is common; a code is not."""
-    return end == round(end) and (end == -1 or -end > rest.max())
+    return end == round(end) and (end == -1 or (-end > rest.max() and len(rest) > 2 * _FEW_VALUES))

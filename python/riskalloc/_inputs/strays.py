@@ -92,9 +92,9 @@ def _probabilities(table: Columns, events: bool) -> Iterator[Stray]:
             if not (table.values[j] < 0).any():
                 yield Stray(j, Seems.PROBABILITIES, "looks like probabilities", True)
         elif (stands_alone or is_initial or events) and is_share[j]:
-            if abs(float(np.abs(table.values[j]).sum()) - 1) < 1e-6:
-                if is_initial or len(table) >= 5:
-                    yield Stray(j, Seems.PROBABILITIES, "looks like probabilities", is_initial)
+            is_telling = is_initial or (len(table) >= 5 and lowest[j] < highest[j])
+            if is_telling and abs(float(np.abs(table.values[j]).sum()) - 1) < 1e-6:
+                yield Stray(j, Seems.PROBABILITIES, "looks like probabilities", is_initial)
             elif events and lowest[j] == highest[j] < 1:
                 yield Stray(j, Seems.OTHER, "looks like the weight of a scenario", False)
 
@@ -207,4 +207,6 @@ def _details_of_events(
 
 def _is_even(sample: Floats) -> bool:
     """Ids and days are spread evenly, and amounts seldom are."""
-    return len(sample) < 10 or counters.looks_like_counter(np.sort(sample))
+    if len(sample) < _CONVINCING_ROWS:
+        return True
+    return sample.max() > 12 and counters.looks_like_counter(np.sort(sample))

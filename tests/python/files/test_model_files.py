@@ -129,3 +129,25 @@ def test_any_value_gives_a_model_or_a_clear_error(tmp_path_factory, model, posit
         assert isinstance(read_model(path), models.Model)
     except ValueError as error:
         assert str(error).startswith(f"{path}: ")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "format = " + ("{" + "a." * 40 + "a = ") * 100 + "1" + "}" * 100,
+        "a." * 40_000 + "a = 1",
+        "[" + ' "a" .' * 13_000 + "a]",
+    ],
+    ids=["tables in tables", "dotted key", "quoted parts"],
+)
+def test_deep_keys_are_refused(tmp_path, text):
+    (path := tmp_path / "model.toml").write_text(text)
+    with pytest.raises(ValueError, match="nested too deeply"):
+        ra.read_model(path)
+
+
+def test_dots_in_names_and_comments_are_no_keys(tmp_path):
+    dotted = "a." * 100
+    text = f'# {dotted}\nfamily = "MultivariateNormal"\nmean = [0]\ncovariance = [[1]]\n'
+    (path := tmp_path / "model.toml").write_text(f"{text}names = ['{dotted}']")
+    assert ra.read_model(path).names == (dotted,)

@@ -20,18 +20,6 @@ VALUES = [[1234.5, -20], [-0.25, 3000], [7, 0.125]]
 LOSSES = np.random.default_rng(1).lognormal(size=(40, 3))
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="table.csv", **options):
-        if isinstance(content, pd.DataFrame):
-            content = content.to_csv(index=False)
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_scenarios(path, **options)
-
-    return read
-
-
 def frame(**more):
     return pd.DataFrame(LOSSES, columns=["A", "B", "C"]).assign(**more)
 
@@ -66,6 +54,10 @@ SAME_AS_CLEAN = {
     "padded title": "Losses,,\nRows:,3,\n,,\n" + CLEAN,
     "group names": ",Lines,Lines\n" + CLEAN,
     "units of measure": CLEAN.replace("Fire\n", "Fire\n,EUR,EUR\n"),
+    "units with a dash": CLEAN.replace("Fire\n", "Fire\nyyyy-mm-dd,USD 000,-\n"),
+    "units of dashes": CLEAN.replace("Fire\n", "Fire\n-,-,-\n"),
+    "unknown units": CLEAN.replace("Fire\n", "Fire\n-,points,lots\n"),
+    "footnote": CLEAN + "\nCopyright 2024 Nobody, Inc.\n",
     "empty rows": CLEAN.replace("-20\n", "-20\n\n,,\n  \n") + ",,\n\n",
     "remark": CLEAN + "Source: the ledger\n",
     "padded remark": CLEAN + "Source: the ledger,,\n",
@@ -79,6 +71,12 @@ SAME_AS_CLEAN = {
     "R row names": '"Motor" "Fire"\n"1" 1234.5 -20\n"2" -0.25 3000\n"3" 7 0.125\n',
     "ids": "ScenarioID,Motor,Fire,Year\n9,1234.5,-20,2001\n4,-0.25,3000,2001\n7,7,0.125,2002\n",
     "compact dates": "On,Motor,Fire\n20240101,1234.5,-20\n20240102,-.25,3e3\n20240103,7,.125\n",
+    "months": "Q,Motor,Fire\n202311,1234.5,-20\n202312,-.25,3e3\n202401,7,.125\n",
+    "serial days": "Motor,Q,Fire\n1234.5,45296,-20\n-.25,45299,3e3\n7,45300,.125\n",
+    "serial month ends": "Q,Motor,Fire\n45382,1234.5,-20\n45351,-.25,3e3\n45322,7,.125\n",
+    "Unix time": "Q,Motor,Fire\n1704067200,1234.5,-20\n1704153600,-.25,3e3\n1704240000,7,.125\n",
+    "row for each unit": "Name,2024-01-01,2024-01-02,2024-01-03\nMotor,1234.5,-.25,7\n"
+    "Fire,-20,3000,.125\n",
     "savetxt": "# Motor,Fire\n1234.5,-20\n-0.25,3000\n7,0.125\n",
     "long": "sim,desk,pnl\n1,Motor,1234.5\n1,Fire,-20\n2,Fire,3000\n2,Motor,-0.25\n"
     "3,Motor,7\n3,Fire,0.125\n",
@@ -100,6 +98,11 @@ REFUSED = [
     ("Title\n\nA,B\n1,2\n3,\n", "line 5, column 'B' is missing.*missing='drop'"),
     ('id,A\n"x\ny",1\nz,NaN\n', "line 4, column 'A' is missing"),
     ("A,B\n1,2\nNA,NA\n", "line 3, column 'A' is missing"),
+    ("Case,A,B\nbase,-,-\nup,1,2\ndown,3,5\n", "line 2"),
+    ("Date,A\n2024-01-01,-\n2024-01-02,2\n", "line 2, column 'A'.*missing_values=\\['-'\\]"),
+    ("Return period,Loss\n100,5.5\n50,3.5\n", "return period"),
+    ("EventId,Rate,Loss\n7,0.01,5.5\n9,0.02,3.5\n", "not the years"),
+    ("Date,Open,High,Low,Close\n2024-01-01,2,3,1,2\n", "kind='prices'"),
     ("A,B\n1,2\n3,inf\n", "line 3, column 'B'.*infinite"),
     ("A,B\n1,2\n3,1e999\n", "line 3, column 'B'.*infinite"),
     ("A,B\n1,2\n3\n5,6\n", "line 3 has 1 cells"),

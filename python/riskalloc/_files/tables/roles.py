@@ -33,6 +33,7 @@ _SPOILED_AMOUNT = (
     r"^[^\pL\d]*\d[\d.,' ]*\pL{0,4}[^\pL\d]*$|^\pL{1,4}\.? ?[-(]?\d+[.,]\d|^#[A-Z/0]+[!?]$|^="
     r"|^(?i:[-+]?inf(inity)?)$|^[A-Z]{3} [-(]?\d[\d.,]*\)?$|^-?\d+[.,]\d+\b|^\pN+[.,]\pN+$"
 )
+_TICKERS = ("KEY", "DAY", "RUN", "PATH", "STEP", "SEED")
 _TIME_OF_DAY = r"^\d\d?:\d\d"
 
 
@@ -150,7 +151,7 @@ class Roles:
         name, column = self.names[j], self.grid.columns[j]
         may_be_unit = vocabulary.may_be_ticker(name)
         if (whole := self.whole(j)) is None:
-            if may_be_unit and not _is_grouped_count(column):
+            if (may_be_unit or name in _TICKERS) and not _is_grouped_count(column):
                 return False
         elif (
             (not may_be_unit and (whole >= 0).all())
@@ -159,6 +160,8 @@ class Roles:
             or self._is_event_of_year(j, whole)
         ):
             return True
+        elif (may_be_unit or name in _TICKERS) and (whole < 0).mean() > 0.2:
+            return False
         if vocabulary.words(name).endswith(" id") or _is_grouped_count(column):
             return True
         raise ValueError(

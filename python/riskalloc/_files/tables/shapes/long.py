@@ -69,7 +69,10 @@ def _candidates(roles: Roles) -> list[_Candidate]:
         or (vocabulary.is_unit(names[j]) and roles.whole(j) is not None)
         if 1 < len(roles.key(j).labels) < rows + vocabulary.is_unit(names[j])
     ]
-    if not units:
+    keys = [
+        j for j in roles.columns if vocabulary.is_draw(names[j]) or vocabulary.is_year(names[j])
+    ]
+    if not units or any(len(roles.key(j).labels) == rows for j in keys if roles.may_label(j)):
         return []
     labels = {
         j
