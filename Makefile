@@ -50,7 +50,7 @@ format: .venv/.lint
 	clang-format -i $(CPP_SOURCES)
 
 bench: build .venv/.test .venv/.bench
-	cd bench && for name in tables peers samplers estimators intervals files scaling; do \
+	cd bench && for name in tables sparse_tables peers samplers estimators intervals files scaling; do \
 		$(BIN)/python $$name.py || exit; done
 
 package-check: build

@@ -1,4 +1,4 @@
-"""Reading a large CSV file beside pandas, and the cost of importing the package."""
+"""Reading large CSV files beside pandas, the cost of the checks, and that of the import."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ import pyarrow.csv
 import riskalloc
 from harness import median_ms, row, run, section, verdict
 from riskalloc._files import read_scenarios
+from riskalloc._inputs.frames import to_parts
 
 ROWS, UNITS = 1_000_000, 20
 MOST_IMPORT_MS = 100
@@ -42,6 +43,57 @@ def read_csv() -> None:
             row(title, ours, theirs, verdict(ours / theirs, 1, at_most=True))
 
 
+def event_rows() -> None:
+    count, years, units = 10_000_000, 1_000_000, 50
+    section(f"ES from a CSV file of {count:,} event rows", "Rows", "ms", "pandas, ms", "Time ratio")
+    rng = np.random.default_rng(1)
+    columns = {
+        "Year": np.sort(rng.integers(1, years + 1, count)),
+        "EventId": rng.integers(1, 500_000, count),
+        "SummaryId": rng.integers(1, units + 1, count),
+        "Loss": rng.lognormal(10, 2, count).round(2),
+    }
+    shuffle = rng.permutation(count)
+    names = pa.array([f"line {j}" for j in range(units + 1)]).take(columns["SummaryId"])
+    tables = {
+        "In order of the years": columns,
+        "Units named by text": {**columns, "SummaryId": names},
+        "In random order": {name: column[shuffle] for name, column in columns.items()},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "events.csv"
+
+        def ours() -> pd.Series:
+            result = riskalloc.allocate(read_scenarios(path, scenarios=years), riskalloc.ES(0.99))
+            return pd.Series(result.contributions, result.names)
+
+        def theirs() -> pd.Series:
+            rows = pd.read_csv(path, usecols=["Year", "SummaryId", "Loss"])
+            worst = rows.groupby("Year", sort=False)["Loss"].sum().nlargest(years // 100).index
+            return rows[rows["Year"].isin(worst)].groupby("SummaryId")["Loss"].sum() / len(worst)
+
+        for title, table in tables.items():
+            pyarrow.csv.write_csv(pa.table(table), path)
+            expected = theirs().rename(str)
+            np.testing.assert_allclose(ours()[expected.index], expected, rtol=1e-9)
+            times = median_ms(ours, theirs)
+            row(title, *times, verdict(times[0] / times[1], 1, at_most=True))
+
+
+def frame_checks() -> None:
+    section("ES of a clean pandas frame", "Table", "ms", "Unchecked, ms", "Extra, ms")
+    for shape in [(500, 20), (100_000, 100), (1_000_000, 100), (10_000_000, 5), (2500, 20_000)]:
+        frame = pd.DataFrame(np.random.default_rng(1).standard_t(4, shape)).add_prefix("desk ")
+        checked, plain = median_ms(
+            lambda frame=frame: riskalloc.allocate(frame, riskalloc.ES(0.975)),
+            lambda frame=frame: riskalloc.allocate(
+                riskalloc.Scenarios._of(*to_parts(frame), "loss"), riskalloc.ES(0.975)
+            ),
+            least=9,
+        )
+        row(f"{shape[0]:,} x {shape[1]:,}", checked, plain, checked - plain)
+
+
 def import_time() -> None:
     section("Importing, in a new process", "riskalloc, ms", "NumPy, ms", "Extra, ms")
 
@@ -56,4 +108,4 @@ def import_time() -> None:
 
 
 if __name__ == "__main__":
-    run([read_csv, import_time], sys.argv[1:])
+    run([read_csv, event_rows, frame_checks, import_time], sys.argv[1:])

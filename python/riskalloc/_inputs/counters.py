@@ -13,7 +13,7 @@ from .columns import are_whole, is_sorted
 LAST_DAY_OF_YEAR = 366
 _EARLIEST_YEAR, _LATEST_YEAR = 1800, 2200
 _SERIAL_DAYS = (10_000, 75_000)  # a spreadsheet's days from 1927 to 2105
-_DAYS_APART = ((1, 7), (26, 35), (87, 95), (180, 186), (362, 369))
+_DAYS_APART = ((26, 35), (87, 95), (180, 186), (362, 369))
 _UNIX_SECONDS = (3e8, 4e9)
 # So few rows can be in order, or all be valid dates, by chance.
 _FEW_ROWS = 6
@@ -34,7 +34,7 @@ def are_dates(values: Floats) -> bool:
         return False
     in_order = is_sorted(head)
     if not are_whole(head):
-        return in_order and len(head) >= _FEW_ROWS and _are_fractional_dates(head)
+        return in_order and len(head) >= 4 and _are_fractional_dates(head)
     if not in_order and len(head) < 2 * _FEW_ROWS:
         return False
     distinct = np.unique(head)
@@ -48,9 +48,11 @@ def are_dates(values: Floats) -> bool:
     if len(distinct) < 3 or not (in_order or len(distinct) == len(head)):
         return False
     steps = np.diff(distinct)
+    if _are_short_days(distinct, steps):
+        return True
     if _are_years(distinct):
         return bool((steps == 1).all() or (in_order and len(distinct) >= _FEW_ROWS))
-    return _are_serial_days(distinct, steps, in_order) or _are_unix_times(distinct, steps)
+    return _are_serial_days(distinct, steps) or _are_unix_times(distinct, steps)
 
 
 def _are_years(values: Floats) -> bool:
@@ -59,6 +61,14 @@ def _are_years(values: Floats) -> bool:
 
 def _are_months(values: Floats) -> bool:
     return _are_years(values // 100) and bool(((values % 100 >= 1) & (values % 100 <= 12)).all())
+
+
+def _are_short_days(days: Floats, steps: Floats) -> bool:
+    """Written as 240131."""
+    is_valid = days[-1] < 1e6 and _are_months(200_000 + days // 100)
+    if not (is_valid and ((days % 100 >= 1) & (days % 100 <= 31)).all()):
+        return False
+    return len(days) >= 2 * _FEW_ROWS or bool(np.median(steps) == 1)
 
 
 def _are_fractional_dates(values: Floats) -> bool:
@@ -72,14 +82,14 @@ def _are_fractional_dates(values: Floats) -> bool:
     return is_serial and any(np.isclose(step, 1 / n, rtol=1e-3).mean() > 0.7 for n in (1, 24))
 
 
-def _are_serial_days(days: Floats, steps: Floats, in_order: bool) -> bool:
+def _are_serial_days(days: Floats, steps: Floats) -> bool:
     if days[0] < _SERIAL_DAYS[0] or days[-1] > _SERIAL_DAYS[1]:
         return False
-    # Sorted amounts can lie as close together, but not as evenly.
-    is_uneven = np.median(steps) <= 7 and max((steps == 1).mean(), (steps == 7).mean()) < 0.55
-    if is_uneven and (not in_order or len(days) >= _CONVINCING_ROWS):
-        return False
-    return any(((steps >= low) & (steps <= high)).mean() >= 0.75 for low, high in _DAYS_APART)
+    if np.median(steps) > 7:
+        return any(((steps >= low) & (steps <= high)).mean() >= 0.75 for low, high in _DAYS_APART)
+    # A slowly rising amount has steps as small, but takes no notice of weeks.
+    are_weekdays = (days % 7 > 1).all() and np.isin(steps, (1, 3)).mean() >= 0.6
+    return bool(are_weekdays or max((steps == 1).mean(), (steps == 7).mean()) >= 0.75)
 
 
 def _are_unix_times(times: Floats, steps: Floats) -> bool:
@@ -156,13 +166,17 @@ def lacks_scenarios(name: str, labels: Floats, all_lose: bool) -> Listing | None
         return None
     if vocabulary.is_year(name):
         if listing.is_calendar:
-            return listing if all_lose else None
+            return listing if all_lose and 10 * listing.absent > listing.distinct else None
         return None if are_dates(np.unique(labels)) and not listing.starts_early else listing
     if not (all_lose and listing.starts_early) or are_dates(np.unique(labels)):
         return None
     if vocabulary.is_draw(name):
-        return listing if listing.in_order or listing.distinct >= _FEW_ROWS else None
-    is_thin = listing.in_order and listing.distinct >= 4 and listing.absent >= listing.distinct
+        return listing if listing.in_order or listing.distinct >= 4 else None
+    # Ids that were drawn at random are far thinner still, and a shuffled index has no name.
+    is_counted = listing.in_order or (
+        listing.absent < 100 * listing.distinct and not vocabulary.is_unnamed(name)
+    )
+    is_thin = is_counted and listing.distinct >= 4 and listing.absent >= listing.distinct
     return listing if is_thin and not vocabulary.is_period(name) else None
 
 

@@ -33,7 +33,7 @@ def doubts_about(source: Any, parts: list[Part], names: Names, kind: str) -> lis
     table = as_columns(parts, names)
     with np.errstate(all="ignore"):  # bad cells are reported elsewhere
         index = _row_labels(source)
-        strays = find_strays(table, list(index), prices=kind == "prices")
+        strays = find_strays(table, list(index), is_labelled=bool(index), prices=kind == "prices")
         found = [*_about_strays(table, strays), *_about_codes(table)]
         if kind == "prices":
             return [*found, *_about_bars(table)]
@@ -157,7 +157,7 @@ def _about_last_row(table: Columns, source: Any) -> Iterator[str]:
 
 
 def _about_listing(table: Columns, labels: dict[str, Any], kind: str) -> Iterator[str]:
-    keys = [name for name in labels if vocabulary.is_year(name) or vocabulary.is_draw(name)]
+    keys = [name for name in labels if vocabulary.counts_scenarios(name)]
     if not keys or type(labels[keys[0]]).__name__ == "RangeIndex":
         return
     name, numbers = keys[0], as_array(labels[keys[0]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,10 @@ _NINES = [
     for fraction in ("", "9", "99", "999", "9999")
 ]
 _CUSTOMARY = [*_NINES, 999.25, 888, 8888, 777, 7777, 998, 9998, 32767, 32768, 2**31 - 1, 2**31]
-_CODES = frozenset(map(float, [*_CUSTOMARY, *np.array(_CUSTOMARY, np.float32).tolist()]))
-_ABSURD = 1e30
+_IN_SINGLE_PRECISION = [float(np.float32(code)) for code in _CUSTOMARY if code < 1e4]
+_CODES = frozenset(map(float, [*_CUSTOMARY, *_IN_SINGLE_PRECISION]))
+_COMMONEST = (-99.99, -99.9, -999.0, -999.9, -999.99, -9999.0, -99999.0)
+_ABSURD = 1e19
 _LARGEST_COMMON = 1e6
 _FEW_VALUES = 10
 _FAR = 5
@@ -64,7 +67,22 @@ def missing_codes(table: Columns, lowest: Floats, highest: Floats) -> list[Code]
             j = k % len(lowest)
             for code in _codes_at_end(np.asarray(table.values[j]), j, float(ends[k])):
                 found[code.value] = code
+    for code in _codes_within(table):
+        found.setdefault(code.value, code)
     return list(found.values())
+
+
+def _codes_within(table: Columns) -> Iterator[Code]:
+    """Among large amounts a code is no outlier, but it is the only value that recurs."""
+    sample = table.sample
+    low = sample[(sample < -99.5) & (sample >= min(_COMMONEST))]
+    for code in _COMMONEST if len(low) > 2 else ():
+        if np.count_nonzero(low == code) > 2:
+            j = int((sample == code).sum(axis=1).argmax())
+            values, counts = np.unique(sample[j][sample[j] != 0], return_counts=True)
+            others = counts[values != code]
+            if len(others) > 2 and counts.max() > 2 * others.max():
+                yield Code(j, int((table.values[j] == code).argmax()), code, False)
 
 
 def _stands_out(sample: Floats, lowest: Floats, highest: Floats) -> Floats:
@@ -72,20 +90,19 @@ def _stands_out(sample: Floats, lowest: Floats, highest: Floats) -> Floats:
     inner = np.where((sample > lowest[:, None]) & (sample < highest[:, None]), sample, np.nan)
     low, high = extremes(inner)
     reach = _FAR * (high - low)
-    is_two_sided = (low < 0) & (high > 0)
-    below = (is_two_sided & (lowest < low - reach)) | ((lowest < 0) & (low >= 0))
-    return np.concatenate([below, is_two_sided & (highest > high + reach)])
+    below = (lowest < 0) & (highest > 0) & ((lowest < low - reach) | (low >= 0))
+    return np.concatenate([below, (lowest < 0) & (highest > high + reach)])
 
 
 def _codes_at_end(values: Floats, column: int, end: float) -> list[Code]:
     """One code may hide another, as -999 hides -99.99."""
     is_end = values == end
     rest = values[~is_end & np.isfinite(values)]
-    is_customary = abs(end) in _CODES or abs(end) > _ABSURD
+    is_absurd = abs(end) > _ABSURD and np.abs(rest).max(initial=0) < 1e-6 * _ABSURD
+    is_customary = abs(end) in _CODES or is_absurd
     count, row = int(is_end.sum()), int(is_end.argmax())
-    if len(rest) < _FEW_VALUES and (
-        _LARGEST_COMMON < abs(end) < _ABSURD or (count == 1 and end > 0)
-    ):
+    is_short = len(rest) < _FEW_VALUES
+    if is_short and abs(end) > _LARGEST_COMMON and end != round(end):
         return []
     if not len(rest):
         return [Code(column, row, end, False)] if is_customary and end < 0 and count > 1 else []
@@ -102,11 +119,16 @@ def _codes_at_end(values: Floats, column: int, end: float) -> list[Code]:
     if is_customary and is_below and (count > 1 or is_far):
         return [Code(column, row, end, count > 1 and (is_varied or end != round(end)))]
     is_above = end > high and is_varied and is_far and gap > 2 * abs(high)
-    if is_customary and is_above and (count > 1 or end > 9000):
+    if (
+        is_customary
+        and is_above
+        and (count > 1 or (end > 9000 and (not is_short or gap > 50 * high)))
+    ):
         return [Code(column, row, end, count > 1 and low < 0)]
     # A total loss or a limit also repeats far out, but among amounts of its own sign.
+    is_frequent = len(values) > 6 and count >= (2 if is_short and gap > 2 * _FAR * width else 3)
     is_odd = (is_far and low < 0 < high) or (end < 0 <= low and _is_alone(end, rest))
-    return [Code(column, row, end, False)] if count > 2 and is_varied and is_odd else []
+    return [Code(column, row, end, False)] if is_frequent and is_varied and is_odd else []
 
 
 def _is_alone(end: float, rest: Floats) -> bool:

@@ -13,7 +13,8 @@ from . import vocabulary
 from .columns import Columns
 
 _FIELDS = {
-    "adjusted close": r"adj(usted)? ?(close|closing|price|last)|adjusted|close ?adj(usted)?",
+    "adjusted close": r"adj(usted)? ?(close|closing|price|last)|adjusted|close ?adj(usted)?|"
+    r"cours ajust[eé]",
     "close": r"close|closing|close last|last|settle|settlement|schluss(kurs)?|cl[oô]ture|dernier|"
     r"cierre|[uú]ltimo|chiusura|zamkni[eę]cie|終値|收盘价?",
     "price": r"price|mid|kurs",
@@ -21,7 +22,7 @@ _FIELDS = {
     "high": r"high|(tages)?hoch|plus haut|m[aá]ximo|massimo|najwy[zż]szy|高値|最高价?",
     "low": r"low|(tages)?tief|plus bas|m[ií]nimo|najni[zż]szy|安値|最低价?",
     "volume": r"(adj |quote |total |trading )?(volume|vol)( \w{3})?|volumen|wolumen|turnover|"
-    r"umsatz|st[uü]cke|shares traded|出来高|成交量",
+    r"qty|quantity|umsatz|st[uü]cke|shares traded|出来高|成交量",
     "other": r"adj(usted)? ?(open|high|low)|open ?int(erest)?|dividends?( amount)?|ex dividend|"
     r"div cash|(stock )?splits?( coefficient| factor| ratio)?|capital gains|vwap|bid|ask|"
     r"(pct |percent )?(change|chg)( pct| percent| over time)?|prev(ious)? close|trades|"
@@ -30,6 +31,7 @@ _FIELDS = {
 _PATTERNS = {
     field: re.compile(rf"(\d |px )?({pattern})( price)?") for field, pattern in _FIELDS.items()
 }
+_INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "vw": "vwap"}
 _CLOSING = ("adjusted close", "close", "price")
 _CHOICES = ("open", "high", "low", "close", "adjusted close")
 _PAIR = re.compile(r"""\((['"])(.*)\1, (['"])(.*)\3\)""")
@@ -56,6 +58,14 @@ class Chosen(NamedTuple):
 def field_of(name: str) -> str | None:
     words = vocabulary.words(name)
     return next((field for field, pattern in _PATTERNS.items() if pattern.fullmatch(words)), None)
+
+
+def preferred_field(labels: Sequence[str], field: str | None) -> str | None:
+    """The label to keep, if these are the names of fields, as in a long table's column of them."""
+    fields = {field_of(label): label for label in labels}
+    if len(labels) < 2 or 2 * (len(fields) - (None in fields)) <= len(labels):
+        return None
+    return next((fields[x] for x in (_CLOSING if field is None else [field]) if x in fields), None)
 
 
 def checked_field(field: object) -> str:
@@ -91,6 +101,8 @@ _READINGS: tuple[Callable[[str], list[tuple[str, str]]], ...] = (
 
 def find_quotes(names: Sequence[str], field: str | None = None) -> Instruments | None:
     """None unless some instrument has a price and another field, or has the `field` asked for."""
+    if set("ohlc") <= set(map(str.lower, names)):
+        names = [_INITIALS.get(name.lower(), name) for name in names]
     if not _HINT.search("\n".join(names)) and field is None:
         return None
     best: Instruments = {}
@@ -158,14 +170,15 @@ def is_volume(name: str) -> bool:
 
 def volumes(table: Columns) -> list[int]:
     """The columns of a table of prices that are called volume, or that jump about as it does."""
-    head = np.nan_to_num(table.at(slice(200)), nan=1)
-    is_whole = np.asarray((head == np.rint(head)).all(axis=1))
-    is_wild = np.zeros(len(head), dtype=np.bool_)
-    if head.shape[1] >= 3:
-        sizes = np.maximum(np.abs(head[:, 1:]) + np.abs(head[:, :-1]), 1e-300)
-        jumps = np.median(np.abs(np.diff(head)) / sizes, axis=1)
-        calmest = jumps[jumps > 0].min(initial=np.inf)
-        is_wild = is_whole & (jumps > max(0.06, 8 * calmest)) & (head.max(axis=1) >= 500)
+    head = table.at(slice(200))
+    is_whole = np.asarray(((head == np.rint(head)) | np.isnan(head)).all(axis=1))
+    with np.errstate(all="ignore"):
+        changes = np.sort(np.abs(np.diff(head)) / (np.abs(head[:, 1:]) + np.abs(head[:, :-1])))
+    known = np.isfinite(changes).sum(axis=1)
+    jumps = np.array([x[n // 2] if n > 1 else 0 for x, n in zip(changes, known, strict=True)])
+    calmest = jumps[jumps > 0].min(initial=np.inf)
+    is_wild = (jumps > np.where(is_whole, 0.06, 0.12)) & (jumps > 8 * calmest)
+    is_wild &= (np.fmax.reduce(head, axis=1) >= 500) | (known >= 30)  # or it may be chance
     return [
         j
         for j, name in enumerate(table.names)
@@ -185,6 +198,9 @@ def bars(table: Columns) -> list[int]:
     # The range of a day is about as large as the move to the next, unlike the gaps between assets.
     ranges = np.median((high - low)[..., 0], axis=1)
     moves = np.median(np.abs(np.diff(runs, axis=1)).max(axis=2), axis=1)
+    # Futures keep their order too, but an open is above the close on some days and below on others.
+    ranks = np.argsort(runs, axis=2, kind="stable")
+    is_bounded &= (ranks != ranks[:, :1]).any(axis=(1, 2))
     found = np.flatnonzero(
         is_bounded & (ranges > 0) & (ranges < 4 * moves) & (moves < 0.2 * low[:, 0, 0])
     )

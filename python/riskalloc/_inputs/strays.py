@@ -22,6 +22,8 @@ class Seems(enum.Enum):
     LABELS = enum.auto()
     PROBABILITIES = enum.auto()
     OTHER = enum.auto()
+    UNCLEAR = enum.auto()
+    """It may as well be a unit, so no suggestion leaves it out."""
 
 
 class Stray(NamedTuple):
@@ -38,16 +40,19 @@ def examined(count: int) -> Sequence[int]:
     )
 
 
+@np.errstate(all="ignore")
 def find_strays(
     table: Columns,
     labels: Sequence[str],
     *,
+    is_labelled: bool,
     prices: bool = False,
     events: bool = False,
     fewest_rows: int = _CONVINCING_ROWS,
 ) -> list[Stray]:
     """`labels` names the columns that are known to be no units. `events` says that a row is one.
 
+    `is_labelled` says that a label tells the rows apart.
     A table of fewer than `fewest_rows` is not suspected of numbering them.
     """
     if len(table.names) < 2:
@@ -60,7 +65,7 @@ def find_strays(
         for stray in strays:
             found.setdefault(stray.column, stray)
 
-    add(_labels(table, is_whole, bool(labels), fewest_rows))
+    add(_labels(table, is_whole, is_labelled, len(table) + 1 if prices else fewest_rows))
     labels = [*labels, *(table.names[j] for j in found)]
     keys = [table.sample[j] for j in found if j == 0]
     events = events or any(map(vocabulary.is_event, labels))
@@ -118,12 +123,16 @@ def _labels(table: Columns, is_whole: Mask, is_labelled: bool, fewest_rows: int)
             continue
         elif counters.are_dates(values):
             yield Stray(j, Seems.LABELS, "looks like dates", False)
-        elif not is_whole[j] or len(table) < fewest_rows:
+        elif not is_whole[j]:
             continue
         elif len(table) >= _CONVINCING_ROWS and counters.counts_rows(values[:-1]):
             if has_fractions or (j == 0 and in_order.sum() == 1 and not is_labelled):
                 yield Stray(j, Seems.LABELS, "counts the rows", has_fractions)
-        elif order_tells and _numbers_scenarios(table, j, in_order[j], has_fractions, is_labelled):
+        elif (
+            len(table) >= fewest_rows
+            and order_tells
+            and _numbers_scenarios(table, j, in_order[j], is_whole, j == 0 and not is_labelled)
+        ):
             yield Stray(j, Seems.LABELS, "looks like the numbers of scenarios", False)
 
 
@@ -140,18 +149,32 @@ def _is_named_label(name: str, sample: Floats, is_whole: bool, in_order: bool) -
 
 
 def _numbers_scenarios(
-    table: Columns, j: int, in_order: bool, has_fractions: bool, is_labelled: bool
+    table: Columns, j: int, in_order: bool, is_whole: Mask, is_first: bool
 ) -> bool:
-    values = table.values[j]
-    if len(table) >= _CONVINCING_ROWS:
-        is_worth_a_pass = in_order or len(np.unique(table.sample[j])) == table.sample.shape[1]
-        return is_worth_a_pass and (has_fractions or j == 0) and counters.looks_like_counter(values)
-    # In a short table, only a rising first column that is unlike the others will do.
-    if j > 0 or is_labelled or not (in_order and 1 <= values[0] < values[-1]):
-        return False
-    rest = table.sample[1:]
-    is_sparse = (rest == 0).mean() >= 0.3 and values[-1] > 4 * len(values)
-    return bool((rest != np.rint(rest)).all(axis=1).any() or is_sparse)
+    """`is_first` says that nothing before this column tells the scenarios apart."""
+    values, sample = table.values[j], table.sample
+    rest = np.delete(sample, j, axis=0)
+    is_sparse = (rest == 0).mean() >= 0.3
+    if len(table) < _CONVINCING_ROWS:
+        # In a short table, only a first column that is unlike the others will do.
+        if not (is_first and 1 <= values.min() < values.max()):
+            return False
+        has_gaps = values.max() > 2 * len(values)
+        has_fractions = (rest != np.rint(rest)).all(axis=1).any()
+        if not (in_order and values[0] < values[-1]):
+            return bool(has_fractions and has_gaps and rest.min() > 50 * values.max())
+        return bool((has_fractions and (has_gaps or len(rest) > 1)) or (is_sparse and has_gaps))
+    if not np.isfinite(sample[j]).all() or np.gcd.reduce(sample[j].astype(np.int64)) > 1:
+        return False  # round amounts
+    is_dwarfed = np.nanmean(np.abs(rest)) > 5 * sample[j].mean()
+    if is_whole.all():
+        return bool(is_first and (is_sparse or is_dwarfed)) and counters.looks_like_counter(values)
+    is_worth_a_pass = in_order or len(np.unique(sample[j])) == sample.shape[1]
+    if is_worth_a_pass and counters.looks_like_counter(values):
+        return True
+    # Years in any order, beside losses.
+    are_losses = is_first and is_dwarfed and np.nanmin(rest) >= 0 and sample[j].max() >= 20
+    return bool(are_losses) and counters.looks_like_counter(np.sort(sample[j]))
 
 
 def _descriptions(table: Columns, events: bool, known: set[int]) -> Iterator[Stray]:
@@ -175,7 +198,7 @@ def _descriptions(table: Columns, events: bool, known: set[int]) -> Iterator[Str
     for *others, last in views.values():
         for j in others:
             yield Stray(
-                j, Seems.OTHER, f"and {names[last]!r} look like two views of one loss", False
+                j, Seems.UNCLEAR, f"and {names[last]!r} look like two views of one loss", False
             )
 
 
@@ -200,9 +223,11 @@ def _details_of_events(
             )
     if events and len(fractional) == 2 and len(table) >= 4:
         smaller, larger = sorted(fractional, key=lambda j: largest[j])
-        if ((sample[larger] >= sample[smaller]) & (sample[smaller] > 0)).all():
+        name = table.names[larger]
+        is_named = vocabulary.is_amount(name) or vocabulary.without_perspective(name) is not None
+        if not is_named and ((sample[larger] >= sample[smaller]) & (sample[smaller] > 0)).all():
             cause = f"is never below {table.names[smaller]!r}, like the exposure behind it"
-            yield Stray(larger, Seems.OTHER, cause, False)
+            yield Stray(larger, Seems.UNCLEAR, cause, False)
 
 
 def _is_even(sample: Floats) -> bool:

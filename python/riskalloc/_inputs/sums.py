@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,8 @@ _CONVINCING_ROWS = 5
 _CONVINCING_CHANCE = 1e-4
 _MOST_VERIFIED = 256
 _BUSY_ROWS = 256
+_MOST_SEARCHED = 40
+_SPARE_ROWS = 3
 
 
 class WholeSum(NamedTuple):
@@ -144,24 +146,71 @@ def whole_sum(table: Columns) -> WholeSum | None:
 
 
 def subtotals(table: Columns) -> list[int]:
-    """The columns that add up a run of two or more neighbours, whatever they are called."""
-    if len(table.names) < 4 or len(table) < _CONVINCING_ROWS:
+    """The columns that add up two or more others, whatever they are called."""
+    units = len(table.names)
+    if units < 4 or len(table) < _CONVINCING_ROWS:
         return []
     sample = _complete_sample(table)
+    # The search among all columns needs more rows than columns, and time that grows as their cube.
+    is_affordable = units <= _MOST_SEARCHED or units**2 <= len(table) / 4
+    if not (is_affordable and sample.shape[1] >= units + _SPARE_ROWS):
+        return sorted(
+            {j for j, parts in _runs_of_neighbours(sample) if _is_subtotal(table, j, parts)}
+        )
+    kept = np.arange(units)
+    # One subtotal can hide behind another, so the search goes on without those it found.
+    while found := {
+        int(kept[j])
+        for j, parts in _linear_relations(sample[kept])
+        if _is_subtotal(table, int(kept[j]), kept[parts].tolist())
+    }:
+        kept = np.setdiff1d(kept, list(found))
+    return [] if len(kept) == units else np.setdiff1d(np.arange(units), kept).tolist()
+
+
+def _is_subtotal(table: Columns, total: int, parts: Sequence[int]) -> bool:
+    if not (_is_telling(table.values[total]) and adds_up(table, total, parts, _VERY_CLOSE)):
+        return False
+    return _gap_unless_twin(table, total, parts) is not None
+
+
+def _linear_relations(sample: Floats) -> Iterator[tuple[int, Rows]]:
+    """Columns that seem to be sums, with their parts."""
+    cells = sample[:, : 2 * len(sample) + 4 * _SPARE_ROWS].T
+    sizes = np.abs(cells).max(axis=0)
+    is_new = np.abs(np.diagonal(np.linalg.qr(cells, mode="r"))) > _VERY_CLOSE * sizes
+    if is_new.all() or not len(dependent := np.flatnonzero(~is_new & (sizes > 0))):
+        return
+    shares = np.zeros((len(sample), len(dependent)))
+    shares[is_new] = np.linalg.lstsq(cells[:, is_new], cells[:, dependent])[0]
+    shares[dependent, np.arange(len(dependent))] = -1
+    for relation in np.rint(shares.T):
+        sides = np.flatnonzero(relation == 1), np.flatnonzero(relation == -1)
+        for total, parts in (sides, sides[::-1]):
+            if len(total) == 1 and len(parts) > 1:
+                yield int(total[0]), parts
+
+
+def _runs_of_neighbours(sample: Floats) -> Iterator[tuple[int, range]]:
+    """Columns that seem to add up a run of neighbouring columns."""
     # One mixture of the rows turns each column into a number, and a run into a difference.
-    mixed = sample @ np.sqrt(np.arange(1.0, sample.shape[1] + 1))
+    mixed = np.einsum("ij,j", sample, np.sqrt(np.arange(1.0, sample.shape[1] + 1)))
     running = np.concatenate([[0], np.cumsum(mixed)])
     order = np.argsort(running)
-    columns = np.tile(np.arange(len(mixed)), 2)
-    near_ends = np.concatenate([columns[: len(mixed)], columns[: len(mixed)] + 1])
-    wanted = running[near_ends] + np.concatenate([-mixed, mixed])
+    if len(mixed) <= _MOST_SEARCHED:
+        columns, near_ends = np.divmod(np.arange(len(mixed) ** 2), len(mixed))
+        wanted = running[near_ends] + mixed[columns]
+    else:  # only the runs that touch the column
+        columns = np.tile(np.arange(len(mixed)), 2)
+        near_ends = np.concatenate([columns[: len(mixed)], columns[: len(mixed)] + 1])
+        wanted = running[near_ends] + np.concatenate([-mixed, mixed])
     rising = running[order]
     far_ends = order[np.searchsorted((rising[1:] + rising[:-1]) / 2, wanted)]
     starts, stops = np.minimum(near_ends, far_ends), np.maximum(near_ends, far_ends)
     likely = (stops - starts > 1) & ((stops <= columns) | (starts > columns))
     likely &= np.abs(running[far_ends] - wanted) < _VERY_CLOSE * np.abs(mixed[columns])
     if not likely.any():
-        return []
+        return
     columns, starts, stops = columns[likely], starts[likely], stops[likely]
     cumulative = np.concatenate([np.zeros((1, sample.shape[1])), np.cumsum(sample, axis=0)])
     gaps = np.abs(cumulative[stops] - cumulative[starts] - sample[columns]).sum(axis=1)
@@ -169,15 +218,8 @@ def subtotals(table: Columns) -> list[int]:
     is_close = gaps < _VERY_CLOSE * np.abs(sample[columns]).sum(axis=1)
     is_close &= np.count_nonzero(sample[columns], axis=1) >= _CONVINCING_ROWS
     runs = zip(*(x[is_close].tolist() for x in (columns, starts, stops)), strict=True)
-    return sorted(
-        {
-            j
-            for j, start, stop in itertools.islice(runs, _MOST_VERIFIED)
-            if _is_telling(table.values[j])
-            and adds_up(table, j, range(start, stop), _VERY_CLOSE)
-            and _gap_unless_twin(table, j, range(start, stop)) is not None
-        }
-    )
+    for j, start, stop in itertools.islice(runs, _MOST_VERIFIED):
+        yield j, range(start, stop)
 
 
 def sums_rows(table: Columns, row: int, parts: slice | Rows, closeness: float) -> bool:

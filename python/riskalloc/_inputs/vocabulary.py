@@ -47,7 +47,7 @@ _POSITIONS = (
 _UNIT = re.compile(
     rf"((business|risk|asset|legal) ?)?({_POSITIONS}|unit|desk|line|lob|line of business|portfolio|"
     r"book|entity|segment|variable|peril|account|summary|class|region|sector|strategy|division|"
-    r"counterparty|netting set|sparte)"
+    r"counterparty|netting set|sparte|zone|country|location|product)"
     r" ?(id|name|code|no|nr|number|ref|key)?"
 )
 _POSITION = re.compile(rf"({_POSITIONS}) ?(id|name|code|no|nr|number|ref|key)?")
@@ -58,21 +58,24 @@ _PROBABILITY = re.compile(
 _NUMBERED = r" ?(id|no|nr|num|number|index|idx|key)?"
 _YEAR = re.compile(
     r"((accident|calendar|sim|simulation|simulated|model|loss|event|occ|occurrence|cat) ?)?"
-    rf"(year|yr|period|p[eé]riode|periodo|jahr|ann[eé]e|anno|a[nñ]o|jaar){_NUMBERED}"
+    rf"(year|yr|period|p[eé]riode|periodo|season|\w*jahr|ann[eé]e|anno|a[nñ]o|jaar){_NUMBERED}"
 )
 _DRAW = re.compile(
     r"((mc|stress|hist|historical) ?)?(scenario|scen|szenario|sc[eé]nario|escenario|sim|simulation|"
     rf"trial|path|iteration|iter|run|draw|reali[sz]ation|replicate|shock|stress( test)?)"
     rf"({_NUMBERED}| ?(name|label))"
 )
-_EVENT = re.compile(rf"(event|evt|ev|occurrence|occ|storm|ereignis|[eé]v[eé]nement){_NUMBERED}")
+_EVENT = re.compile(
+    rf"(event|evt|ev|occurrence|occ|storm|ereignis|evento|[eé]v[eé]nement)"
+    rf"({_NUMBERED}| ?(ref|code|name))"
+)
 _PART_OF_DATE = re.compile(
     r"((event|occ|occurrence|loss|julian|start|end) ?)?"
     r"(day|doy|day ?of ?(year|month|week)|hour|minute|month|week|quarter|"
     r"tag|monat|stunde|jour|mois)"
 )
 _VERSION = re.compile(
-    r"(.* )?(type|perspective|basis|version|statistic|view|measure|field|currency|ccy)|"
+    r"(.* )?(set|type|perspective|basis|version|statistic|view|measure|field|currency|ccy)|"
     r"sample ?(id|no|type)?|sidx|model|as ?of( date)?"
 )
 _AMOUNTS = (
@@ -83,7 +86,7 @@ _AMOUNT = re.compile(rf"(.* )?({_AMOUNTS})( .*)?")
 _PERSPECTIVE = re.compile(r"\b(gross|net|ground ?up|gu|brutto|netto)\b")
 _DESCRIPTION = re.compile(
     r"(.* )?(exposure|exposed value|exposure value|exp value|tiv|sum insured|insured value|"
-    r"notional|nominal|frequency|freq|std ?dev|stdev|standard deviation|mtm|market value)|"
+    r"notional|nominal|frequency|freq|std ?dev|stdev|standard deviation|mt ?m|market value)|"
     r"((annual|event) )?rate|lambda|premium|quantity|(sd|max) ?loss|chance of loss|sd|n?pv|"
     r"base( .*)?|seq(uence)?( no)?|magnitude|latitude|longitude|lat|lon"
 )
@@ -156,17 +159,25 @@ def is_draw(name: str) -> bool:
     return bool(_DRAW.fullmatch(words(name)))
 
 
+def counts_scenarios(name: str) -> bool:
+    return is_year(name) or is_draw(name)
+
+
 def is_event(name: str) -> bool:
     return bool(_EVENT.fullmatch(words(name)))
 
 
 def is_key(name: str) -> bool:
     """Whether whole numbers under this name tell scenarios or events apart."""
-    return is_year(name) or is_draw(name) or (is_event(name) and "storm" not in words(name))
+    return counts_scenarios(name) or (is_event(name) and "storm" not in words(name))
 
 
 def is_part_of_date(name: str) -> bool:
     return bool(_PART_OF_DATE.fullmatch(words(name)))
+
+
+def is_sample(name: str) -> bool:
+    return bool(re.fullmatch(rf"sample{_NUMBERED}|sidx", words(name)))
 
 
 def is_version(name: str) -> bool:

@@ -9,6 +9,7 @@ import scipy.stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import riskalloc as ra
 from riskalloc import copulas, marginals, models
 from riskalloc._files import read_model, write_model
 

@@ -113,6 +113,7 @@ class TestRowForEachUnit:
             ("Trade,V\na,1;2;3\nb,4;x;6\n", "line 3, number 2, column 'V': 'x'"),
             ("Trade,V\na,1;2;3\nb,4;;6\n", "line 3, number 2.*missing"),
             ("Trade,V\na,1;2;3\na,4;5;7\n", "line 2 and line 3 are duplicates"),
+            ("AsOf,Trade,V\n2024-01-01,a,1;2\n2024-01-02,a,4;5\n", "where=\\['AsOf="),
             ("Trade,V,W\na,1;2,3;4\n", "'V', 'W' all hold lists"),
             ("Trade,S1,S2,S3\na,1,2,4\nb,4,5,7\nTotal,1,1,1\n", "line 4 is called a total"),
         ],
@@ -192,9 +193,10 @@ class TestStacked:
         with pytest.raises(ValueError, match=message):
             read(self.long(), where=where)
 
-    def test_a_subtotal_without_a_telling_name(self, read):
-        saved = pd.DataFrame(PNL.T, columns=list("abcdef"))
-        saved.insert(3, "Macro", saved.a + saved.b + saved.c)
+    @pytest.mark.parametrize(("rows", "parts"), [(12, "abc"), (12, "aef"), (6, "de")])
+    def test_a_subtotal_without_a_telling_name(self, read, rows, parts):
+        saved = pd.DataFrame(PNL.T[:rows], columns=list("abcdef"))
+        saved.insert(2, "Macro", saved[list(parts)].sum(axis=1))
         with pytest.warns(ra.RiskWarning, match="'Macro' adds up.*totals='drop'"):
             read(saved)
         assert read(saved, totals="drop").names == tuple("abcdef")
@@ -230,6 +232,13 @@ QUOTES = {
     "Parquet": lambda x: x.to_parquet(),
     "long": lambda x: x.stack("Ticker").to_csv(),
     "long, newest first": lambda x: x[::-1].stack("Ticker").rename(columns=str.lower).to_parquet(),
+    "a row for each field": lambda x: (
+        x.stack(["Ticker", "Price"])
+        .rename("v")
+        .reset_index()
+        .rename(columns={"Price": "Item"})
+        .to_csv(index=False)
+    ),
     "suffixes": lambda x: x.set_axis([f"{b}.{a}" for a, b in x], axis=1).to_csv(),
     "prefixes": lambda x: x.set_axis([f"{a}_{b}" for a, b in x], axis=1).to_csv(),
 }
@@ -305,7 +314,7 @@ class TestCodes:
 
     @pytest.mark.parametrize("code", [-99.99, -999, -9999.0, 99999, -1e38, -77.5])
     def test_a_code_is_found_and_dropped(self, read, code):
-        with pytest.raises((ValueError, ra.RiskWarning), match="line 3, column 'C'") as error:
+        with pytest.raises((ValueError, ra.RiskWarning), match="ine 3, column 'C'") as error:
             read(self.coded(code))
         assert len(read(self.coded(code), **suggested(error))) == 9
         assert len(read(self.coded(code), missing_values="none")) == 12

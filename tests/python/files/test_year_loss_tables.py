@@ -70,7 +70,7 @@ def test_names_that_say_nothing(read, count):
     saved = rows.set_axis(["c1", "c2", "c3", "c4"], axis=1)
     with pytest.warns(ra.RiskWarning) as caught:
         read(saved)
-    assert "scenarios=N, columns=['c4']" in str(caught[0].message)
+    assert "columns=['c4'], scenarios=N" in str(caught[0].message)
     table = read(saved, scenarios=YEARS, columns=["c4"])
     assert_allclose(table.values[:, 0], by_hand(rows.assign(Peril="c4")).c4)
 
@@ -84,6 +84,20 @@ def test_absent_years_are_never_silent(read, name):
         read(saved)
     check(read(saved, scenarios=YEARS), whole)
     assert len(read(saved, scenarios=len(saved), columns=list(whole), layout=name)) == len(saved)
+
+
+def test_events_are_no_scenarios_even_if_every_unit_has_each(read):
+    rows = events().pivot_table("Loss", ["Year", "EventId"], "Peril", fill_value=1).stack()
+    with pytest.raises(ValueError, match="scenarios=N"):
+        read(rows.rename("Loss").reset_index())
+
+
+def test_a_fourth_name_in_the_layout_is_the_event(read):
+    saved = events().set_axis(list("abcde"), axis=1)
+    with pytest.raises(ValueError, match="'a', 'd', 'e', 'EVENT'"):
+        read(saved, scenarios=YEARS, basis="occurrence", layout=list("ade"))
+    table = read(saved, scenarios=YEARS, basis="occurrence", layout=list("adeb"))
+    check(table, by_hand(events(), "occurrence"))
 
 
 def test_choosing_units_and_keeping_their_labels(read):
@@ -173,6 +187,11 @@ class TestOasis:
         table = read(splt(), scenarios=3, samples=2, basis=basis, layout=layout)
         assert_array_equal(table.values, [first, [2, 0], [0, 0], [0, 0], [0, 0], [0, 4]])
         assert table.probabilities is None
+
+    def test_other_names(self, read):
+        names = {"Period": "period_no", "SampleId": "sidx", "Loss": "loss", "SummaryId": "Region"}
+        table = read(splt().rename(columns=names), scenarios=3, samples=2)
+        assert_array_equal(table.values, read(splt(), scenarios=3, samples=2).values)
 
     def test_unequal_periods(self, read):
         table = read(splt((0.5, 0.2)), scenarios=3, samples=2)

@@ -9,6 +9,7 @@ import numpy as np
 from ..._checks import warn_of
 from ..._inputs import vocabulary
 from ..._inputs.sparse import tabulated
+from ..._inputs.strays import Seems
 from ..._scenarios import Scenarios
 from ..storage import blaming
 from .checks import events as event_checks
@@ -95,14 +96,20 @@ def _by_scenario(grid: Grid, options: Options) -> Table | Records:
 
     def event_flags() -> str:
         count = options.hint("scenarios", stacked.simulated(roles, None))
-        unknown = [x for x in strays if not x.is_certain and x.column > 0]
-        return (
-            options.joined(count, units.choosing_the_rest(table, strays, options))
-            if unknown
-            else count
-        )
+        unknown = [x for x in strays if not x.is_certain and x.seems is Seems.OTHER]
+        choosing = units.choosing_the_rest(table, strays, options)
+        return options.joined(choosing, count) if unknown else count
 
-    ListingCheck(table, strays, options, event_flags).run()
+    # The years may hide among the columns that were not chosen, or that stand beside the loss.
+    settled = {*labels, *amounts} - {
+        amounts[x.column]
+        for x in strays
+        if x.seems is Seems.OTHER and len(amounts) == len(table.names)
+    }
+    unchosen = [
+        (roles.names[j], roles.grid.columns[j]) for j in roles.columns[:4] if j not in settled
+    ]
+    ListingCheck(table, strays, options, event_flags, unchosen).run()
     units.check_units(table, strays, options)
     return table
 
@@ -167,7 +174,7 @@ def _dense_scenarios(table: Table, options: Options) -> Scenarios:
     table = missing.complete_rows(table, options)
     names, values = tuple(table.names), table.values
     if options.kind == "prices":
-        check_prices(table)
+        check_prices(table, options)
         returns = Scenarios.from_prices(np.asarray(values).T).values
         table.remarks.notes.append(
             f"{len(table):,} rows of prices gave {len(returns):,} simple returns."

@@ -94,8 +94,9 @@ class Options:
         parts = _names("layout", self.layout)
         shape = {"wide": "wide", "byunit": "by-unit"}.get(_checks.plain(parts[0]))
         self.layout = shape if shape and len(parts) == 1 else parts
-        is_long = len(set(parts)) == len(parts) == 3
-        if self.layout is parts and not (is_long or (len(parts) == 1 and self.scenarios)):
+        # A year loss table may also name its scenario column alone, or add that of its events.
+        counts = (1, 3, 4) if self.scenarios else (3,)
+        if self.layout is parts and not (len(set(parts)) == len(parts) and len(parts) in counts):
             raise ValueError(
                 "layout must be 'wide', 'by-unit', or the names of the scenario, unit and value "
                 f"columns; got {_checks.listed(parts)}"

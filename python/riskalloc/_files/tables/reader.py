@@ -54,7 +54,8 @@ def read_scenarios(
         "keep" counts everything.
     layout
         "wide", "by-unit" for a row for each unit, or the names of a long table's scenario, unit and
-        value columns. With `scenarios`, one name is the scenario column of a wide table.
+        value columns. With `scenarios`, one name is the scenario column of a wide table, and a
+        fourth is the column of events.
     sheet
         The name of a workbook's sheet.
     header

@@ -116,7 +116,7 @@ class Roles:
         name, column = self.names[j], self.grid.columns[j]
         if j in self.grid.labels or vocabulary.is_calendar(name) or self.holds_words(j):
             return True
-        if len(self.columns) > 1 and self.holds_dates(j):
+        if len(self.columns) > 1 and self.holds_dates(j) and not self._is_steady_price(j):
             return True
         if is_text(column) and vocabulary.words(name) in _NAMES_OF_TEXT:
             return True  # such as stress tests called "base" and "2008"
@@ -132,6 +132,12 @@ class Roles:
         if whole is None or not len(whole) or whole.min() < 0:
             return False
         return vocabulary.is_key(name) or bool(whole.max() <= counters.LAST_DAY_OF_YEAR)
+
+    def _is_steady_price(self, j: int) -> bool:
+        """Beside named dates, a price that rises as evenly is more likely cash than more dates."""
+        if self.options.kind != "prices" or not is_numeric(self.grid.columns[j]):
+            return False
+        return any(k != j and vocabulary.is_calendar(self.names[k]) for k in self.columns)
 
     def _is_index(self, j: int) -> bool:
         whole, column = self.whole(j), self.grid.columns[j]
@@ -170,7 +176,7 @@ class Roles:
         )
 
     def _is_event_of_year(self, j: int, whole: Floats) -> bool:
-        is_keyed = any(vocabulary.is_year(x) or vocabulary.is_draw(x) for x in self.names)
+        is_keyed = any(vocabulary.counts_scenarios(x) for x in self.names)
         return is_keyed and vocabulary.is_event(self.names[j]) and bool((whole >= 0).all())
 
 

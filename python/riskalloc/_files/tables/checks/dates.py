@@ -21,7 +21,7 @@ from ..table import Table
 _DAYS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y%m%d"),
     *("%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%d%m%Y", "%m%d%Y"),
-    *("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%b %y"),
+    *("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%b %y", "%YM%m", "%Y:%m"),
 )
 _TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -72,12 +72,16 @@ def in_date_order(table: Table, options: Options) -> Table:
     return table.take(order)
 
 
-def check_prices(table: Table) -> None:
+def check_prices(table: Table, options: Options) -> None:
     for name, column in zip(table.names, table.values, strict=True):
         if (bad := column <= 0).any():
             row = first(bad)
+            code = options.hint(
+                "missing_values", [*(options.missing_values or ()), f"{column[row]:.10g}"]
+            )
             raise ValueError(
-                f"{table.place(row, name)}: a price must be positive, got {column[row]}"
+                f"{table.place(row, name)}: a price must be positive, got {column[row]}; if that "
+                f"means none, give {options.joined(code, options.hint('missing', 'drop'))}"
             )
 
 

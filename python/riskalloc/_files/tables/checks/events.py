@@ -94,7 +94,7 @@ def _is_telling(scenarios: Integers, amounts: Floats) -> bool:
 def _check_versions(roles: Roles, j: int, layout: EventLayout) -> None:
     """Samples, perspectives and the like give the same loss again under another label."""
     name, columns, options = roles.names[j], roles.grid.columns, roles.options
-    is_key = vocabulary.is_year(name) or vocabulary.is_draw(name)
+    is_key = vocabulary.counts_scenarios(name)
     own = key_of(columns[j][:_HEAD])
     labels = [label or "" for label in as_text(own.labels[:_MOST_VERSIONS]).to_pylist()]
     views = sum(vocabulary.without_perspective(label) is not None for label in labels[:10])
@@ -104,7 +104,7 @@ def _check_versions(roles: Roles, j: int, layout: EventLayout) -> None:
     keys += [k for k in layout.labels if vocabulary.is_event(roles.names[k])]
     cells = joint_codes([roles.key(k) for k in keys])
     pairs = joint_codes([*(roles.key(k) for k in keys), roles.key(j)])
-    if len(np.unique(pairs)) < 1.5 * len(np.unique(cells)):
+    if len(np.unique(pairs)) < 1.5 * len(np.unique(cells)) and not vocabulary.is_sample(name):
         return
     values = as_text(roles.key(j).labels[:20]).to_pylist()
     roles.grid.remarks.doubt(

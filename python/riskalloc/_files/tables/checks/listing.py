@@ -3,17 +3,31 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ...._checks import Floats
 from ...._inputs import counters, vocabulary
 from ...._inputs.strays import Seems, Stray
-from ..grid import Column, Key, from_floats, joint_codes, key_of
+from ..grid import Column, Key, from_floats, joint_codes, key_of, to_floats
 from ..options import Options
 from ..roles import holds_dates, holds_words, whole_numbers
 from ..table import Table
+
+
+def _numbers_in_names(column: Column) -> Floats | None:
+    """Such as those of Y0003 and Y0017."""
+    if not (found := re.fullmatch(r"([A-Za-z _-]+)\d{1,15}", column[0].as_py() or "")):
+        return None
+    if not pc.all(pc.starts_with(column, found[1]), skip_nulls=False).as_py():
+        return None
+    digits = pc.utf8_slice_codeunits(column, len(found[1]))
+    return (
+        to_floats(digits.cast("float64")) if pc.all(pc.ascii_is_decimal(digits)).as_py() else None
+    )
 
 
 class _Label:
@@ -22,7 +36,11 @@ class _Label:
 
     @functools.cached_property
     def numbers(self) -> Floats | None:
-        numbers = None if holds_words(self.column) else whole_numbers(self.column)
+        if holds_words(self.column):
+            return (
+                _numbers_in_names(self.column) if vocabulary.counts_scenarios(self.name) else None
+            )
+        numbers = whole_numbers(self.column)
         return numbers if numbers is not None and 2 * len(numbers) > len(self.column) else None
 
     @functools.cached_property
@@ -45,26 +63,36 @@ class _Label:
 
 
 class ListingCheck:
-    """`event_flags` gives the flags that read the file as a year loss table."""
+    """`event_flags` gives the flags that read the file as a year loss table.
+
+    `unchosen` are columns of numbers that are neither units nor known as labels.
+    """
 
     def __init__(
-        self, table: Table, strays: list[Stray], options: Options, event_flags: Callable[[], str]
+        self,
+        table: Table,
+        strays: list[Stray],
+        options: Options,
+        event_flags: Callable[[], str],
+        unchosen: Sequence[tuple[str, Column]] = (),
     ) -> None:
         self.table, self.options, self.event_flags = table, options, event_flags
         self.labels = [_Label(*label) for label in table.labels]
+        self.has_events = any(vocabulary.is_event(label.name) for label in self.labels)
         self.doubted = [
             _Label(table.names[x.column], from_floats(table.values[x.column]))
             for x in strays
             if x.seems is Seems.LABELS
         ]
+        unused = (_Label(*column) for column in unchosen)
+        self.doubted += [x for x in unused if self._may_count_years(x)]
         is_amount = ~np.isin(np.arange(len(table.names)), [stray.column for stray in strays])
         self.all_lose = counters.all_rows_lose(table.sample[is_amount], options.kind)
-        self.has_events = any(vocabulary.is_event(label.name) for label in self.labels)
 
     def run(self) -> None:
         if self.options.kind == "prices" or self._is_settled_by_probabilities():
             return
-        named = [x for x in self.labels if vocabulary.is_year(x.name) or vocabulary.is_draw(x.name)]
+        named = [x for x in self.labels if vocabulary.counts_scenarios(x.name)]
         keys = [x for x in named if x.distinct > 1]
         if distinct := [x for x in keys if x.distinct == len(self.table)]:
             self._gaps(min(distinct, key=lambda x: (not x.listing, not vocabulary.is_year(x.name))))
@@ -79,11 +107,22 @@ class ListingCheck:
         elif self.all_lose:
             known = (vocabulary.is_event, vocabulary.is_part_of_date)
             others = [x for x in self.labels if not any(says(x.name) for says in known)]
-            if others and others[0].listing and others[0].distinct == len(self.table):
-                self._gaps(others[0])
+            for label in (x for x in others[:1] if x.listing and x.distinct > 1):
+                if label.distinct == len(self.table):
+                    self._gaps(label)
+                elif vocabulary.words(label.name) in ("id", "key", "index", "no", "nr"):
+                    self._unnamed(label)
+
+    def _may_count_years(self, label: _Label) -> bool:
+        if label.listing is None or label.numbers is None or not label.listing.starts_early:
+            return False
+        if not (label.listing.in_order or (self.has_events and label.distinct < len(self.table))):
+            return False
+        is_short = len(self.table) < 10
+        return self.has_events if is_short else counters.looks_like_counter(np.sort(label.numbers))
 
     def _remedy(self) -> str:
-        return f"give {self.event_flags()}, where the number is that of the scenarios simulated"
+        return f"give {self.event_flags()} for the number of scenarios simulated"
 
     def _is_settled_by_probabilities(self) -> bool:
         masses = self.table.probabilities
@@ -106,8 +145,8 @@ class ListingCheck:
         is_thin = 2 * listing.absent > listing.distinct and listing.starts_early
         is_meant = bool(options.conditions) or options.layout == "wide"
         self.table.remarks.doubt(
-            f"{counters.gaps_in_words(key.name, listing)}; {self._remedy()}, even if that is the "
-            f"{listing.distinct:,} listed",
+            f"{counters.gaps_in_words(key.name, listing)}; {self._remedy()}, whether or not any "
+            "is absent",
             is_certain=vocabulary.is_year(key.name) and self.all_lose and is_thin and not is_meant,
         )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from ...._inputs import vocabulary
+from ..grid import is_numeric, to_floats
 from ..roles import Roles
 
 _RATE = re.compile(r"((annual|event) ?)?(rate|frequency|freq)|lambda")
@@ -16,11 +17,16 @@ def refuse_summaries(roles: Roles) -> None:
     options = roles.options
     if len(roles.names) > _MOST_COLUMNS or options.layout == "wide" or options.kind == "prices":
         return
-    names = {vocabulary.words(name): name for name in roles.names}
+    names = list(map(vocabulary.words, roles.names))
     joined = {words.replace(" ", "") for words in names}
     has_events = any(map(vocabulary.is_event, names))
-    has_years = any(vocabulary.is_year(x) or vocabulary.is_draw(x) for x in names)
-    rates = [name for words, name in names.items() if _RATE.fullmatch(words)]
+    has_years = any(vocabulary.counts_scenarios(x) for x in names)
+    rates = [
+        column
+        for name, column in zip(roles.names, roles.grid.columns, strict=True)
+        if _RATE.fullmatch(vocabulary.words(name)) and is_numeric(column)
+        if not (to_floats(column) < 0).any()
+    ]
     if joined & {"returnperiod", "returnperiodyears", "exceedanceprobability"} and not (
         has_years or has_events
     ):

@@ -78,15 +78,15 @@ def _unnamed_sum(table: Table, options: Options) -> int | None:
 
 
 def _without_subtotals(table: Table, options: Options) -> Table:
-    """Without a name that says so, the sum of some neighbours may be a position like any other."""
+    """Without a name that says so, the sum of some others may be a position like any other."""
     if not (found := sums.subtotals(table)):
         return table
     named = listed(table.names[j] for j in found)
     if options.totals == "drop":
-        table.remarks.notes.append(f"Left out as sums of their neighbours: {named}.")
+        table.remarks.notes.append(f"Left out as sums of other units: {named}.")
         return _without_columns(_leaving_out(table, found), options)
     table.remarks.doubts.append(
-        f"{named} adds up neighbouring units, which then count twice; {settle_total(options)}."
+        f"{named} adds up other units, which then count twice; {settle_total(options)}."
     )
     return table
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from ...._checks import listed
-from ...._inputs import quotes
+from ...._inputs import quotes, vocabulary
 from ...._inputs.strays import Seems, Stray, find_strays
+from ..grid import key_of
 from ..options import Options
+from ..roles import holds_dates
 from ..table import Table
 
+_HEAD = 100
 _MOST_NAMES_IN_A_HINT = 12
 
 
@@ -15,8 +18,15 @@ def strays_of(table: Table, options: Options, *, events: bool = False) -> list[S
     if options.columns is not None:
         return []
     labels = [name for name, _ in table.labels]
+    heads = (column[:_HEAD] for name, column in table.labels if not vocabulary.is_event(name))
+    is_labelled = any(holds_dates(x) or 2 * len(key_of(x).labels) > len(x) + 1 for x in heads)
     strays = find_strays(
-        table, labels, prices=options.kind == "prices", events=events, fewest_rows=4
+        table,
+        labels,
+        prices=options.kind == "prices",
+        is_labelled=is_labelled,
+        events=events,
+        fewest_rows=4,
     )
     return [
         x for x in strays if x.seems is not Seems.PROBABILITIES or options.probabilities is None
@@ -26,7 +36,10 @@ def strays_of(table: Table, options: Options, *, events: bool = False) -> list[S
 def choosing_the_rest(table: Table, strays: list[Stray], options: Options) -> str:
     doubted = {stray.column for stray in strays}
     rest = [name for j, name in enumerate(table.names) if j not in doubted]
-    return options.hint("columns", rest if len(rest) <= _MOST_NAMES_IN_A_HINT else None)
+    is_known = len(rest) <= _MOST_NAMES_IN_A_HINT and all(
+        x.seems is not Seems.UNCLEAR for x in strays
+    )
+    return options.hint("columns", rest if is_known else None)
 
 
 def check_units(table: Table, strays: list[Stray], options: Options) -> None:
@@ -42,7 +55,7 @@ def check_units(table: Table, strays: list[Stray], options: Options) -> None:
         choosing = choosing_the_rest(table, strays, options)
     for stray in sorted(strays, key=lambda stray: not stray.is_certain):
         name = table.names[stray.column]
-        remedy = f"choose the units, as in {choosing}"
+        remedy = f"choose the units with {choosing}"
         if stray.seems is Seems.PROBABILITIES and options.kind != "prices":
             remedy = options.hint("probabilities", name)
             remedy = options.joined(remedy, choosing) if len(strays) > 1 else remedy

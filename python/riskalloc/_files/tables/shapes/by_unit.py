@@ -19,6 +19,8 @@ from ..grid import Grid, as_text, is_empty, is_numeric, is_text, joint_codes
 from ..roles import Roles
 from ..table import Table
 
+_RISK_FIGURE = re.compile(r"(?i)(c?var|es)([ _]?9[\d.]*%?)?")
+_VERSIONS = r"scenario|\bset\b|as ?of|version|measure"
 _NUMBERED = re.compile(r"(\D*?)[ _.#(\[-]*-?(\d+)[)\]]?")
 _STEMS_OF_SCENARIOS = re.compile(r"|s|sc|scn|d|t|h|day|date|hs|mc|obs|sample|stress|vector")
 
@@ -71,7 +73,7 @@ def is_by_unit(roles: Roles) -> bool:
         return False
     keys = sorted({*worded, *unit_keys})
     figures = [j for j in plain if j not in keys]
-    if _rows_are_scenarios(roles, plain, unit_keys):
+    if not (vectors and unit_keys) and _rows_are_scenarios(roles, plain, unit_keys):
         return False
     if vectors:
         if unit_keys or all(map(roles.may_label, figures)) or roles.chosen is not None:
@@ -95,17 +97,28 @@ def is_by_unit(roles: Roles) -> bool:
             )
         return True
     if any(len(roles.key(j).labels) > len(grid) / 2 for j in unit_keys) or len(unit_keys) > 1:
-        _suspect(roles, f"the rows are told apart by {listed(roles.names[j] for j in unit_keys)}")
-    elif family.columns and (len(worded) > 1 or len(family.columns) >= max(10, 2 * len(grid))):
-        _suspect(roles, "the rows are named and the columns numbered")
+        named = [roles.names[j] for j in unit_keys]
+        are_trades = any(map(vocabulary.is_position, named)) and options.kind == "pnl"
+        _suspect(roles, f"they are told apart by {listed(named)}", are_trades and len(named) > 1)
+    elif family.columns and (
+        len(worded) > 1
+        or len(family.columns) >= max(10, 2 * len(grid))
+        or (
+            _STEMS_OF_SCENARIOS.fullmatch(family.stem)
+            and len(family.columns) > len(grid)
+            and roles.names[family.columns[0]] != "0"
+        )
+    ):
+        _suspect(roles, "they are named and the columns numbered")
     return False
 
 
-def _suspect(roles: Roles, cause: str) -> None:
-    options = roles.options
-    roles.grid.remarks.doubts.append(
-        f"Each row was taken for a scenario, but {cause}; if a row is a unit, give "
-        f"{options.hint('layout', 'by-unit')}, and if not, {options.hint('layout', 'wide')}."
+def _suspect(roles: Roles, cause: str, is_certain: bool = False) -> None:
+    hint = roles.options.hint
+    roles.grid.remarks.doubt(
+        f"the rows may be units, as {cause}; give {hint('layout', 'by-unit')} if they are, or "
+        f"{hint('layout', 'wide')} if they are scenarios",
+        is_certain=is_certain,
     )
 
 
@@ -169,6 +182,7 @@ def _table(
 ) -> Table:
     grid = roles.grid
     naming = _naming_columns(roles, labels)
+    _check_versions(roles, labels, naming)
     names = _unit_names(grid, naming)
     rows = {name: row for row, name in enumerate(names)}
 
@@ -205,25 +219,19 @@ def _scenario_columns(roles: Roles, plain: list[int]) -> list[int]:
         name = names[j]
         known = (vocabulary.is_unit, vocabulary.is_label, vocabulary.is_description)
         is_blank = roles.grid.columns[j].null_count == len(roles.grid)
-        return (
-            any(says(name) for says in (*known, vocabulary.is_probability, vocabulary.is_unnamed))
-            or is_blank
+        if is_blank or re.match(vocabulary.STATISTIC, name) or _RISK_FIGURE.fullmatch(name):
+            return True
+        return any(
+            says(name) for says in (*known, vocabulary.is_probability, vocabulary.is_unnamed)
         )
 
     if not family.columns:
-        found = [
-            j for j in figures if not describes(j) or vocabulary.words(names[j]).startswith("base")
-        ]
-        if not found:
+        if not (found := [j for j in figures if not describes(j)]):
             raise ValueError(f"no column holds amounts: {listed(names)} look like labels")
         return found
     members = set(family.columns)
     odd = [j for j in figures if j not in members and not describes(j)]
-    odd = [
-        j
-        for j in odd
-        if not re.match(vocabulary.STATISTIC, names[j]) and not vocabulary.mentions_total(names[j])
-    ]
+    odd = [j for j in odd if not vocabulary.mentions_total(names[j])]
     if odd := [j for j in odd if j > family.columns[0] or roles.whole(j) is None]:
         roles.grid.remarks.doubts.append(
             f"{listed(names[j] for j in odd)} is not named like the scenarios, and was kept as a "
@@ -253,6 +261,22 @@ def _naming_columns(roles: Roles, labels: list[int]) -> list[int]:
         if len(np.unique(joint_codes([roles.key(j) for j in keys[:count]]))) == rows:
             return keys[:count]
     return keys
+
+
+def _check_versions(roles: Roles, labels: list[int], naming: list[int]) -> None:
+    """A file may give each unit once for each date or set of scenarios."""
+    names = roles.names
+    units = [j for j in naming if vocabulary.is_unit(names[j])]
+    if not units or len(np.unique(joint_codes([roles.key(j) for j in units]))) == len(roles.grid):
+        return
+    for j in labels:
+        is_version = roles.names_scenarios(j) or re.search(_VERSIONS, vocabulary.words(names[j]))
+        if is_version and j not in roles.grid.labels and roles.varies(j):
+            roles.grid.remarks.doubt(
+                f"a unit has several rows, for different values of {names[j]!r}; keep one with "
+                f"{roles.options.hint('where', [f'{names[j]}=VALUE'])}",
+                is_certain=True,
+            )
 
 
 def _texts(grid: Grid, j: int) -> tuple[str, ...]:

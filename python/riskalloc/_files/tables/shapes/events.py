@@ -26,9 +26,9 @@ class EventLayout(NamedTuple):
 def event_layout(roles: Roles) -> EventLayout:
     options, names = roles.options, roles.names
     named = vocabulary.positions(options.layout, names) if isinstance(options.layout, tuple) else []
-    if len(named) == 3:
+    if len(named) >= 3:
         return EventLayout(
-            named[0], named[1], named[2:], [j for j in roles.columns if j != named[2]]
+            named[0], named[1], named[2:3], [j for j in roles.columns if j != named[2]]
         )
     if roles.chosen is None and options.columns is not None:  # they name units within a column
         unchosen = Roles(roles.grid, options.without("columns"))
@@ -41,6 +41,11 @@ def event_layout(roles: Roles) -> EventLayout:
         amounts = _amounts_among(roles, [j for j in amounts if j not in named] or amounts)
     others = [j for j in roles.columns if j not in amounts]
     scenario = named[0] if named else _scenario_column(roles, others, amounts)
+    if scenario is None and options.basis == "occurrence":
+        raise ValueError(
+            "the occurrence basis needs a column that says which rows share a scenario; name it "
+            f"with {options.hint('layout', ['SCENARIO'])}"
+        )
     amounts = [j for j in amounts if j != scenario]
     if not amounts:
         raise ValueError(
@@ -71,7 +76,7 @@ def _amounts_among(roles: Roles, columns: list[int]) -> list[int]:
 
 def _scenario_column(roles: Roles, labels: list[int], amounts: list[int]) -> int | None:
     names, options = roles.names, roles.options
-    named = [j for j in labels if vocabulary.is_year(names[j]) or vocabulary.is_draw(names[j])]
+    named = [j for j in labels if vocabulary.counts_scenarios(names[j])]
     named = [j for j in named if j not in roles.grid.labels or roles.varies(j)] or named
     if len(named) > 1:
         named = [j for j in named if roles.varies(j)] or named[:1]

@@ -15,7 +15,7 @@ from ..decode.numerals import numbers
 from ..grid import Key, as_text, is_empty, joint_codes, key_of, matches, shown
 from ..roles import Roles
 from ..table import Table, UnitLabels
-from .stacked import Layout, settle_repeats, value_columns
+from .stacked import Layout, layout_flags, settle_repeats, subtotal_flags, value_columns
 
 _HEAD = 2000
 
@@ -36,16 +36,22 @@ def long_layout(roles: Roles) -> Layout | None:
     # Several chosen columns mean a wide table. A single one may be a long table's values.
     if len(roles.columns) < 3 or len(roles.chosen or ()) > 1:
         return None
-    candidates = sorted(_candidates(roles), key=lambda x: x.rank, reverse=True)
+    candidates = sorted(
+        _candidates(roles),
+        key=lambda x: (x.rank, vocabulary.is_position(names[x.unit])),
+        reverse=True,
+    )
     if not candidates:
         return None
     best = candidates[0]
-    codes = roles.key(best.scenario).codes
+
+    def differ(j: int, k: int) -> bool:
+        return not np.array_equal(roles.key(j).codes, roles.key(k).codes)
+
     rivals = [
         x
         for x in candidates[1:]
-        if x.rank == best.rank
-        and (x.unit != best.unit or not np.array_equal(roles.key(x.scenario).codes, codes))
+        if x.rank == best.rank and (differ(x.unit, best.unit) or differ(x.scenario, best.scenario))
     ]
     _, names_scenarios, names_units, is_identified = best.rank
     if rivals or len(best.values) > 1 or not (names_scenarios or names_units or is_identified):
@@ -69,9 +75,7 @@ def _candidates(roles: Roles) -> list[_Candidate]:
         or (vocabulary.is_unit(names[j]) and roles.whole(j) is not None)
         if 1 < len(roles.key(j).labels) < rows + vocabulary.is_unit(names[j])
     ]
-    keys = [
-        j for j in roles.columns if vocabulary.is_draw(names[j]) or vocabulary.is_year(names[j])
-    ]
+    keys = [j for j in roles.columns if vocabulary.counts_scenarios(names[j])]
     if not units or any(len(roles.key(j).labels) == rows for j in keys if roles.may_label(j)):
         return []
     labels = {
@@ -83,13 +87,14 @@ def _candidates(roles: Roles) -> list[_Candidate]:
     for j in roles.columns:
         if j not in labels and roles.whole(j) is None:
             continue
-        if (scenarios := len(roles.key(j).labels)) == rows:
+        if (scenarios := len(roles.key(j).labels)) == rows or _is_part_of_a_year(roles, j, keys):
             continue
         is_named = roles.names_scenarios(j)
         for k in units:
             values = [i for i in roles.columns if i not in labels and i not in (j, k)]
             values = [i for i in values if i in (roles.chosen or ())] or values
-            if k == j or not values:
+            is_row_of_unit = len(roles.key(k).labels) == rows and len(values) > 1
+            if k == j or not values or is_row_of_unit:
                 continue
             is_unit = vocabulary.is_unit(names[k])
             is_identified = vocabulary.is_identifier(names[j]) and not vocabulary.is_unit(names[j])
@@ -105,6 +110,14 @@ def _candidates(roles: Roles) -> list[_Candidate]:
     return found
 
 
+def _is_part_of_a_year(roles: Roles, j: int, years: list[int]) -> bool:
+    """Beside the years in which they occur, events and their days are no scenarios."""
+    name = roles.names[j]
+    if not (vocabulary.is_event(name) or vocabulary.is_part_of_date(name)):
+        return False
+    return any(roles.may_label(k) and roles.varies(k) for k in years)
+
+
 def _ambiguity(roles: Roles, best: _Candidate, rivals: list[_Candidate]) -> ValueError:
     """The suggestion names a column only where the evidence does."""
     options, names = roles.options, roles.names
@@ -118,7 +131,7 @@ def _ambiguity(roles: Roles, best: _Candidate, rivals: list[_Candidate]) -> Valu
     value = names[values[0]] if len(values) == 1 else "VALUE"
     remedy = options.hint("layout", [*keys, value])
     if is_settled and len(values) == 1:
-        remedy = settle_repeats(roles, Layout(scenario, unit, values[0])) or remedy
+        remedy = layout_flags(roles, Layout(scenario, unit, values[0]))
     if not is_settled:
         remedy += f", with {names[scenario]!r} and {names[unit]!r} in the right order"
     if len(values) > 1:
@@ -155,7 +168,7 @@ def pivoted(roles: Roles, layout: Layout) -> Table:
     shape = (len(names), len(scenarios.labels))
     if shape[0] * shape[1] > max(20 * len(grid), 1_000_000):
         raise ValueError(
-            f"most pairs of scenario and unit have no row; {settle_repeats(roles, layout, True)}"
+            f"most pairs of scenario and unit have no row; {settle_repeats(roles, layout)}"
         )
     source = np.full(shape, -1, dtype=np.intp)
     source[units.codes, scenarios.codes] = np.arange(len(grid))
@@ -165,7 +178,7 @@ def pivoted(roles: Roles, layout: Layout) -> Table:
         raise ValueError(
             f"{grid.line(row)} and {grid.line(int(last[row]))} are duplicates: both hold scenario "
             f"{shown(grid.columns[layout.scenario], row)} of unit {names[units.codes[row]]!r}; "
-            f"{settle_repeats(roles, layout, True)}"
+            f"{settle_repeats(roles, layout)}"
         )
     weights = roles.weights
     parsed = numbers(grid, [layout.value, *([] if weights is None else [weights])], options)
@@ -179,10 +192,16 @@ def pivoted(roles: Roles, layout: Layout) -> Table:
         return f"the row for scenario {shown(scenarios.labels, row)} of unit {name!r}"
 
     note_layout(roles, layout)
+    years = [
+        (grid.names[j], grid.columns[j].take(any_row))
+        for j in roles.columns
+        if j not in layout and vocabulary.is_year(grid.names[j]) and options.kind != "prices"
+        if options.layout is None and roles.may_label(j) and scenarios.determines(roles.key(j))
+    ]
     return Table(
         names,
         np.where(source >= 0, parsed[0][source], np.nan),
-        [(grid.names[layout.scenario], scenarios.labels)],
+        [(grid.names[layout.scenario], scenarios.labels), *years],
         place,
         grid.remarks,
         None
@@ -207,7 +226,9 @@ def refuse_empty_keys(roles: Roles, layout: Layout) -> None:
     for j in (layout.scenario, layout.unit):
         if roles.grid.columns[j].null_count:
             row = first(is_empty(roles.grid.columns[j]))
-            raise ValueError(f"{roles.grid.place(row, j)} is empty")
+            leaving = roles.options.hint("where", [f"{roles.names[j]}!="])
+            flags = subtotal_flags(roles, layout) or leaving
+            raise ValueError(f"{roles.grid.place(row, j)} is empty; for subtotals, give {flags}")
 
 
 def without_grand_total(roles: Roles, *keys: int) -> Roles:

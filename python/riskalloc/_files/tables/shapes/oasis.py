@@ -6,10 +6,12 @@ statistics such as the mean. A moment table (MPLT) gives each loss twice, by Sam
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ...._checks import Floats
 from ...._inputs import vocabulary
@@ -19,7 +21,7 @@ from ...._inputs.sparse import Integers
 from ..decode.numerals import numbers
 from ..grid import Grid, joint_codes, key_of
 from ..options import Options
-from ..roles import Roles
+from ..roles import Roles, holds_words
 from ..table import Records
 from .records import all_probabilities, long_records
 from .stacked import Layout
@@ -27,6 +29,15 @@ from .stacked import Layout
 # Oasis prints a weight with six decimals, from single precision.
 _WEIGHT_ROUNDING = 5.01e-7
 _COARSEST_ROUNDING = 5.01e-5
+_MOST_COLUMNS = 40
+_ROLES: dict[str, Callable[[str], bool]] = {
+    "period": vocabulary.is_year,
+    "periodweight": vocabulary.is_probability,
+    "eventid": vocabulary.is_event,
+    "summaryid": vocabulary.is_unit,
+    "sampleid": vocabulary.is_sample,
+    "loss": vocabulary.is_amount,
+}
 
 
 class _Samples(NamedTuple):
@@ -39,25 +50,48 @@ class _Samples(NamedTuple):
 
 
 def _positions(grid: Grid) -> dict[str, int]:
-    return {vocabulary.words(name).replace(" ", ""): j for j, name in enumerate(grid.names)}
+    """The columns by Oasis's names. Older and other programs write sample tables in other words."""
+    at = {vocabulary.words(name).replace(" ", ""): j for j, name in enumerate(grid.names)}
+    for role, says in _ROLES.items():
+        found = [j for j, name in enumerate(grid.names) if says(name)]
+        if role not in at and len(found) == 1:
+            at[role] = found[0]
+    return at
 
 
 def is_oasis(grid: Grid, options: Options) -> bool:
-    if len(grid.names) > 40 or options.layout in ("wide", "by-unit"):
+    if len(grid.names) > _MOST_COLUMNS or options.layout in ("wide", "by-unit"):
         return False
     at = _positions(grid)
-    named = options.layout if isinstance(options.layout, tuple) else None
-    if named and vocabulary.positions(named, grid.names)[0] not in (
-        at.get("period"),
-        at.get("year"),
-    ):
-        return False
-    has_losses = {"sampleid", "loss"} <= at.keys() or {"sampletype", "meanloss"} <= at.keys()
-    return has_losses and {"period", "summaryid"} <= at.keys()
+    if isinstance(options.layout, tuple):
+        scenario = vocabulary.positions(options.layout, grid.names)[0]
+        if scenario not in (at.get("period"), at.get("year")):
+            return False
+    if {"period", "summaryid", "sampletype", "meanloss"} <= at.keys():
+        return True
+    is_sampled = {"period", "sampleid", "loss"} <= at.keys() and not holds_words(
+        grid.columns[at["sampleid"]]
+    )
+    return (
+        is_sampled
+        and ("eventid" in at or options.samples is not None)
+        and ("summaryid" in at or _has_one_amount(grid, at, options))
+    )
+
+
+def _has_one_amount(grid: Grid, at: dict[str, int], options: Options) -> bool:
+    roles = Roles(grid, options)
+    rest = set(roles.columns) - {at[role] for role in _ROLES if role in at}
+    return all(roles.may_label(j) or vocabulary.is_description(grid.names[j]) for j in rest)
 
 
 def oasis_records(grid: Grid, options: Options) -> Records:
     at = _positions(grid)
+    if "summaryid" not in at:  # the loss is that of a single unit
+        at["summaryid"], name = len(grid.names), pa.scalar(grid.names[at["loss"]])
+        grid = replace(
+            grid, names=[*grid.names, "unit"], columns=[*grid.columns, pa.repeat(name, len(grid))]
+        )
     weighing = at.get("periodweight")
     if options.probabilities is not None:
         (weighing,) = vocabulary.positions([options.probabilities], grid.names)
@@ -78,8 +112,8 @@ def oasis_records(grid: Grid, options: Options) -> Records:
         )
     roles = Roles(grid, replace(options, probabilities=None, basis="aggregate"))
     layout = Layout(at["period"], at["summaryid"], at["loss" if is_sampled else "meanloss"])
-    if isinstance(options.layout, tuple) and len(options.layout) == 3:
-        layout = Layout(*vocabulary.positions(options.layout, grid.names))
+    if isinstance(options.layout, tuple) and len(options.layout) >= 3:
+        layout = Layout(*vocabulary.positions(options.layout[:3], grid.names))
     elif roles.chosen is not None and len(roles.chosen) == 1:
         layout = layout._replace(value=roles.chosen[0])
     records = long_records(roles, layout)
@@ -91,7 +125,7 @@ def oasis_records(grid: Grid, options: Options) -> Records:
     if options.basis == "occurrence":
         records.events = _occurrences(grid, at, records)
     each = f" of {samples.number:,} samples each" if samples.number > 1 else ""
-    grid.remarks.notes.append(f"This is an Oasis period loss table, of {periods:,} periods{each}.")
+    grid.remarks.notes.append(f"Read as a period loss table, of {periods:,} periods{each}.")
     return records
 
 
@@ -168,7 +202,7 @@ def _unknown_counts(samples: _Samples, weighing: int | None, options: Options) -
     if not samples.is_known:
         flags.append(options.hint("samples", samples.number))
     return ValueError(
-        "this Oasis table lists only the periods and samples that had a loss; give the numbers "
+        "this table lists only the periods and samples that had a loss; give the numbers "
         f"that were run, as in {options.joined(*flags)}{estimate}"
     )
 

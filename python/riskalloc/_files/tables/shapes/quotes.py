@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from ...._checks import listed
 from ...._inputs import quotes, vocabulary
 from ..grid import Grid
 from ..roles import Roles
 
+_MOST_LABEL_COLUMNS = 8
+
 
 def one_price_each(roles: Roles) -> Grid:
     """The grid without the other fields. A wide or a long table remains."""
     grid, options = roles.grid, roles.options
+    if options.kind == "prices" and (rows := _rows_of_one_field(roles)) is not None:
+        return rows
     if roles.chosen is not None or isinstance(options.layout, tuple):
         if options.field is not None:
             other = options.hint("layout" if roles.chosen is None else "columns")
@@ -40,6 +46,22 @@ def one_price_each(roles: Roles) -> Grid:
     grid.remarks.notes.append(chosen.note(options.hint("field")))
     renamed = replace(grid, names=[chosen.names.get(j, name) for j, name in enumerate(grid.names)])
     return renamed.select([j for j in range(len(names)) if j not in left_out])
+
+
+def _rows_of_one_field(roles: Roles) -> Grid | None:
+    """For quotes that have a row for each field."""
+    grid, options = roles.grid, roles.options
+    for j in roles.columns[:_MOST_LABEL_COLUMNS]:
+        if not roles.holds_words(j) or roles.tells_time(j) or vocabulary.is_unit(grid.names[j]):
+            continue
+        key = roles.key(j)
+        labels = [label or "" for label in key.labels[:30].to_pylist()]
+        if (kept := quotes.preferred_field(labels, options.field)) is not None:
+            grid.remarks.notes.append(
+                quotes.Chosen({}, set(), [repr(kept)]).note(options.hint("field"))
+            )
+            return grid.take(np.flatnonzero(key.codes == labels.index(kept)))
+    return None
 
 
 def _other_figures(roles: Roles, chosen: quotes.Chosen) -> set[int]:

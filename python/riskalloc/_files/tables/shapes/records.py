@@ -81,11 +81,7 @@ def unit_key(column: Column) -> Key:
 
 def event_codes(labels: list[tuple[str, Column]], scenario: str) -> Integers | None:
     """An event may happen twice in a year, so its date belongs to its identity."""
-    ids = [
-        column
-        for name, column in labels
-        if vocabulary.is_event(name) or vocabulary.words(name) == "event name"
-    ]
+    ids = [column for name, column in labels if vocabulary.is_event(name)]
     dates = [
         column
         for name, column in labels
@@ -190,6 +186,8 @@ def without_total_rows(roles: Roles, layout: Layout) -> Roles:
 
 def _events_of_rows(roles: Roles, layout: Layout) -> Integers:
     grid, names = roles.grid, roles.names
+    if isinstance(named := roles.options.layout, tuple) and len(named) == 4:
+        return roles.key(vocabulary.positions(named, names)[3]).codes
     others = [j for j in roles.columns if j not in layout]
     labels = [(names[j], grid.columns[j]) for j in others]
     if (events := event_codes(labels, names[layout.scenario])) is not None:
@@ -206,9 +204,10 @@ def _events_of_rows(roles: Roles, layout: Layout) -> Integers:
     ids = [j for j in ids if not roles.tells_time(j)] or ids
     ids = [j for j in ids if vocabulary.is_identifier(names[j])] or ids
     if len(ids) != 1 or len(roles.key(ids[0]).labels) == len(grid):
+        naming = roles.options.hint("layout", [*(names[j] for j in layout), "EVENT"])
         raise ValueError(
-            "the occurrence basis needs to know which rows belong to one event; call the column "
-            "that says so 'event'"
+            "the occurrence basis needs to know which rows belong to one event; name the column "
+            f"that says so, as in {naming}"
         )
     grid.remarks.notes.append(f"The events were told apart by {names[ids[0]]!r}.")
     return roles.key(ids[0]).codes

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._checks import Floats, listed
-from ...._inputs import quotes, vocabulary
+from ...._inputs import vocabulary
 from ...._inputs.columns import Mask
 from ...._inputs.sparse import Integers
 from ..decode.numerals import numbers
@@ -111,45 +111,61 @@ def _crosses(roles: Roles, scenarios: Key, keys: list[int], least_fill: float) -
     return len(np.unique(joint_codes([*own, scenarios]))) == rows
 
 
-def settle_repeats(roles: Roles, layout: Layout, must_speak: bool = False) -> str | None:
-    """How to read a long table whose pairs of scenario and unit repeat or are absent.
-
-    Unless it `must_speak`, this gives flags alone, or None if they would add nothing to the layout.
-    """
-    options, scenario = roles.options, layout.scenario
-    named = options.hint("layout", [roles.names[j] for j in layout])
-    keys = series_keys(roles, scenario, [layout.value])
+def _keys_beside(roles: Roles, layout: Layout) -> list[int]:
+    """The unit's column, and then the other labels that vary within a scenario."""
     keys = [
         j
-        for j in keys
-        if j == layout.unit
-        or roles.holds_words(j)
-        or roles.may_label(j)
-        or vocabulary.is_version(roles.names[j])
+        for j in series_keys(roles, layout.scenario, [layout.unit, layout.value])
+        if roles.may_label(j) or vocabulary.is_version(roles.names[j])
     ]
-    keys = list(dict.fromkeys([layout.unit, *keys]))
-    others = [j for j in keys[1:] if not roles.key(layout.unit).determines(roles.key(j))]
-    has_repeats = len(np.unique(joint_codes([roles.key(scenario), roles.key(layout.unit)]))) < len(
-        roles.grid
-    )
-    if has_repeats and (flags := _subtotal_flags(roles, scenario, keys, layout.value, layout.unit)):
-        return f"the table has subtotals; give {flags}" if must_speak else flags
-    adding = options.hint("scenarios", simulated(roles, scenario))
-    if not must_speak:
-        return f"{named} {adding}" if has_repeats else None
-    ways = []
-    for j in others if has_repeats else []:
-        fields = {quotes.field_of(x): x for x in _labels(roles.key(j))[:20]}
-        if close := fields.get("adjusted close") or fields.get("close"):
-            return f"give {options.hint('where', [f'{roles.names[j]}={close}'])}"
-        if _crosses(roles, roles.key(scenario), [layout.unit, j], 0.9):
+    return [layout.unit, *keys]
+
+
+def subtotal_flags(roles: Roles, layout: Layout) -> str | None:
+    keys = _keys_beside(roles, layout)
+    unit = None if roles.options.layout is None else layout.unit
+    return _subtotal_flags(roles, layout.scenario, keys, layout.value, unit)
+
+
+def _has_repeats(roles: Roles, layout: Layout) -> bool:
+    pairs = joint_codes([roles.key(layout.scenario), roles.key(layout.unit)])
+    return len(np.unique(pairs)) < len(pairs)
+
+
+def layout_flags(roles: Roles, layout: Layout) -> str:
+    """The flags that name a layout, with those that its repeated pairs need."""
+    options = roles.options
+    named = options.hint("layout", [roles.names[j] for j in layout])
+    if not _has_repeats(roles, layout):
+        return named
+    adding = options.hint("scenarios", simulated(roles, layout.scenario))
+    versions = _versions(roles, layout)
+    return subtotal_flags(roles, layout) or (named if versions else options.joined(named, adding))
+
+
+def _versions(roles: Roles, layout: Layout) -> list[int]:
+    """The columns that give each pair of scenario and unit again for each of their labels."""
+    scenarios, units = roles.key(layout.scenario), roles.key(layout.unit)
+    return [
+        j
+        for j in _keys_beside(roles, layout)[1:]
+        if not units.determines(roles.key(j)) and _crosses(roles, scenarios, [layout.unit, j], 0.9)
+    ]
+
+
+def settle_repeats(roles: Roles, layout: Layout) -> str:
+    """How to read a long table whose pairs of scenario and unit repeat or are absent."""
+    options, ways = roles.options, []
+    if _has_repeats(roles, layout):
+        if flags := subtotal_flags(roles, layout):
+            return f"the table has subtotals; give {flags}"
+        for j in _versions(roles, layout):
             keeping = options.hint("where", [f"{roles.names[j]}=VALUE"])
             ways.append(f"keep one {roles.names[j]!r} with {keeping}")
     if options.kind != "prices":
-        ways.append(
-            f"give {adding}, the number simulated, to add such rows and count absent ones as zero"
-        )
-    if options.layout is None:
+        adding = options.hint("scenarios", simulated(roles, layout.scenario))
+        ways.append(f"give {adding}, the number simulated, to add rows and count absent ones as 0")
+    if options.layout is None and not vocabulary.is_year(roles.names[layout.scenario]):
         ways.append(f"give {options.hint('layout', 'wide')} if each row is a scenario")
     return ", or ".join(ways) or "correct the file"
 
@@ -199,7 +215,7 @@ def _subtotal_flags(
     options, names = roles.options, roles.names
     (amounts,) = numbers(roles.grid, [value], options)
     subtotals = {j: found for j in keys if (found := _subtotals(roles, j, scenario, amounts))}
-    if not subtotals or (unit is not None and subtotals.keys() == {unit}):
+    if not subtotals:
         return None
     is_sum = {j: np.isin(roles.key(j).codes, subtotals.get(j, [])) for j in keys}
     leaves = {j: len(roles.key(j).labels) - len(subtotals.get(j, [])) for j in keys}
@@ -218,7 +234,9 @@ def _subtotal_flags(
         return kept
 
     grand = rows_of(keys if subtotals.keys() == set(keys) else list(subtotals))
-    best_first = sorted(keys, key=lambda j: (leaves[j] < 2, not vocabulary.is_unit(names[j])))
+    best_first = sorted(
+        keys, key=lambda j: (leaves[j] < 2, not vocabulary.is_unit(names[j]), -leaves[j])
+    )
     unproven = None
     for own in best_first if unit is None else [unit]:
         for summed in ([j for j in subtotals if j != own], []):
