@@ -81,7 +81,9 @@ def event_rows() -> None:
 
 
 def frame_checks() -> None:
-    section("ES of a clean pandas frame", "Table", "ms", "Unchecked, ms", "Extra, ms")
+    section(
+        "The checks in the ES of a clean pandas frame", "Table", "ms", "Unchecked, ms", "Extra, ms"
+    )
     for shape in [(500, 20), (100_000, 100), (1_000_000, 100), (10_000_000, 5), (2500, 20_000)]:
         frame = pd.DataFrame(np.random.default_rng(1).standard_t(4, shape)).add_prefix("desk ")
         checked, plain = median_ms(

@@ -1,8 +1,10 @@
+#include <algorithm>
 #include <optional>
 #include <string_view>
 
 #include "convert.hpp"
 #include "files/plain_rows.hpp"
+#include "files/survey.hpp"
 
 namespace riskalloc::bindings {
 namespace {
@@ -39,8 +41,46 @@ std::optional<py::list> read_plain_rows(const py::buffer& data, std::size_t star
   return result;
 }
 
+/// The fields of Python's `Survey`, in order.
+py::tuple survey_columns(const py::list& parts) {
+  const TableView view = to_table(parts);
+  const auto surveys = unlocked([&] {
+    const Execution execution;
+    detail::Runner runner(execution);
+    return detail::survey_columns(view, runner);
+  });
+  const auto field = [&](auto get) {
+    py::array_t<decltype(get(surveys[0]))> array(std::ssize(surveys));
+    std::ranges::transform(surveys, array.mutable_data(), get);
+    return array;
+  };
+  const auto ends = [&](double detail::Extreme::* member) {
+    Array array({std::size_t{2}, surveys.size()});
+    double* out = array.mutable_data();
+    for (std::size_t j = 0; j < surveys.size(); ++j) {
+      out[j] = surveys[j].lowest.*member;
+      out[surveys.size() + j] = surveys[j].highest.*member;
+    }
+    return array;
+  };
+  return py::make_tuple(ends(&detail::Extreme::value), ends(&detail::Extreme::inner),
+                        ends(&detail::Extreme::count),
+                        field([](const auto& x) { return x.is_finite; }),
+                        field([](const auto& x) { return x.is_whole; }),
+                        field([](const auto& x) { return x.is_in_order; }));
+}
+
 }  // namespace
 
-void register_files(py::module_& module) { module.def("read_plain_rows", &read_plain_rows); }
+void register_files(py::module_& module) {
+  module.def("read_plain_rows", &read_plain_rows);
+  module.def("survey_columns", &survey_columns);
+  module.def("gaps_to_the_rest", [](const Array& cells) {
+    return to_array(detail::gaps_to_the_rest(to_matrix(cells)));
+  });
+  module.def("dependent_rows", [](const Array& cells, double tolerance) {
+    return detail::dependent_rows(to_matrix(cells), tolerance);
+  });
+}
 
 }  // namespace riskalloc::bindings

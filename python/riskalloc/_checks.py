@@ -185,7 +185,7 @@ def frozen(name: str, values: Any, ndim: int) -> Floats:
 def unit_names(names: Iterable[object], units: int) -> tuple[str, ...]:
     if isinstance(names, str | bytes | set | frozenset) or not isinstance(names, Iterable):
         raise TypeError(f"names must be a list of names, got {described(names)}")
-    labels = tuple(str(name) for name in names)
+    labels = tuple(map(str, names))
     if len(labels) != units:
         raise ValueError(f"names must have one entry per unit: expected {units}, got {len(labels)}")
     if len(set(labels)) != units:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float64]
+_Mask: TypeAlias = NDArray[np.bool_]
 _Parts: TypeAlias = list[NDArray[np.floating[Any]]]
 _Fields: TypeAlias = dict[str, Any]
 
@@ -205,6 +206,9 @@ def positive_stable(alpha: float, n: int, options: Options, /) -> _Floats: ...
 def kde_bandwidth(
     parts: _Parts, rule: int | _Floats, probabilities: _Floats | None, options: Options, /
 ) -> _Floats: ...
+def survey_columns(parts: _Parts, /) -> tuple[_Floats, _Floats, _Floats, _Mask, _Mask, _Mask]: ...
+def gaps_to_the_rest(cells: _Floats, /) -> _Floats: ...
+def dependent_rows(cells: _Floats, tolerance: float, /) -> list[bool]: ...
 def read_plain_rows(
     data: bytes | mmap,
     start: int,

@@ -1,6 +1,7 @@
 #include "files/plain_rows.hpp"
 
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <charconv>
 #include <cmath>
@@ -30,7 +31,34 @@ std::size_t count_lines(std::string_view part) {
   return lines;
 }
 
-/// These three remove one cell from the front of a line, and say whether it was plain.
+constexpr std::size_t kExactDigits = 15;
+
+/// Appends the digits from `at` on to `number`, and returns where they end.
+std::size_t read_digits(std::string_view line, std::size_t at, std::uint64_t& number) {
+  for (; at < line.size() && line[at] >= '0' && line[at] <= '9'; ++at) {
+    number = 10 * number + static_cast<std::uint64_t>(line[at] - '0');
+  }
+  return at;
+}
+
+/// The functions called take_ remove one cell from the front of a line, and say whether they could.
+/// With few digits, both sides of this division are exact, and so it is correctly rounded.
+bool take_short_number(std::string_view& line, double& number) {
+  static constexpr std::array kPowers = {1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                         1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+  const std::size_t sign = line.starts_with('-') ? 1 : 0;
+  std::uint64_t digits = 0;
+  const std::size_t point = read_digits(line, sign, digits);
+  const bool has_point = point < line.size() && line[point] == '.';
+  const std::size_t end = has_point ? read_digits(line, point + 1, digits) : point;
+  const bool has_exponent = end < line.size() && (line[end] == 'e' || line[end] == 'E');
+  if (point == sign || end - sign > kExactDigits || has_exponent) return false;
+  number = static_cast<double>(static_cast<std::int64_t>(digits)) /
+           kPowers[has_point ? end - point - 1 : 0] * (1 - 2 * static_cast<double>(sign));
+  line.remove_prefix(end);
+  return true;
+}
+
 bool take_number([[maybe_unused]] std::string_view& line, [[maybe_unused]] double& number) {
 #ifdef __cpp_lib_to_chars
   const auto [end, error] = std::from_chars(line.data(), line.data() + line.size(), number);
@@ -42,13 +70,9 @@ bool take_number([[maybe_unused]] std::string_view& line, [[maybe_unused]] doubl
 }
 
 bool take_counter(std::string_view& line, double& number) {
-  constexpr std::size_t kExactDigits = 15;
   const std::size_t sign = line.starts_with('-') ? 1 : 0;
-  std::size_t end = sign;
   std::uint64_t size = 0;
-  for (; end < line.size() && line[end] >= '0' && line[end] <= '9'; ++end) {
-    size = 10 * size + static_cast<std::uint64_t>(line[end] - '0');
-  }
+  const std::size_t end = read_digits(line, sign, size);
   if (end == sign || end - sign > kExactDigits || (line[sign] == '0' && end > 1)) return false;
   number = static_cast<double>(static_cast<std::int64_t>(size)) * (sign == 1 ? -1 : 1);
   line.remove_prefix(end);
@@ -66,15 +90,18 @@ bool take_text(std::string_view& line, char separator, TextCells& cells) {
   return std::ranges::none_of(cell, [](char c) { return c == '"' || c == '\r'; });
 }
 
+/// `long_cells` counts the numbers that were not short. Where they abound, the attempt is wasted.
 bool take_cell(std::string_view& line, char separator, std::size_t part, std::size_t row,
-               PlainColumn& column) {
+               PlainColumn& column, std::size_t& long_cells) {
   if (!column.texts.empty()) return take_text(line, separator, column.texts[part]);
-  return column.is_counter ? take_counter(line, column.numbers[row])
-                           : take_number(line, column.numbers[row]);
+  if (column.is_counter) return take_counter(line, column.numbers[row]);
+  if (long_cells < 256 && take_short_number(line, column.numbers[row])) return true;
+  ++long_cells;
+  return take_number(line, column.numbers[row]);
 }
 
 bool read_line(std::string_view line, char separator, std::size_t part, std::size_t row,
-               std::vector<PlainColumn>& columns) {
+               std::vector<PlainColumn>& columns, std::size_t& long_cells) {
   if (line.ends_with('\r')) line.remove_suffix(1);
   if (line.empty()) return false;
   for (PlainColumn& column : columns) {
@@ -82,7 +109,7 @@ bool read_line(std::string_view line, char separator, std::size_t part, std::siz
       if (!line.starts_with(separator)) return false;
       line.remove_prefix(1);
     }
-    if (!take_cell(line, separator, part, row, column)) return false;
+    if (!take_cell(line, separator, part, row, column, long_cells)) return false;
   }
   return line.empty();
 }
@@ -114,10 +141,11 @@ std::optional<std::vector<PlainColumn>> read_plain_rows(std::string_view body, c
   std::atomic<bool> plain = true;
   runner.run(parts.size(), body.size(), [&](std::size_t part) {
     std::string_view rest = parts[part];
+    std::size_t long_cells = 0;
     for (std::size_t row = starts[part]; row < starts[part + 1] && plain; ++row) {
       const std::string_view line = rest.substr(0, rest.find('\n'));
       rest.remove_prefix(std::min(line.size() + 1, rest.size()));
-      if (!read_line(line, separator, part, row, columns)) plain = false;
+      if (!read_line(line, separator, part, row, columns, long_cells)) plain = false;
     }
   });
   if (!plain) return {};

@@ -149,6 +149,9 @@ SparseTable tabulate(const EventLosses& records, Basis basis, const Execution& e
   runner.run_ranges(count, kRecordsPerTask, 20 * count, [&](std::size_t begin, std::size_t end) {
     std::size_t place = begin;
     while (place > 0 && place < end && order.scenario(place) == order.scenario(place - 1)) ++place;
+    SparseTable& part = parts[begin / kRecordsPerTask];
+    part.values.reserve(end - begin + 256);
+    part.column_indices.reserve(end - begin + 256);
     std::vector<Record> own;
     while (place < end) {
       const std::int64_t row = order.scenario(place);
@@ -158,7 +161,7 @@ SparseTable tabulate(const EventLosses& records, Basis basis, const Execution& e
             {basis == Basis::occurrence ? records.event[k] : 0, records.unit[k], records.loss[k]});
       }
       if (basis == Basis::occurrence) keep_worst_event(own, records.kind);
-      add_row(row, own, parts[begin / kRecordsPerTask]);
+      add_row(row, own, part);
     }
   });
   SparseTable table{records.scenarios, records.units};

@@ -3,20 +3,47 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
 from .._checks import Floats
 
 Mask: TypeAlias = NDArray[np.bool_]
 Rows: TypeAlias = NDArray[np.intp]
 
 _MOST_SAMPLED_ROWS = 256
-_FEWEST_SAMPLED_ROWS = 12
-_SAMPLED_CELLS = 1 << 16
+_FEWEST_SAMPLED_ROWS = 8
+_SAMPLED_CELLS = 1 << 15
+_RUN = 4
+_BLOCK = 1 << 15
+
+
+class Survey(NamedTuple):
+    """Facts about each column. The first three have a row for its low end and one for its high."""
+
+    ends: Floats
+    inner_ends: Floats
+    """The next values inward, which are infinite where there are none."""
+    end_counts: Floats
+    is_finite: Mask
+    is_whole: Mask
+    in_order: Mask
+    """Rising or falling and not constant, except that a total may end it."""
+
+    @classmethod
+    def of(cls, values: list[Any] | NDArray[Any]) -> Survey:
+        return cls(*_core.survey_columns(as_parts(values)))
+
+
+def as_parts(values: list[Any] | NDArray[Any]) -> list[Any]:
+    if isinstance(values, np.ndarray):
+        return [np.asarray(values).T]
+    return [column[:, np.newaxis] for column in values]
 
 
 @dataclass
@@ -36,15 +63,33 @@ class Columns:
 
     @functools.cached_property
     def sample(self) -> Floats:
-        """Evenly spaced rows. They clear most columns of most suspicions at no cost."""
+        """Rows from all over the table. They clear most columns of most suspicions at no cost."""
         count = max(
             _FEWEST_SAMPLED_ROWS, min(_MOST_SAMPLED_ROWS, _SAMPLED_CELLS // len(self.names))
         )
-        return self.at(slice(None, None, -(-len(self) // count)))
+        step = -(-len(self) // count)
+        if step < _RUN * _RUN:
+            return self.at(slice(None, None, step))
+        # Neighbouring rows share a cache line.
+        starts = np.arange(0, len(self) - _RUN, _RUN * step)
+        return self.at((starts[:, np.newaxis] + np.arange(_RUN)).ravel())
+
+    @functools.cached_property
+    def sample_survey(self) -> Survey:
+        return Survey.of(self.sample)
+
+    @functools.cached_property
+    def survey(self) -> Survey:
+        return self.sample_survey if self.sample.shape[1] == len(self) else Survey.of(self.values)
 
 
 def spread(values: Floats) -> Floats:
     return values[:: max(1, len(values) // _MOST_SAMPLED_ROWS)]
+
+
+def blocks(values: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Pieces whose temporaries stay in the cache."""
+    return (values[start : start + _BLOCK] for start in range(0, len(values), _BLOCK))
 
 
 def is_sorted(values: NDArray[Any]) -> bool:
@@ -53,7 +98,7 @@ def is_sorted(values: NDArray[Any]) -> bool:
 
 
 def are_whole(values: Floats) -> bool:
-    return bool((values == np.rint(values)).all())
+    return all((block == np.rint(block)).all() for block in blocks(values))
 
 
 def first(mask: Mask) -> int:

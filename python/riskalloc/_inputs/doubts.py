@@ -11,14 +11,15 @@ import numpy as np
 from .._checks import Floats, as_array, library_of, listed
 from . import counters, quotes, sums, vocabulary
 from .arrays import Names, Part
-from .columns import Columns
+from .columns import Columns, Survey
 from .frames import index_columns
-from .missing_codes import extremes, missing_codes
+from .missing_codes import missing_codes
 from .strays import Seems, Stray, examined, find_strays
 
 _IF_MEANT = "or pass a plain array if this is meant"
 _MOST_CELLS_SEARCHED = 1 << 17
-_SEARCHED_AT_EACH_END = 16
+_EDGE = 16
+_FEWEST_ROWS_FOR_ENDS = 4096
 
 
 def as_columns(parts: list[Part], names: Names) -> Columns:
@@ -106,14 +107,15 @@ def _about_bars(table: Columns) -> Iterator[str]:
 
 
 def _about_codes(table: Columns) -> Iterator[str]:
-    searched = table.values
-    if len(table) * len(table.names) > _MOST_CELLS_SEARCHED:
-        # A series most often lacks its first or last values.
-        ends = min(_SEARCHED_AT_EACH_END, -(-len(table) // 256))
-        searched = np.hstack([table.sample, table.at(slice(ends)), table.at(slice(-ends, None))])
-    elif table.sample.shape[1] == len(table):
-        searched = table.sample
-    for code in missing_codes(table, *extremes(searched)):
+    if len(table) * len(table.names) <= _MOST_CELLS_SEARCHED:
+        survey = table.survey
+    elif (
+        len(table) > _FEWEST_ROWS_FOR_ENDS
+    ):  # a series often lacks its last values, as it does its first
+        survey = Survey.of(np.hstack([table.sample, table.at(np.array([-3, -2, -1]))]))
+    else:
+        survey = table.sample_survey
+    for code in missing_codes(table, survey):
         yield (
             f"Column {table.names[code.column]!r} has {code.text} in row {code.row}, far outside "
             f"its other values, which looks like a code for a missing value; replace it by NaN, "
@@ -126,7 +128,7 @@ def _about_sums(table: Columns) -> Iterator[str]:
     found = sums.named_sums(table, called)
     if not found and (whole := sums.whole_sum(table)) is not None and whole.is_telling:
         found = [whole.column]
-    if found := found or sums.subtotals(table):
+    if found := found or sums.subtotals(table, is_quick=True):
         yield (
             f"{listed(table.names[j] for j in found)} adds up other columns, so they count twice; "
             f"leave it out, {_IF_MEANT}."
@@ -147,10 +149,10 @@ def _about_last_row(table: Columns, source: Any) -> Iterator[str]:
     index = getattr(source, "index", None) if library_of(source) == "pandas" else None
     label = index[-1] if index is not None and index.dtype.kind == "O" else None
     is_named = isinstance(label, str) and vocabulary.mentions_total(label)
-    # A sum of many rows is far larger than any one of them.
-    sizes = np.abs(table.sample[:, :-1]).sum(axis=0)
-    reach = np.sqrt(len(table)) / 4 * sizes.mean() if len(sizes) else np.inf
-    if is_named or np.abs(table.at(slice(-1, None))).sum() > reach:
+    # A sum of many rows is far larger than most of them.
+    some = Columns(table.names[:_EDGE], table.values[:_EDGE])
+    typical = np.abs(table.sample[:_EDGE, :-1]).sum() / max(table.sample.shape[1] - 1, 1)
+    if is_named or np.abs(some.at(slice(-1, None))).sum() > len(table) ** 0.5 / 4 * typical:
         is_convincing = sums.last_row_sums(table)
         if is_convincing or (is_named and is_convincing is not None):
             yield f"The last row adds up the others; leave it out, {_IF_MEANT}."

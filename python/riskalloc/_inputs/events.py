@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .. import _checks
 from .._checks import Floats
 from .alignment import warn_if_misaligned
-from .columns import are_whole
+from .columns import are_whole, blocks
 from .sparse import Integers, SparseCells, tabulated
 
 BASES = ("aggregate", "occurrence")
@@ -34,24 +34,29 @@ class Numbered(NamedTuple):
 
 def code_numbers(values: NDArray[Any]) -> Coded:
     """Whole numbers, in rising order. A table of those present is far quicker than a sort."""
-    numbers = values.astype(np.int64, copy=False)
-    lowest, highest = (int(numbers.min()), int(numbers.max())) if len(numbers) else (0, 0)
-    if highest - lowest > 4 * len(numbers) + 1000:
-        return Coded(*np.unique(numbers, return_inverse=True))
-    offsets = numbers - lowest
+    lowest, highest = (int(values.min()), int(values.max())) if len(values) else (0, 0)
+    if highest - lowest > min(4 * len(values) + 1000, 2**31 - 2):
+        return Coded(*np.unique(values.astype(np.int64), return_inverse=True))
+    codes = np.empty(len(values), np.int32)
     present = np.zeros(highest - lowest + 1, dtype=np.bool_)
-    present[offsets] = True
-    codes = np.cumsum(present, dtype=np.int32) - 1
-    return Coded(np.flatnonzero(present) + lowest, codes[offsets])
+    for block, own in zip(blocks(values), blocks(codes), strict=True):
+        own[:] = offsets = block.astype(np.int64) - lowest
+        present[offsets] = True
+    if not present.all():
+        positions = np.cumsum(present, dtype=np.int32) - 1
+        for own in blocks(codes):
+            own[:] = positions[own]
+    return Coded(np.flatnonzero(present) + lowest, codes)
 
 
 def number_counted(labels: NDArray[Any], count: int) -> Numbered:
     """Scenario 1 is row 0, unless there is a scenario 0. Other numbers keep their order."""
-    numbers = labels.astype(np.int64, copy=False)
+    numbers = labels.astype(np.int64)
     lowest, highest = (int(numbers.min()), int(numbers.max())) if len(numbers) else (1, 1)
     if highest - lowest < count:
         origin = min(lowest, 1) if highest - min(lowest, 1) < count else lowest
-        return Numbered(numbers - origin)
+        numbers -= origin
+        return Numbered(numbers)
     coded = code_numbers(numbers)
     numbered = number_named(coded, count)
     if len(coded.labels) == count:

@@ -72,7 +72,7 @@ def _from_pandas(frame: Any) -> tuple[list[Part], Names]:
         # A frame held in one block is one view; taking it column by column would be far slower.
         top = frame.iloc[:1].to_numpy()
         if top.dtype in FLOAT_TYPES and np.may_share_memory(top, frame.iloc[:, 0].to_numpy()):
-            return [as_floats(frame.to_numpy())], unit_names(frame.columns, frame.shape[1])
+            return [as_floats(frame.to_numpy())], unit_names(frame.columns.tolist(), frame.shape[1])
     return from_columns(list(frame.columns), [column.to_numpy() for _, column in frame.items()])
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Floats
-from .columns import Columns, spread
+from .columns import Columns, Mask, Survey, spread
 
 _NINES = [
     float(f"{'9' * whole}.{fraction}")
@@ -18,6 +18,7 @@ _NINES = [
 _CUSTOMARY = [*_NINES, 999.25, 888, 8888, 777, 7777, 998, 9998, 32767, 32768, 2**31 - 1, 2**31]
 _IN_SINGLE_PRECISION = [float(np.float32(code)) for code in _CUSTOMARY if code < 1e4]
 _CODES = frozenset(map(float, [*_CUSTOMARY, *_IN_SINGLE_PRECISION]))
+_SORTED_CODES = np.array(sorted(_CODES))
 _COMMONEST = (-99.99, -99.9, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 _ABSURD = 1e19
 _LARGEST_COMMON = 1e6
@@ -39,37 +40,39 @@ class Code(NamedTuple):
         return ("-" if self.value < 0 else "") + repr(shortest).removesuffix(".0")
 
 
-def extremes(values: list[Floats] | Floats) -> tuple[Floats, Floats]:
-    """The least and the greatest known value of each column."""
-    if isinstance(values, np.ndarray):
-        return np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    ends = np.array([(np.fmin.reduce(x), np.fmax.reduce(x)) for x in values], dtype=np.float64)
-    return ends[:, 0], ends[:, 1]
-
-
 @np.errstate(all="ignore")
-def missing_codes(table: Columns, lowest: Floats, highest: Floats) -> list[Code]:
-    """The first cell of each different code, among the columns with these extremes."""
-    ends = np.concatenate([lowest, highest], dtype=np.float64)
-    ends[~np.isfinite(ends)] = 0
-    # The extreme of measured amounts seldom has few digits, and never recurs in a small sample.
-    is_suspect = np.array([abs(end) in _CODES for end in ends.tolist()]) | (np.abs(ends) > _ABSURD)
-    sample = table.sample
-    repeats = (sample == lowest[:, None]).sum(axis=1), (sample == highest[:, None]).sum(axis=1)
-    cents = np.rint(100 * ends)
-    is_short = np.abs(100 * ends - cents) <= 1e-7 * np.abs(cents)
-    recurs = np.concatenate(repeats) > (sample.shape[1] == len(table))
-    stands_out = _stands_out(sample, lowest, highest) if (recurs | is_short).any() else False
-    is_suspect |= (recurs | is_short & (sample.shape[1] < len(table))) & stands_out
+def missing_codes(table: Columns, survey: Survey) -> list[Code]:
+    """The first cell of each different code. The survey may be of some of the rows alone."""
+    is_suspect = _is_customary(survey.ends)
+    if (survey.end_counts > 1).any():
+        is_suspect |= (survey.end_counts > 1) & _stand_out(survey)
     found: dict[float, Code] = {}
-    for k in np.flatnonzero(is_suspect & (ends != 0)).tolist():
-        if ends[k] not in found or not found[ends[k]].is_certain:
-            j = k % len(lowest)
-            for code in _codes_at_end(np.asarray(table.values[j]), j, float(ends[k])):
+    for side, j in np.argwhere(is_suspect).tolist() if is_suspect.any() else ():
+        if (end := float(survey.ends[side, j])) not in found or not found[end].is_certain:
+            for code in _codes_at_end(np.asarray(table.values[j]), j, end):
                 found[code.value] = code
-    for code in _codes_within(table):
-        found.setdefault(code.value, code)
+    if survey.ends[0].min() <= max(_COMMONEST):
+        for code in _codes_within(table):
+            found.setdefault(code.value, code)
     return list(found.values())
+
+
+def _is_customary(ends: Floats) -> Mask:
+    sizes = np.abs(ends)
+    if sizes.max() < _SORTED_CODES[0]:
+        return np.zeros(ends.shape, dtype=np.bool_)
+    nearest = _SORTED_CODES.take(_SORTED_CODES.searchsorted(sizes), mode="clip")
+    is_code: Mask = (nearest == sizes) | ((sizes > _ABSURD) & (sizes < np.inf))
+    return is_code
+
+
+def _stand_out(survey: Survey) -> Mask:
+    """For each end, whether the other values are far away or all of the other sign."""
+    (lowest, highest), (low, high) = survey.ends, survey.inner_ends
+    reach = _FAR * (high - low)
+    below = (lowest < 0) & (highest > 0) & ((lowest < low - reach) | (low >= 0))
+    ends: Mask = np.array([below, (lowest < 0) & (highest > high + reach)]) & (low < high)
+    return ends
 
 
 def _codes_within(table: Columns) -> Iterator[Code]:
@@ -83,15 +86,6 @@ def _codes_within(table: Columns) -> Iterator[Code]:
             others = counts[values != code]
             if len(others) > 2 and counts.max() > 2 * others.max():
                 yield Code(j, int((table.values[j] == code).argmax()), code, False)
-
-
-def _stands_out(sample: Floats, lowest: Floats, highest: Floats) -> Floats:
-    """For each extreme, whether the sample's other values are far away or all of the other sign."""
-    inner = np.where((sample > lowest[:, None]) & (sample < highest[:, None]), sample, np.nan)
-    low, high = extremes(inner)
-    reach = _FAR * (high - low)
-    below = (lowest < 0) & (highest > 0) & ((lowest < low - reach) | (low >= 0))
-    return np.concatenate([below, (lowest < 0) & (highest > high + reach)])
 
 
 def _codes_at_end(values: Floats, column: int, end: float) -> list[Code]:

@@ -57,15 +57,15 @@ def find_strays(
     """
     if len(table.names) < 2:
         return []
-    sample = table.sample
-    is_whole = np.asarray(((sample == np.rint(sample)) | np.isnan(sample)).all(axis=1))
+    survey = table.sample_survey
+    is_whole = survey.is_whole
     found: dict[int, Stray] = {}
 
     def add(strays: Iterator[Stray]) -> None:
         for stray in strays:
             found.setdefault(stray.column, stray)
 
-    add(_labels(table, is_whole, is_labelled, len(table) + 1 if prices else fewest_rows))
+    add(_labels(table, is_labelled, len(table) + 1 if prices else fewest_rows))
     labels = [*labels, *(table.names[j] for j in found)]
     keys = [table.sample[j] for j in found if j == 0]
     events = events or any(map(vocabulary.is_event, labels))
@@ -86,10 +86,9 @@ def find_strays(
 
 
 def _probabilities(table: Columns, events: bool) -> Iterator[Stray]:
-    sample = table.sample
-    lowest, highest = sample.min(axis=1), sample.max(axis=1)
+    lowest, highest = table.sample_survey.ends
     is_share = (lowest >= 0) & (highest <= 1) & (highest > 0)
-    stands_alone = is_share.sum() == 1 and np.nanmax(highest) > 1
+    stands_alone = is_share.sum() == 1 and highest.max() > 1
     for j in examined(len(table.names)):
         name = table.names[j]
         is_initial = name in ("p", "w", "P", "W")
@@ -104,15 +103,14 @@ def _probabilities(table: Columns, events: bool) -> Iterator[Stray]:
                 yield Stray(j, Seems.OTHER, "looks like the weight of a scenario", False)
 
 
-def _labels(table: Columns, is_whole: Mask, is_labelled: bool, fewest_rows: int) -> Iterator[Stray]:
-    sample = table.sample
-    steps = np.diff(sample[:, :-1] if sample.shape[1] > 5 else sample)  # a total may end it
-    least, most = steps.min(axis=1, initial=0), steps.max(axis=1, initial=0)
-    in_order: Mask = (least == 0) != (most == 0)
+def _labels(table: Columns, is_labelled: bool, fewest_rows: int) -> Iterator[Stray]:
+    sample, survey = table.sample, table.sample_survey
+    is_whole, in_order = survey.is_whole, survey.in_order
+    if not (may_be_label := is_whole | in_order).any():
+        return
     # Rows that were sorted by their loss can put all columns in order.
     order_tells = not in_order.all()
     has_fractions = not is_whole.all()
-    may_be_label = (is_whole | in_order).tolist()
     for j in examined(len(table.names)):
         if not may_be_label[j]:
             continue

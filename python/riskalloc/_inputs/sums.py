@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import itertools
 import math
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._checks import Floats
 from . import vocabulary
 from .columns import Columns, Rows, spread
@@ -52,8 +52,7 @@ def _size(values: Floats) -> float:
 
 
 def called_totals(names: Sequence[str]) -> list[int]:
-    # One search of all the names spares a wide table a search of each.
-    if not re.search(vocabulary.HINT_OF_TOTAL, "\n".join(names).casefold()):
+    if not vocabulary.may_mention_total(names):
         return []
     return [j for j, name in enumerate(names) if vocabulary.mentions_total(name)]
 
@@ -106,9 +105,9 @@ def adds_up(table: Columns, total: int, parts: Sequence[int], closeness: float) 
 
 def _complete_sample(table: Columns) -> Floats:
     sample = table.sample
-    if not np.isfinite(sample.sum()):
+    if not table.sample_survey.is_finite.all():
         sample = sample[:, np.isfinite(sample).all(axis=0)]
-    if not sample.any():  # rare losses, which the sample missed
+    if not sample[:, :1].any() and not sample.any():  # rare losses, which the sample missed
         ends = np.nan_to_num(table.values[0]) + np.nan_to_num(table.values[-1])
         sample = np.nan_to_num(table.at(np.flatnonzero(ends)[:_BUSY_ROWS]))
     return sample
@@ -133,8 +132,10 @@ def whole_sum(table: Columns) -> WholeSum | None:
     if len(table.names) < 3:
         return None
     sample = _complete_sample(table)
-    gaps = np.abs(2 * sample - sample.sum(axis=0)).sum(axis=1)
-    near = np.flatnonzero(gaps < CLOSE * np.abs(sample).sum(axis=1))
+    gaps = _core.gaps_to_the_rest(sample)
+    if gaps.min() >= CLOSE:
+        return None
+    near = np.flatnonzero(gaps < CLOSE)
     for j in near[np.argsort(gaps[near])][:3].tolist():
         others = [k for k in range(len(table.names)) if k != j]
         if (gap := _gap_unless_twin(table, j, others)) is None:
@@ -145,15 +146,18 @@ def whole_sum(table: Columns) -> WholeSum | None:
     return None
 
 
-def subtotals(table: Columns) -> list[int]:
-    """The columns that add up two or more others, whatever they are called."""
+def subtotals(table: Columns, *, is_quick: bool = False) -> list[int]:
+    """The columns that add up two or more others, whatever they are called.
+
+    A quick search gives up on a table that is so wide that it would rival a pass over the cells.
+    """
     units = len(table.names)
     if units < 4 or len(table) < _CONVINCING_ROWS:
         return []
+    if is_quick and units > _MOST_SEARCHED and units**2 > len(table) / _MOST_SEARCHED:
+        return []
     sample = _complete_sample(table)
-    # The search among all columns needs more rows than columns, and time that grows as their cube.
-    is_affordable = units <= _MOST_SEARCHED or units**2 <= len(table) / 4
-    if not (is_affordable and sample.shape[1] >= units + _SPARE_ROWS):
+    if sample.shape[1] < units + _SPARE_ROWS:  # too few rows for a search among all columns
         return sorted(
             {j for j, parts in _runs_of_neighbours(sample) if _is_subtotal(table, j, parts)}
         )
@@ -177,9 +181,10 @@ def _is_subtotal(table: Columns, total: int, parts: Sequence[int]) -> bool:
 def _linear_relations(sample: Floats) -> Iterator[tuple[int, Rows]]:
     """Columns that seem to be sums, with their parts."""
     cells = sample[:, : 2 * len(sample) + 4 * _SPARE_ROWS].T
-    sizes = np.abs(cells).max(axis=0)
-    is_new = np.abs(np.diagonal(np.linalg.qr(cells, mode="r"))) > _VERY_CLOSE * sizes
-    if is_new.all() or not len(dependent := np.flatnonzero(~is_new & (sizes > 0))):
+    if not any(are_dependent := _core.dependent_rows(cells.T, _VERY_CLOSE)):
+        return
+    is_new = np.logical_not(are_dependent)
+    if not len(dependent := np.flatnonzero(~is_new & cells.any(axis=0))):
         return
     shares = np.zeros((len(sample), len(dependent)))
     shares[is_new] = np.linalg.lstsq(cells[:, is_new], cells[:, dependent])[0]

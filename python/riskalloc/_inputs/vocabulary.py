@@ -20,7 +20,7 @@ REMARK = r"^(#[ #]|```|[^\d:]+: )"
 _TOTAL = "totals?|sum|summe|gesamt|somme|totale|totaal|suma|summa|合計|合计|итого"
 TOTAL = rf"(?i)^(grand |sub-? ?)?({_TOTAL}):?$"
 MENTIONS_TOTAL = rf"(?i)(^|[^a-z])(sub)?({_TOTAL})([^a-z]|$)"
-HINT_OF_TOTAL = "tota|sum|gesamt|somme|合計|合计|итого|all"
+_HINTS_OF_TOTAL = ("tota", "sum", "gesamt", "somme", "合計", "合计", "итого", "all", "tous", "*")
 EVERYTHING = r"(?i)^[(\[<]?(all|overall|alle|tous|\*)[)\]>]?$"
 STATISTIC = r"(?i)^(average|avg|mean|median|min(imum)?|max(imum)?|count|std?\.? ?dev|std|sd):?$"
 
@@ -97,6 +97,12 @@ def words(name: str) -> str:
     """A name in lower case, split into words: ScenarioID gives "scenario id"."""
     spaced = re.sub(r"^#(?=\w)|(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
     return " ".join(re.findall(r"[^\W_]+|#", spaced.casefold()))
+
+
+def may_mention_total(names: Sequence[str]) -> bool:
+    """One search of all the names spares a wide table a search of each."""
+    joined = "\n".join(names).casefold()
+    return any(hint in joined for hint in _HINTS_OF_TOTAL)
 
 
 def mentions_total(name: str) -> bool:

@@ -45,6 +45,27 @@ def test_what_is_accepted_is_read_as_arrow_reads_it(rows, change, ending, last_e
         assert [repr(c.to_pylist()) for c in found] == [repr(c.to_pylist()) for c in expected]
 
 
+def test_short_numbers_are_correctly_rounded():
+    rng = np.random.default_rng(1)
+    sizes = rng.standard_t(2, 50_000) * 10.0 ** rng.integers(0, 6, 50_000)
+    cells = [
+        f"{size:.{digits}f}" for size, digits in zip(sizes, rng.integers(0, 7, 50_000), strict=True)
+    ]
+    cells += ["-0.0", "0.", "999999999999999", "9007199254740993", "0.1e1", "0.0000000000001"]
+    (found,) = read_plain_rows("\n".join(cells).encode(), 0, ",", 1, [0])
+    assert list(map(repr, found.to_pylist())) == [repr(float(cell)) for cell in cells]
+
+
+@pytest.mark.parametrize("label", ["007", "-0", "1.0", "1e3", "+1", "", "1234567890123456"])
+def test_a_counter_whose_text_would_be_lost_is_no_number(label, read):
+    assert read_plain_rows(b"7,1\n-12,2", 0, ",", 2, [1], [0])[0].to_pylist() == [7, -12]
+    assert read_plain_rows(f"7,1\n{label},2".encode(), 0, ",", 2, [1], [0]) is None
+    if label:
+        rows = "".join(f"{k},7,1.5\n" for k in range(1, 300))
+        table = read(f"sim,unit,v\n{rows}1,{label},2\n", scenarios=300)
+        assert set(table.names) == {"7", label}
+
+
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
 def test_a_file_of_several_parts(ending):
     values = np.random.default_rng(1).standard_t(2, (60_000, 2))

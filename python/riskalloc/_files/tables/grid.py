@@ -161,8 +161,20 @@ def is_within(column: Column, lowest: str, highest: str) -> bool:
     return True
 
 
+def _has_plain_ends(chunk: Column) -> bool:
+    _, offsets, characters = chunk.buffers()
+    if not len(chunk) or not characters:
+        return True
+    edges = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+    ends = np.frombuffer(characters, np.int8).take([edges[:-1], edges[1:] - 1], mode="clip")
+    return bool(ends.min() > ord(" "))  # as signed bytes, those beyond ASCII are negative
+
+
 def trimmed(column: Column) -> Column:
-    text = column if is_within(column, "!", "~") else pc.utf8_trim_whitespace(column)
+    is_trim = is_within(column, "!", "~") or all(
+        map(_has_plain_ends, getattr(column, "chunks", [column]))
+    )
+    text = column if is_trim else pc.utf8_trim_whitespace(column)
     if pc.min(pc.binary_length(text)).as_py() != 0:
         return text
     return pc.if_else(pc.equal(text, ""), None, text)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._checks import warn_of
 from ..._inputs import vocabulary
+from ..._inputs.columns import as_parts
 from ..._inputs.sparse import tabulated
 from ..._inputs.strays import Seems
 from ..._scenarios import Scenarios
@@ -20,7 +21,6 @@ from .checks.summaries import refuse_summaries
 from .checks.totals import without_totals
 from .decode.formats import read_cells
 from .decode.typed import array_table, without_nested_columns
-from .grid import Grid
 from .options import Options
 from .roles import Roles
 from .shapes import by_unit, long, oasis, records, stacked, wide
@@ -64,7 +64,9 @@ def _reading(path: Path, options: Options) -> Table | Records:
         return _with_named_units(
             table, options if by_row.chosen is None else options.without("columns")
         )
-    return _by_scenario(without_nested_columns(grid, options), options)
+    plain = without_nested_columns(grid, options)
+    is_unchanged = plain is grid and options.probabilities is None
+    return _by_scenario(by_row if is_unchanged else Roles(plain, options))
 
 
 def _with_named_units(table: Table, options: Options) -> Table | Records:
@@ -79,9 +81,9 @@ def _with_named_units(table: Table, options: Options) -> Table | Records:
     return table if options.scenarios is None else records.records_of_table(table, None, options)
 
 
-def _by_scenario(grid: Grid, options: Options) -> Table | Records:
-    roles = Roles(grid, options)
-    if (priced := one_price_each(roles)) is not grid:
+def _by_scenario(roles: Roles) -> Table | Records:
+    options = roles.options
+    if (priced := one_price_each(roles)) is not roles.grid:
         roles = Roles(priced, options)
     refuse_summaries(roles)
     if options.scenarios is not None:
@@ -180,12 +182,9 @@ def _dense_scenarios(table: Table, options: Options) -> Scenarios:
             f"{len(table):,} rows of prices gave {len(returns):,} simple returns."
         )
         return Scenarios._of([returns], names, "pnl", None, table.unit_labels)
-    parts = (
-        [np.asarray(values).T]
-        if isinstance(values, np.ndarray)
-        else [x[:, np.newaxis] for x in values]
+    return Scenarios._of(
+        as_parts(values), names, options.kind, table.probabilities, table.unit_labels
     )
-    return Scenarios._of(parts, names, options.kind, table.probabilities, table.unit_labels)
 
 
 def _sparse_scenarios(found: Records, options: Options) -> Scenarios:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -65,7 +66,7 @@ class Roles:
 
     def holds_words(self, j: int) -> bool:
         if j not in self._worded:
-            self._worded[j] = holds_words(self.grid.columns[j])
+            self._worded[j] = holds_words(self.grid.columns[j], lambda: self.key(j).labels)
         return self._worded[j]
 
     def whole(self, j: int) -> Floats | None:
@@ -81,8 +82,8 @@ class Roles:
     def varies(self, j: int) -> bool:
         column = self.grid.columns[j]
         if is_numeric(column):
-            ends = pc.min_max(column).as_py()
-            return bool(ends["min"] != ends["max"])
+            parts = column[:_HEAD], column[-_HEAD:], column
+            return any(len(set(pc.min_max(part).as_py().values())) > 1 for part in parts)
         return len(key_of(column[:_HEAD]).labels) > 1 or len(self.key(j).labels) > 1
 
     def holds_dates(self, j: int) -> bool:
@@ -180,8 +181,11 @@ class Roles:
         return is_keyed and vocabulary.is_event(self.names[j]) and bool((whole >= 0).all())
 
 
-def holds_words(column: Column) -> bool:
-    """Whether a column is text that was never meant as amounts."""
+def holds_words(column: Column, distinct: Callable[[], Column] | None = None) -> bool:
+    """Whether a column is text that was never meant as amounts.
+
+    `distinct` gives its different cells, which are quicker to search if they are few.
+    """
     if not is_text(column):
         return False
     head = (column.drop_null() if column.null_count else column)[:_HEAD]
@@ -192,7 +196,7 @@ def holds_words(column: Column) -> bool:
     if matches(head, _SPOILED_AMOUNT).sum() > len(head) / 2:
         return False
     repeats = 2 * len(pc.unique(head)) < len(head) < len(column)
-    return not matches(pc.unique(column) if repeats else column, ANY_NUMBER).any()
+    return not matches(distinct() if repeats and distinct else column, ANY_NUMBER).any()
 
 
 def holds_dates(column: Column) -> bool:

@@ -118,7 +118,7 @@ def without_total_units(records: Records, options: Options) -> Records:
     names = records.names
     if options.totals == "keep" or len(names) < 2:
         return records
-    is_hinted = re.search(vocabulary.HINT_OF_TOTAL, "\n".join(names).casefold())
+    is_hinted = vocabulary.may_mention_total(names)
     called = (
         [j for j, name in enumerate(names) if vocabulary.is_subtotal(name)] if is_hinted else []
     )

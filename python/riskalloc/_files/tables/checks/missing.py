@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...._inputs.columns import Columns, Mask, first
-from ...._inputs.missing_codes import extremes, missing_codes
+from ...._inputs.missing_codes import missing_codes
 from ...._inputs.sparse import without_rows
 from ...._scenarios import dropped_note
 from ..options import Options
@@ -33,7 +33,7 @@ def check_for_codes(source: Table | Records, options: Options) -> None:
     else:
         table = source
     is_sampled = isinstance(source, Table) and _is_left_to_the_core(source, options)
-    codes = missing_codes(table, *extremes(table.sample if is_sampled else table.values))
+    codes = missing_codes(table, table.sample_survey if is_sampled else table.survey)
     if not codes:
         return
     code = max(codes, key=lambda code: code.is_certain)
@@ -60,11 +60,7 @@ def complete_rows(table: Table, options: Options) -> Table:
     if _is_left_to_the_core(table, options):
         return table
     gaps: dict[str, Mask] = {}
-    if isinstance(table.values, np.ndarray):
-        spoiled = np.flatnonzero(~np.isfinite(table.values).all(axis=1)).tolist()
-    else:
-        spoiled = [j for j, column in enumerate(table.values) if not np.isfinite(column).all()]
-    for j in spoiled:
+    for j in np.flatnonzero(~table.survey.is_finite).tolist():
         name, column = table.names[j], table.values[j]
         if (infinite := np.isinf(column)).any():
             raise ValueError(f"{table.place(first(infinite), name)}: the value is infinite")

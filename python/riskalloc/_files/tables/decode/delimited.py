@@ -15,7 +15,7 @@ from ...._inputs import vocabulary
 from ...._inputs.columns import first
 from ...encodings import is_plain_ascii, to_utf8
 from ...storage import MIB, MOST_COLUMNS, MOST_LINE_BYTES, Content, check_limit
-from ..grid import Grid, Remarks, is_text, matches, trimmed
+from ..grid import Grid, Remarks, is_text, is_within, matches, trimmed
 from ..options import Options
 from .heading import Heading, Row, find_heading, usual_width
 from .numerals import evident_decimal, is_number
@@ -254,5 +254,6 @@ def _check_quotes(grid: Grid, separator: str) -> None:
     """An unclosed quote in a label would swallow the following rows without a trace."""
     swallowed_row = rf"[\r\n]([^\r\n]*{re.escape(separator)}){{{min(len(grid.names) - 1, 3)}}}"
     for j, column in enumerate(grid.columns):
-        if is_text(column) and (found := matches(column, swallowed_row)).any():
+        may_span_lines = is_text(column) and not is_within(column, " ", "\xff")
+        if may_span_lines and (found := matches(column, swallowed_row)).any():
             raise ValueError(f"{grid.place(first(found), j)}: a quote is not closed")

@@ -42,7 +42,7 @@ def counted(column: Column) -> Floats | None:
         values = to_floats(column.cast(pa.float64()) if is_text(column) else column)
     except pa.ArrowInvalid:
         return None
-    return values if are_whole(values) and np.abs(values).max() < 2**53 else None
+    return values if are_whole(values) and max(values.max(), -values.min()) < 2**53 else None
 
 
 def scenario_rows(name: str, column: Column, options: Options, doubts: list[str]) -> Integers:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._checks import Floats, listed
 from ...._inputs import vocabulary
-from ...._inputs.columns import Mask
+from ...._inputs.columns import Mask, blocks
 from ...._inputs.sparse import Integers
 from ..decode.numerals import numbers
 from ..grid import Key, as_text, joint_codes
@@ -187,10 +187,13 @@ def _labels(key: Key) -> list[str]:
 
 def summing_label(codes: Integers, count: int, scenarios: Integers, amounts: Floats) -> int | None:
     """The label whose rows add up to those of all the others, scenario by scenario."""
-    amounts = np.nan_to_num(amounts, posinf=0, neginf=0)
-    sums = np.bincount(codes, amounts, count)
+    if not all(np.isfinite(block).all() for block in blocks(amounts)):
+        amounts = np.nan_to_num(amounts, posinf=0, neginf=0)
+    sums, sizes = np.zeros((2, count))
+    for own, block in zip(blocks(codes), blocks(amounts), strict=True):
+        np.add.at(sums, own := own.astype(np.intp), block)
+        np.add.at(sizes, own, np.abs(block))
     gaps = np.abs(2 * sums - sums.sum())
-    sizes = np.bincount(codes, np.abs(amounts), count)
     near = np.flatnonzero(gaps < _CLOSE * sizes)
     for label in near[np.argsort(-sizes[near])][:3].tolist():
         dense = np.unique(scenarios, return_inverse=True)[1]
