@@ -40,7 +40,8 @@ BOOST_AUTO_TEST_CASE(any_bytes_give_whole_plain_rows_or_nothing) {
     std::vector<char> body(random() %
                            9);  // with no spare room, so that a sanitizer sees an overrun
     for (char& letter : body) letter = letters[random() % letters.size()];
-    const auto columns = read_plain_rows({body.data(), body.size()}, ',', {true, false}, runner);
+    const auto columns =
+        read_plain_rows({body.data(), body.size()}, ',', {true, false}, runner, {trial % 2 == 0});
     if (!columns) continue;
     ++accepted;
     BOOST_CHECK_EQUAL((*columns)[0].numbers.size() + 1, (*columns)[1].texts[0].offsets.size());

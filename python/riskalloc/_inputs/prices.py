@@ -15,7 +15,9 @@ from .alignment import row_index
 from .columns import Rows
 from .frames import index_columns
 
-_ISO_DAY = re.compile(r"\d{4}-(0\d|1[0-2])(-\d\d([ T]\d\d:\d\d(:\d\d)?)?)?")  # it sorts as dates do
+# Such text sorts as the dates do.
+_ISO_DAY = re.compile(r"\d{4}-(0\d|1[0-2])-\d\d")
+_ISO_TIME = re.compile(r"\d{4}-(0\d|1[0-2])(-\d\d([ T]\d\d:\d\d(:\d\d)?)?)?")
 _IN_ORDER = "The prices were put in date order."
 
 
@@ -51,11 +53,12 @@ def _are_dates(index: Any) -> bool:
     if index.dtype.kind in "iu" and type(index).__name__ != "RangeIndex":
         numbers = known.to_numpy(np.float64)
         is_named = vocabulary.is_calendar(str(index.name or ""))
-        return (is_named or numbers.min(initial=np.inf) > 1e5) and counters.are_dates(numbers)
+        is_likely = index.is_unique and (is_named or numbers.min(initial=np.inf) > 1e5)
+        return is_likely and counters.are_dates(numbers)
     kind = known.astype(object).inferred_type
-    return kind in ("date", "datetime", "datetime64", "period") or (
-        kind == "string" and all(map(_ISO_DAY.fullmatch, known))
-    )
+    if kind != "string":
+        return kind in ("date", "datetime", "datetime64", "period")
+    return all(map((_ISO_TIME if known.is_unique else _ISO_DAY).fullmatch, known))
 
 
 def _dates_of(index: Any) -> Any:
@@ -64,7 +67,7 @@ def _dates_of(index: Any) -> Any:
         return index if _are_dates(index) else None
     levels = [index.get_level_values(k) for k in range(index.nlevels)]
     if vocabulary.is_year(str(index.names[0])) and all(x.dtype.kind in "iu" for x in levels):
-        return index
+        return index if index.is_unique else None
     return next((level for level in levels if _are_dates(level) and level.is_unique), None)
 
 
@@ -116,6 +119,10 @@ def _by_common_index(columns: dict[Any, Any]) -> Prices:
     if not dated:
         return Prices(columns)
     first = next(iter(dated.values()))
+    if first.index.is_monotonic_increasing and all(
+        first.index.equals(x.index) for x in dated.values()
+    ):
+        return Prices(columns)
     if any(len(column) != len(first) for key, column in columns.items() if key not in dated):
         return Prices(columns)
     import pandas
@@ -125,12 +132,12 @@ def _by_common_index(columns: dict[Any, Any]) -> Prices:
         key: dated[key] if key in dated else pandas.Series(np.asanyarray(column), first.index)
         for key, column in columns.items()
     }
-    if all(first.index.intersection(x.index).empty for x in list(dated.values())[1:] or [first]):
+    notes = (_IN_ORDER,) if any(order is not None for order in orders) else ()
+    if any(first.index.intersection(column.index).empty for column in dated.values()):
         # Such as closes at different hours, which only their positions can pair.
         by_date = {key: _by_index(column).table.to_numpy() for key, column in series.items()}
-        return Prices(by_date, (_IN_ORDER,) if any(x is not None for x in orders) else ())
-    frame = _by_index(pandas.DataFrame(series)).table
-    return Prices(frame, (_IN_ORDER,) if any(x is not None for x in orders) else ())
+        return Prices(by_date, notes)
+    return Prices(_by_index(pandas.DataFrame(series)).table, notes)
 
 
 def _by_date_column(native: Any) -> Prices:
@@ -139,10 +146,8 @@ def _by_date_column(native: Any) -> Prices:
 
     if hasattr(native, "collect"):
         return Prices(native)
-    if hasattr(native, "column_names") and index_columns(native):
-        frame = native.to_pandas()
-        if frame.index.names != [None] or type(frame.index).__name__ != "RangeIndex":
-            return _by_index(_unstacked(frame))
+    if hasattr(native, "column_names") and index_columns(native) and native.schema.pandas_metadata:
+        return _by_index(_unstacked(native.to_pandas()))
     if type(native).__name__ == "RecordBatch":
         import pyarrow
 
@@ -177,14 +182,18 @@ def _one_field(prices: Prices, field: str | None) -> Prices:
         if field is not None:
             raise ValueError(f"field is {field!r}, but the prices have no such column")
         return prices
-    chosen = quotes.choose_field(names, found, field)
     if field is None and not all(isinstance(key, tuple) for key in keys):
-        best = "adjusted close" if chosen.fields == ["adjusted close"] else "close"
+        columns_of_fields = [
+            j for fields in found.values() for same in fields.values() for j in same
+        ]
+        is_adjusted = all("adjusted close" in fields for fields in found.values())
         doubt = (
-            f"The prices look like quotes, but {listed(names[j] for j in sorted(chosen.left_out))} "
-            f"counted as units too; field={best!r} keeps one price for each instrument."
+            f"The prices look like quotes, but {listed(names[j] for j in columns_of_fields)} "
+            f"all count as units; field={'adjusted close' if is_adjusted else 'close'!r} keeps one "
+            "price for each instrument."
         )
         return prices._replace(doubts=(doubt,))
+    chosen = quotes.choose_field(names, found, field)
     kept = [j for j in range(len(keys)) if j not in chosen.left_out]
     columns: dict[str, NDArray[Any]] = {chosen.names.get(j, names[j]): table[keys[j]] for j in kept}
     return Prices(columns, (*prices.notes, chosen.note("field=...")))

@@ -15,8 +15,10 @@ from .columns import Columns
 _FIELDS = {
     "adjusted close": r"adj(usted)? ?(close|closing|price|last)|adjusted|close ?adj(usted)?|"
     r"cours ajust[eé]",
-    "close": r"close|closing|close last|last|settle|settlement|schluss(kurs)?|cl[oô]ture|dernier|"
-    r"cierre|[uú]ltimo|chiusura|zamkni[eę]cie|終値|收盘价?",
+    "close": r"close|closing|close last|schluss(kurs)?|cl[oô]ture|cierre|chiusura|"
+    r"zamkni[eę]cie|終値|收盘价?",
+    "settlement": r"settle|settlement",
+    "last": r"last|dernier|[uú]ltimo",
     "price": r"price|mid|kurs",
     "open": r"open|opening|er[oö]ffnung(skurs)?|erster|ouverture|apertura|otwarcie|始値|开盘价?",
     "high": r"high|(tages)?hoch|plus haut|m[aá]ximo|massimo|najwy[zż]szy|高値|最高价?",
@@ -32,7 +34,7 @@ _PATTERNS = {
     field: re.compile(rf"(\d |px )?({pattern})( price)?") for field, pattern in _FIELDS.items()
 }
 _INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume", "vw": "vwap"}
-_CLOSING = ("adjusted close", "close", "price")
+_CLOSING = ("adjusted close", "close", "settlement", "last", "price")
 _CHOICES = ("open", "high", "low", "close", "adjusted close")
 _PAIR = re.compile(r"""\((['"])(.*)\1, (['"])(.*)\3\)""")
 _BREAK = re.compile(r"[\s._:/|-]+|(?<=[a-zA-Z])(?=[A-Z][a-z])")
@@ -138,14 +140,14 @@ def _score(found: Instruments) -> tuple[int, int]:
 def are_unmistakable(found: Instruments) -> bool:
     """Whether these are quotes even where nobody said that the table holds prices."""
     return any(
-        ("close" in fields or "adjusted close" in fields)
+        any(field in fields for field in _CLOSING[:-1])
         and ("volume" in fields or {"high", "low"} <= fields.keys())
         for fields in found.values()
     )
 
 
 def choose_field(names: Sequence[str], found: Instruments, field: str | None) -> Chosen:
-    wanted = _CLOSING if field is None else (field, "price") if field == "close" else (field,)
+    wanted = _CLOSING if field is None else _CLOSING[1:] if field == "close" else (field,)
     kept: dict[int, str] = {}
     used: dict[str, None] = {}
     for instrument, fields in found.items():

@@ -89,6 +89,13 @@ class TestRowForEachUnit:
         with pytest.raises(ValueError, match="list<.*layout='by-unit'"):
             read(pd.DataFrame({"scenario": range(6), "Q": PNL.tolist()}).to_parquet())
 
+    def test_units_named_after_years_stay_units(self, read):
+        saved = pd.DataFrame(
+            PNL.T[:, :3], pd.Index(list("ABCDEFGHIJKL"), name="Name"), [2021, 2022, 2023]
+        )
+        with pytest.warns(ra.RiskWarning, match="layout='by-unit'"):
+            assert read(saved.to_csv(), header=1).names == ("2021", "2022", "2023")
+
     def test_named_stresses_are_in_doubt(self, read):
         saved = across(list("ABCDEFGHIJKL"))
         with pytest.warns(ra.RiskWarning, match="layout='by-unit'"):

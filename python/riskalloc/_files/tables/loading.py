@@ -24,10 +24,13 @@ from .decode.typed import array_table, without_nested_columns
 from .options import Options
 from .roles import Roles
 from .shapes import by_unit, long, oasis, records, stacked, wide
+from .shapes.by_unit_signs import is_by_unit
 from .shapes.events import event_layout
 from .shapes.quotes import one_price_each
 from .table import Records, Table
 from .where import kept_rows
+
+_LEADING_COLUMNS = 4
 
 
 def load_scenarios(path: Path, options: Options) -> Scenarios:
@@ -59,7 +62,7 @@ def _reading(path: Path, options: Options) -> Table | Records:
         return _chosen_records(found, Roles(grid, options))
     options.refuse_lone_flags()
     by_row = Roles(grid, options.without("probabilities"))
-    if by_unit.is_by_unit(by_row):
+    if is_by_unit(by_row):
         table = by_unit.by_unit_table(by_row)
         return _with_named_units(
             table, options if by_row.chosen is None else options.without("columns")
@@ -90,28 +93,32 @@ def _by_scenario(roles: Roles) -> Table | Records:
         return _events(roles)
     if (layout := long.long_layout(roles)) is not None:
         return _long(roles, layout)
+    return _wide(roles)
+
+
+def _wide(roles: Roles) -> Table:
+    options = roles.options
     labels, amounts = wide.labels_and_units(roles)
     if options.layout is None:
         stacked.refuse_stacked(roles, labels, amounts)
     table = _checked_amounts(wide.wide_table(roles, labels, amounts), options)
     strays = units.strays_of(table, options)
+    details = [stray for stray in strays if stray.seems is Seems.OTHER]
 
     def event_flags() -> str:
         count = options.hint("scenarios", stacked.simulated(roles, None))
-        unknown = [x for x in strays if not x.is_certain and x.seems is Seems.OTHER]
-        choosing = units.choosing_the_rest(table, strays, options)
-        return options.joined(choosing, count) if unknown else count
+        if all(stray.is_certain for stray in details):  # a year loss table leaves those out itself
+            return count
+        return options.joined(units.choosing_the_rest(table, strays, options), count)
 
     # The years may hide among the columns that were not chosen, or that stand beside the loss.
-    settled = {*labels, *amounts} - {
-        amounts[x.column]
-        for x in strays
-        if x.seems is Seems.OTHER and len(amounts) == len(table.names)
-    }
-    unchosen = [
-        (roles.names[j], roles.grid.columns[j]) for j in roles.columns[:4] if j not in settled
+    doubted = {table.names[stray.column] for stray in details}
+    unexplained = [
+        (roles.names[j], roles.grid.columns[j])
+        for j in roles.columns[:_LEADING_COLUMNS]
+        if j not in labels and (j not in amounts or roles.names[j] in doubted)
     ]
-    ListingCheck(table, strays, options, event_flags, unchosen).run()
+    ListingCheck(table, strays, options, event_flags, unexplained).run()
     units.check_units(table, strays, options)
     return table
 

@@ -14,8 +14,8 @@ from ..._inputs import vocabulary
 from ..._inputs.columns import first
 from ..storage import blaming
 from .decode.formats import read_cells
-from .decode.heading import Heading, Row
 from .decode.numerals import is_number, numbers
+from .decode.rows import Heading, Row
 from .decode.typed import without_nested_columns
 from .grid import Grid, Remarks, as_text, is_empty
 from .options import Options

@@ -17,9 +17,10 @@ from ...encodings import is_plain_ascii, to_utf8
 from ...storage import MIB, MOST_COLUMNS, MOST_LINE_BYTES, Content, check_limit
 from ..grid import Grid, Remarks, is_text, is_within, matches, trimmed
 from ..options import Options
-from .heading import Heading, Row, find_heading, usual_width
+from .heading import find_heading
 from .numerals import evident_decimal, is_number
 from .plain_rows import read_plain_rows
+from .rows import Heading, Row, usual_width
 from .sections import chosen_section, find_sections
 from .separators import filled_rows, find_separator, records, sample_rows
 

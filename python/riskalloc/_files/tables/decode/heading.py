@@ -2,56 +2,16 @@
 
 from __future__ import annotations
 
-import itertools
 import re
-from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ...._inputs import counters, quotes, vocabulary
+from ...._inputs import counters, vocabulary
 from ...storage import MOST_COLUMNS, check_limit
 from ..options import Options
+from .header_rows import DASHES, holds_units, two_levels
 from .numerals import is_number
-from .sheet_xml import UNCALCULATED
-from .vectors import vector_mark
-
-SAMPLE_ROWS = 200
-_SAMPLE_CELLS = 20_000
-_MONEY = "[$€£¥]|USD|EUR|GBP|JPY|CHF|DKK|SEK|NOK|CAD|AUD|CNY|PLN|CZK|HKD|SGD|NZD|INR|BRL|ZAR"
-_SCALE = "[kKmMT]|mn|mm|bn|[Mm]io\\.?|'?000s?|[Tt]housands?|[Mm]illions?|[Bb]illions?"
-_DASHES = "-\u2013\u2014:"
-_UNIT_OF_MEASURE = re.compile(
-    rf"[{_DASHES}]*|%( ?p\.?a\.?)?|bps?|pct|[Pp]ercent|\(.*\)|\[.*\]|"
-    rf"(in )?(({_SCALE})? ?({_MONEY}) ?({_SCALE})?|{_SCALE})"
-)
-_UNIT_OF_LABELS = re.compile(r"(?i)units?:?|[ymd]{2,4}([-./]?[ymd]{2,4}){0,2}|date|days?|years?|#")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    """Without spaces at their ends."""
-
-
-class Heading(NamedTuple):
-    names: list[str] | None
-    body: list[Row]
-    notes: list[str]
-    doubts: tuple[str, ...] = ()
-
-
-def has_enough(rows: Sequence[Row]) -> bool:
-    """Whether these rows are a large enough sample. A wide table needs fewer."""
-    return len(rows) >= SAMPLE_ROWS or (
-        len(rows) >= 30 and len(rows) * len(rows[-1].cells) >= _SAMPLE_CELLS
-    )
-
-
-def usual_width(rows: Sequence[Row]) -> int:
-    counts = Counter(len(row.cells) for row in rows[len(rows) // 2 :])
-    return max(counts, key=lambda width: (counts[width], width))
+from .rows import Heading, Row, is_figure, is_word, usual_width
 
 
 def find_heading(rows: list[Row], options: Options) -> Heading:
@@ -59,7 +19,7 @@ def find_heading(rows: list[Row], options: Options) -> Heading:
     if not rows:
         raise ValueError("the file is empty")
     check_limit(usual_width(rows), MOST_COLUMNS, "columns")
-    if options.header != 0 and (heading := _two_levels(rows, options)) is not None:
+    if options.header != 0 and (heading := two_levels(rows, options)) is not None:
         return heading
     if options.header is None:
         position, start = _search(rows, options)
@@ -77,8 +37,8 @@ def find_heading(rows: list[Row], options: Options) -> Heading:
         )
         notes.append(f"Line{span} skipped as a title.")
     doubts: tuple[str, ...] = ()
-    if position is not None and rows[start + 1 :] and _holds_units(rows[start], rows[-1], options):
-        line, units = rows[start].line, {cell.strip(_DASHES) for cell in rows[start].cells} - {""}
+    if position is not None and rows[start + 1 :] and holds_units(rows[start], rows[-1], options):
+        line, units = rows[start].line, {cell.strip(DASHES) for cell in rows[start].cells} - {""}
         notes.append(f"Line {line} was skipped as units of measure.")
         if (
             not units
@@ -94,79 +54,6 @@ def find_heading(rows: list[Row], options: Options) -> Heading:
     if position is None:
         notes.append("The file has no header, so its columns are called X1, X2, ...")
     return Heading(None if position is None else rows[position].cells, rows[start:], notes, doubts)
-
-
-def _two_levels(rows: list[Row], options: Options) -> Heading | None:
-    """Quotes under rows of fields and of tickers, and perhaps a third that names the dates."""
-    start = next(
-        (
-            i
-            for i, row in enumerate(rows)
-            if any(map(is_number, row.cells)) and re.search(r"\d", row.cells[0])
-        ),
-        0,
-    )
-    start = next((i for i in range(start) if re.match(vocabulary.DATE, rows[i].cells[0])), start)
-    width = len(rows[start].cells)
-    above = [row for row in rows[max(start - 3, 0) : start] if len(row.cells) == width]
-    naming = [row for row in above if any(row.cells[1:])][-2:]
-    if len(naming) < 2 or options.header not in (None, *(row.line for row in above)):
-        return None
-    levels = [_unmerged(row.cells[1:]) for row in naming]
-    for fields, tickers in (levels, levels[::-1]):
-        known = [quotes.field_of(field) for field in dict.fromkeys(fields)]
-        if not all(tickers) or 2 * known.count(None) >= len(known):
-            continue
-        names = tickers if len(known) == 1 else list(map(quotes.paired, fields, tickers))
-        has_third = above[-1] is not naming[-1]
-        if len(set(names)) == len(names) and (
-            quotes.find_quotes(names) or (has_third and len(known) == 1)
-        ):
-            note = f"Lines {naming[0].line} to {above[-1].line} were read as one header."
-            dates = above[-1].cells[0] if has_third else "Date"
-            return Heading([dates, *names], rows[start:], [note])
-    return None
-
-
-def _unmerged(cells: list[str]) -> list[str]:
-    """A merged cell names the columns that follow it."""
-    return list(itertools.accumulate(cells, lambda before, cell: cell or before, initial=""))[1:]
-
-
-def _holds_units(row: Row, typical: Row, options: Options) -> bool:
-    """A dash alone may also be an accountant's zero, so the row's labels decide."""
-    cells = row.cells
-    if any(map(is_figure, cells)) or re.match(vocabulary.DATE, cells[0]):
-        return False
-    is_amount = [is_number(cell) or not cell for cell in typical.cells] + [True] * len(cells)
-    amounts = [cell for cell, is_one in zip(cells, is_amount, strict=False) if is_one]
-    labels = [cell for cell, is_one in zip(cells, is_amount, strict=False) if not is_one]
-    if (
-        labels
-        and labels[0]
-        and not labels[0].strip(_DASHES)
-        and any(x.strip(_DASHES) and is_word(x) for x in amounts)
-    ):
-        return True
-    if not all(
-        _UNIT_OF_MEASURE.fullmatch(x) or (j == 0 and _UNIT_OF_LABELS.fullmatch(x))
-        for j, x in enumerate(amounts)
-    ):
-        return False
-    if any(cell.strip(_DASHES) for cell in amounts):
-        return not any(re.search(r"\d", label) for label in labels)
-    if set(amounts) & set(options.missing_values or ()) and not any(labels):
-        return False
-    return all(_UNIT_OF_MEASURE.fullmatch(x) or _UNIT_OF_LABELS.fullmatch(x) for x in labels)
-
-
-def is_figure(cell: str) -> bool:
-    return is_number(cell) or vector_mark(cell) is not None
-
-
-def is_word(cell: str) -> bool:
-    is_value = is_figure(cell) or re.match(vocabulary.MISSING, cell) or cell == UNCALCULATED
-    return not is_value and not re.fullmatch(r"(?i)[-+]?inf(inity)?|#[A-Z/0]+[!?]", cell)
 
 
 def _search(rows: list[Row], options: Options) -> tuple[int | None, int]:
@@ -222,7 +109,7 @@ def _search(rows: list[Row], options: Options) -> tuple[int | None, int]:
     for i in reversed(candidates[:-1]):
         if rows[i].line + 1 == rows[block[0]].line:
             block.insert(0, i)
-    block = [i for i in block if i == block[0] or not _holds_units(rows[i], rows[-1], options)]
+    block = [i for i in block if i == block[0] or not holds_units(rows[i], rows[-1], options)]
     complete = [i for i in block if _names_each(padded[i], used)]
     complete = [i for i in complete if not padded[i][0].startswith("# ")] or complete[-1:]
     if len(complete) > 1:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...._checks import listed
 from ...._inputs import vocabulary
 from ..options import Options
-from .heading import Row, is_figure, is_word
+from .rows import Row, is_figure, is_word
 
 _MOST_DETAILS = 12
 _FOOTNOTE = re.compile(r"(?i)copyright|©|\(c\) |\D\S* \S+ \S")

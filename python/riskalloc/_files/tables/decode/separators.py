@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from ...storage import MIB, Content
 from ..options import Options
-from .heading import Row, has_enough, is_figure, is_word, usual_width
 from .numerals import is_number
+from .rows import Row, has_enough, is_figure, is_word, usual_width
 from .vectors import vector_mark
 
 _LONGEST_CELL = csv.field_size_limit()

@@ -21,8 +21,9 @@ from ...storage import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, check_limit
 from ..grid import Column, Grid, Remarks
 from ..options import Options
 from .delimited import HeadingFinder
-from .heading import Row, find_heading, has_enough, is_figure
+from .heading import find_heading
 from .numerals import evident_decimal
+from .rows import Row, has_enough, is_figure
 from .sections import chosen_section, find_sections
 from .sheet_xml import UNCALCULATED, Sheet, survey_sheet
 
