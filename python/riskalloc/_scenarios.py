@@ -286,13 +286,13 @@ def doubts_of(
     values: Any, cells: Cells, names: Names, holds: str, masses: Floats | None = None
 ) -> tuple[str, ...]:
     """Reasons to think that a table is not N scenarios of d units."""
-    if isinstance(cells, SparseCells) or (names is None and masses is None):
+    if names is None and masses is None:
         return ()
-    if not isinstance(cells, list):
+    if not isinstance(cells, list | SparseCells):
         return cells.doubts
     from ._inputs import doubts
 
-    found = doubts.doubts_about(values, cells, names, holds)
+    found = doubts.doubts_about(values, cells, names, holds) if isinstance(cells, list) else []
     if masses is not None:
         found += doubts.doubts_about_probabilities(cells, masses, holds)
     return tuple(found)

@@ -16,6 +16,8 @@ def _has_index(values: Any) -> bool:
         return False
     if isinstance(values, Mapping):
         return any(map(_has_index, values.values()))
+    if library_of(values) == "xarray":
+        return getattr(values, "ndim", 0) == 1 and values.dims[0] in getattr(values, "indexes", ())
     is_frame = library_of(values) in ("pandas", "dask") and hasattr(type(values), "loc")
     return is_frame and hasattr(values, "index")
 
@@ -26,6 +28,8 @@ def row_index(values: Any) -> Any:
         return None
     if isinstance(values, Mapping):
         return next((index for index in map(row_index, values.values()) if index is not None), None)
+    if library_of(values) == "xarray":
+        return values.indexes[values.dims[0]]
     if library_of(values) == "pandas":
         return values.index
     index = values.index.compute()

@@ -177,7 +177,7 @@ def lacks_scenarios(name: str, labels: Floats, all_lose: bool) -> Listing | None
         listing.absent < 100 * listing.distinct and not vocabulary.is_unnamed(name)
     )
     is_thin = is_counted and listing.distinct >= 4 and listing.absent >= listing.distinct
-    return listing if is_thin and not vocabulary.is_period(name) else None
+    return listing if is_thin else None
 
 
 def gaps_in_words(name: str, listing: Listing) -> str:

@@ -11,9 +11,10 @@ import numpy as np
 from .._checks import Floats, as_array, library_of, listed
 from . import counters, quotes, sums, vocabulary
 from .arrays import Names, Part
-from .columns import Columns, Survey
+from .columns import Columns, Survey, are_whole
 from .frames import index_columns
 from .missing_codes import missing_codes
+from .sparse import SparseCells
 from .strays import Seems, Stray, examined, find_strays
 
 _IF_MEANT = "or pass a plain array if this is meant"
@@ -54,10 +55,17 @@ def doubts_about(source: Any, parts: list[Part], names: Names, kind: str) -> lis
         ]
 
 
-def doubts_about_probabilities(parts: list[Part], masses: Floats, kind: str) -> list[str]:
+def doubts_about_probabilities(
+    cells: list[Part] | SparseCells, masses: Floats, kind: str
+) -> list[str]:
     if not counters.seem_partial(masses):
         return []
-    if not counters.all_rows_lose(as_columns(parts, None).sample, kind):
+    if isinstance(cells, SparseCells):
+        rows, _, values = cells.triplets()
+        sample = np.array([np.bincount(rows, values, cells.shape[0])], dtype=np.float64)
+    else:
+        sample = as_columns(cells, None).sample
+    if not counters.all_rows_lose(sample, kind):
         return []
     return [
         f"The probabilities add up to {masses.sum():.6g} and were scaled to 1. If the scenarios "
@@ -68,7 +76,12 @@ def doubts_about_probabilities(parts: list[Part], masses: Floats, kind: str) -> 
 
 def _has_telling_name(names: tuple[str, ...]) -> bool:
     """A mapping was put together column by column, so only its names can suggest a slip."""
-    telling = (vocabulary.is_label, vocabulary.is_key, vocabulary.is_probability)
+    telling = (
+        vocabulary.is_label,
+        vocabulary.is_key,
+        vocabulary.is_probability,
+        vocabulary.is_unnamed,
+    )
     return bool(sums.called_totals(names)) or any(
         quotes.field_of(names[j]) == "volume" or any(tells(names[j]) for tells in telling)
         for j in examined(len(names))
@@ -163,7 +176,7 @@ def _about_listing(table: Columns, labels: dict[str, Any], kind: str) -> Iterato
     if not keys or type(labels[keys[0]]).__name__ == "RangeIndex":
         return
     name, numbers = keys[0], as_array(labels[keys[0]])
-    if numbers.dtype.kind not in "iuf" or not np.isfinite(numbers).all():
+    if numbers.dtype.kind not in "iuf" or not (np.isfinite(numbers).all() and are_whole(numbers)):
         return
     remedy = "Scenarios.from_events builds the whole table"
     listing = counters.Listing.of(numbers.astype(np.float64))

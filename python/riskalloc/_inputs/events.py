@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Floats
+from . import vocabulary
 from .alignment import warn_if_misaligned
 from .columns import are_whole, blocks
 from .sparse import Integers, SparseCells, tabulated
@@ -112,6 +114,12 @@ def from_events(
             )
         events = np.arange(len(amounts))
     names = _checks.unit_names(units.labels.tolist(), len(units.labels))
+    if len(names) > 1 and vocabulary.may_mention_total(names):
+        doubts += [
+            f"Unit {name!r} is called a total, but counts beside the others; leave it out."
+            for name in names
+            if re.match(vocabulary.TOTAL, name)
+        ]
     cells = tabulated((count, len(names)), numbered.rows, units.codes, amounts, events=events)
     return cells, names, doubts
 

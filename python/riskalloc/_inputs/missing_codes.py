@@ -111,7 +111,9 @@ def _codes_at_end(values: Floats, column: int, end: float) -> list[Code]:
     # A loan that loses 99 or nothing has no other values.
     is_below = end < min(low, 0) and rest.any() and (low >= 0 or gap > abs(low) / 4)
     if is_customary and is_below and (count > 1 or is_far):
-        return [Code(column, row, end, count > 1 and (is_varied or end != round(end)))]
+        return [
+            Code(column, row, end, count > 1 and end != -99 and (is_varied or end != round(end)))
+        ]
     is_above = end > high and is_varied and is_far and gap > 2 * abs(high)
     if (
         is_customary

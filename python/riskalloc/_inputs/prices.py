@@ -36,14 +36,28 @@ def prepared_prices(prices: Any, field: str | None) -> Prices:
         dated = _by_index(prices.to_pandas())
         return _one_field(dated._replace(table=dated.table.to_numpy()), field)
     if isinstance(prices, Mapping):
-        dated = _by_common_index({key: computed(column) for key, column in prices.items()})
+        dated = _by_common_index({key: _as_series(column) for key, column in prices.items()})
     elif library_of(prices) in ("polars", "pyarrow") and hasattr(type(prices), "columns"):
         dated = _by_date_column(prices)
     elif library_of(prices) == "pandas" and row_index(prices) is not None:
-        dated = _by_index(_unstacked(prices))
+        dated = _by_index(_unstacked(_indexed_by_date(prices)))
     else:
         dated = Prices(prices)
     return _one_field(dated, field)
+
+
+def _as_series(column: Any) -> Any:
+    is_labelled = library_of(column) == "xarray" and row_index(column) is not None
+    return column.to_series() if is_labelled else computed(column)
+
+
+def _indexed_by_date(frame: Any) -> Any:
+    """A frame's only column of dates becomes its index."""
+    if frame.ndim == 1:
+        return frame
+    types = enumerate(frame.dtypes)
+    dated = [j for j, kind in types if kind.kind == "M" or str(kind).startswith("period")]
+    return frame.set_index(frame.columns[dated[0]]) if len(dated) == 1 else frame
 
 
 def _are_dates(index: Any) -> bool:
@@ -113,6 +127,7 @@ def _by_common_index(columns: dict[Any, Any]) -> Prices:
         key: column
         for key, column in columns.items()
         if library_of(column) == "pandas"
+        and column.ndim == 1
         and row_index(column) is not None
         and _dates_of(column.index) is not None
     }
@@ -147,7 +162,7 @@ def _by_date_column(native: Any) -> Prices:
     if hasattr(native, "collect"):
         return Prices(native)
     if hasattr(native, "column_names") and index_columns(native) and native.schema.pandas_metadata:
-        return _by_index(_unstacked(native.to_pandas()))
+        return _by_index(_unstacked(_indexed_by_date(native.to_pandas())))
     if type(native).__name__ == "RecordBatch":
         import pyarrow
 

@@ -177,7 +177,7 @@ def volumes(table: Columns) -> list[int]:
     with np.errstate(all="ignore"):
         changes = np.sort(np.abs(np.diff(head)) / (np.abs(head[:, 1:]) + np.abs(head[:, :-1])))
     known = np.isfinite(changes).sum(axis=1)
-    jumps = np.array([x[n // 2] if n > 1 else 0 for x, n in zip(changes, known, strict=True)])
+    jumps = np.array([x[n // 2] if n > 1 else 0.0 for x, n in zip(changes, known, strict=True)])
     calmest = jumps[jumps > 0].min(initial=np.inf)
     is_wild = (jumps > np.where(is_whole, 0.06, 0.12)) & (jumps > 8 * calmest)
     is_wild &= (np.fmax.reduce(head, axis=1) >= 500) | (known >= 30)  # or it may be chance

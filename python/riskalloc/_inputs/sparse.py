@@ -40,6 +40,9 @@ class SparseCells:
                 f"a table has two dimensions, scenarios by units; got shape {matrix.shape}"
             )
         shape = int(matrix.shape[0]), int(matrix.shape[1])
+        if matrix.dtype.kind == "b":  # a repeated True is still True
+            matrix = matrix.tocoo(copy=True)
+            matrix.sum_duplicates()
         if matrix.format != "csr":
             cells = matrix.tocoo(copy=False)
             return tabulated(shape, cells.row, cells.col, cells.data)

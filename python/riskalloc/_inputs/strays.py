@@ -116,7 +116,7 @@ def _labels(table: Columns, is_labelled: bool, fewest_rows: int) -> Iterator[Str
             continue
         name, values = table.names[j], table.values[j]
         if _is_named_label(name, sample[j], is_whole[j], in_order[j]):
-            yield Stray(j, Seems.LABELS, "looks like labels", True)
+            yield Stray(j, Seems.LABELS, "looks like labels", vocabulary.is_label(name))
         elif not (in_order[j] or j == 0):
             continue
         elif counters.are_dates(values):
@@ -151,7 +151,9 @@ def _numbers_scenarios(
 ) -> bool:
     """`is_first` says that nothing before this column tells the scenarios apart."""
     values, sample = table.values[j], table.sample
-    rest = np.delete(sample, j, axis=0)
+    if not np.isfinite(sample[j]).all() or np.gcd.reduce(sample[j].astype(np.int64)) > 4:
+        return False  # round amounts
+    rest = np.nan_to_num(np.delete(sample, j, axis=0))
     is_sparse = (rest == 0).mean() >= 0.3
     if len(table) < _CONVINCING_ROWS:
         # In a short table, only a first column that is unlike the others will do.
@@ -162,16 +164,14 @@ def _numbers_scenarios(
         if not (in_order and values[0] < values[-1]):
             return bool(has_fractions and has_gaps and rest.min() > 50 * values.max())
         return bool((has_fractions and (has_gaps or len(rest) > 1)) or (is_sparse and has_gaps))
-    if not np.isfinite(sample[j]).all() or np.gcd.reduce(sample[j].astype(np.int64)) > 1:
-        return False  # round amounts
-    is_dwarfed = np.nanmean(np.abs(rest)) > 5 * sample[j].mean()
+    is_dwarfed = np.abs(rest).mean() > 5 * sample[j].mean()
     if is_whole.all():
         return bool(is_first and (is_sparse or is_dwarfed)) and counters.looks_like_counter(values)
     is_worth_a_pass = in_order or len(np.unique(sample[j])) == sample.shape[1]
     if is_worth_a_pass and counters.looks_like_counter(values):
         return True
     # Years in any order, beside losses.
-    are_losses = is_first and is_dwarfed and np.nanmin(rest) >= 0 and sample[j].max() >= 20
+    are_losses = is_first and is_dwarfed and rest.min() >= 0 and sample[j].max() >= 20
     return bool(are_losses) and counters.looks_like_counter(np.sort(sample[j]))
 
 
@@ -186,9 +186,15 @@ def _descriptions(table: Columns, events: bool, known: set[int]) -> Iterator[Str
     if events or is_plain:
         for j in describing:
             yield Stray(j, Seems.OTHER, "describes the amounts and is not one of them", events)
-    if events and len(amounts) == 1 and vocabulary.is_bare_amount(names[amounts[0]]):
-        for j in names.keys() - amounts:
-            yield Stray(j, Seems.OTHER, f"stands beside {names[amounts[0]]!r}", False)
+    bare = [j for j in amounts if vocabulary.is_bare_amount(names[j])]
+    if (
+        events
+        and bare
+        and (len(amounts) == 1 or vocabulary.without_perspective(names[bare[0]]) is None)
+    ):
+        seems = Seems.OTHER if len(amounts) == 1 else Seems.UNCLEAR
+        for j in sorted(names.keys() - {bare[0]}):
+            yield Stray(j, seems, f"stands beside {names[bare[0]]!r}", False)
     views: dict[str, list[int]] = {}
     for j, name in names.items():
         if (stem := vocabulary.without_perspective(name)) is not None:

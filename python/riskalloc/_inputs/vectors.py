@@ -43,7 +43,12 @@ def with_labels(name: str, given: Any, names: Sequence[str] | None) -> Any:
 def _from_xarray(name: str, array: Any, names: Sequence[str] | None) -> Any:
     if array.ndim == 2 and 1 in array.shape:
         array = array.squeeze(array.dims[array.shape.index(1)])
-    if array.ndim != 1 or array.dims[0] not in array.indexes:
+    if array.ndim != 1:
+        return array
+    worded = [key for key, x in array.coords.items() if x.ndim == 1 and x.dtype.kind in "OUT"]
+    if worded and array.dims[0] not in worded:
+        array = array.swap_dims({array.dims[0]: worded[0]})
+    if array.dims[0] not in array.indexes:
         return array
     series = array.to_series()
     labels = set(map(str, series.index))

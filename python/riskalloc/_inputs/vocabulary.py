@@ -66,7 +66,7 @@ _DRAW = re.compile(
     rf"({_NUMBERED}| ?(name|label))"
 )
 _EVENT = re.compile(
-    rf"(event|evt|ev|occurrence|occ|storm|ereignis|evento|[eé]v[eé]nement)"
+    rf"(event|evt|ev|occurrence|occ|storm(?!$)|ereignis|evento|[eé]v[eé]nement)"
     rf"({_NUMBERED}| ?(ref|code|name))"
 )
 _PART_OF_DATE = re.compile(
@@ -88,6 +88,7 @@ _DESCRIPTION = re.compile(
     r"(.* )?(exposure|exposed value|exposure value|exp value|tiv|sum insured|insured value|"
     r"notional|nominal|frequency|freq|std ?dev|stdev|standard deviation|mt ?m|market value)|"
     r"((annual|event) )?rate|lambda|premium|quantity|(sd|max) ?loss|chance of loss|sd|n?pv|"
+    r".* (count|ratio|pct|percent|quantile|rank)|(num|number of|no of) .*|"
     r"base( .*)?|seq(uence)?( no)?|magnitude|latitude|longitude|lat|lon"
 )
 
@@ -149,7 +150,7 @@ def is_label(name: str) -> bool:
 
 def may_be_ticker(name: str) -> bool:
     """A stock index, a ticker, a country: with fractions in them, these columns are units."""
-    return words(name) in ("index", "n", "t", "no", "data", "event", "ev", "storm", "tag")
+    return words(name) in ("index", "n", "t", "no", "data", "event", "ev", "tag")
 
 
 def is_position(name: str) -> bool:
@@ -175,7 +176,7 @@ def is_event(name: str) -> bool:
 
 def is_key(name: str) -> bool:
     """Whether whole numbers under this name tell scenarios or events apart."""
-    return counts_scenarios(name) or (is_event(name) and "storm" not in words(name))
+    return counts_scenarios(name) or is_event(name)
 
 
 def is_part_of_date(name: str) -> bool:

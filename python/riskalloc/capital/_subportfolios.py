@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .. import _core
 from .._allocation import Allocation
 from .._api import risk
 from .._checks import Floats
@@ -76,6 +77,7 @@ class _TableParts:
 
     def __init__(self, runs: Runs, table: Scenarios, exposures: Floats) -> None:
         self.runs, self.probabilities = runs, table.probabilities
+        _core.check_memory(f"the totals of {len(table)} rows", 64.0 * len(table))
         cells = table._cells
         self.sparse = cells.by_column() if isinstance(cells, SparseCells) else None
         self.parts: list[Part] = []

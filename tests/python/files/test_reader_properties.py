@@ -1,10 +1,13 @@
 """Any file gives a result or a clear error, and any spelling of a table gives that table."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from riskalloc import RiskWarning
 from riskalloc._files import read_scenarios
 
 quick = settings(derandomize=True, deadline=None, max_examples=100, database=None)
@@ -19,13 +22,20 @@ CELLS = st.sampled_from(
 TABLES = st.integers(1, 4).flatmap(
     lambda width: st.lists(st.lists(CELLS, min_size=width, max_size=width), max_size=6)
 )
-HEADERS = st.sampled_from(["", "A", "A,B", "Date,A", "sim,unit,v", "A,B,Total", ",A,B,prob"])
+HEADERS = st.sampled_from(
+    [
+        *("", "A", "A,B", "Date,A", "sim,unit,v", "A,B,Total", ",A,B,prob", "Year,Event,Desk,Loss"),
+        *("Trade,S1,S2,S3", "Date,Close,Volume", "Period,SummaryId,SampleId,Loss"),
+    ]
+)
 OPTIONS = st.fixed_dictionaries(
     {},
     optional={
         "kind": st.just("prices"),
         "missing": st.just("drop"),
         "totals": st.just("drop"),
+        "scenarios": st.just(10),
+        "layout": st.just("by-unit"),
         "header": st.integers(0, 2),
     },
 )
@@ -38,8 +48,11 @@ def path(tmp_path_factory):
 
 def check_result_or_error(path, content, options):
     path.write_bytes(content)
+    if "scenarios" in options:
+        options.pop("kind", None)
     try:
-        table = read_scenarios(path, **options)
+        with warnings.catch_warnings(action="ignore", category=RiskWarning):
+            table = read_scenarios(path, **options)
     except ValueError as error:
         assert str(error).startswith(f"{path}: ")
         assert "\n" not in str(error)

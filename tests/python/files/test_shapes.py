@@ -281,6 +281,9 @@ class TestQuotes:
         with pytest.warns(ra.RiskWarning, match=r"'f' looks like volumes.*columns=\['d'\]"):
             read(frame[["d", "f"]].to_csv(), kind="prices")
 
+    def test_funds_may_be_called_low_and_high(self, read):
+        assert read("Low,Mid,High\n100,50,20\n101,52,19\n", kind="prices").shape == (1, 3)
+
     def test_an_absent_field(self, read):
         with pytest.raises(ValueError, match="no open"):
             read(quotes()[["Close", "Volume"]].to_csv(), kind="prices", field="open")
@@ -303,6 +306,10 @@ class TestSeveralTables:
             read(content, table=2)
         with pytest.raises(ValueError, match="no table 3"):
             read(content, table=3)
+
+    def test_of_trades(self, read):
+        content = "Trade,1,2,3\na,1.5,0,7\nb,2,9,4\n\nStressed\nTrade,1,2,3\na,5,1,8\n"
+        assert read(content, table=2).values.tolist() == [[5], [1], [8]]
 
     def test_in_a_workbook(self, read):
         with pd.ExcelWriter(content := io.BytesIO()) as book:

@@ -47,6 +47,7 @@ def test_an_index_puts_prices_in_order(read, name):
 def test_durations_and_periods_are_labels(read):
     frame = FRAME.assign(held=INDEXES["duration"], q=INDEXES["period"])
     assert read(frame.to_parquet()).names == ("A", "B")
+    assert ra.Scenarios(pa.table(frame.drop(columns="held"))).names == ("A", "B")
 
 
 def test_a_null_in_a_dictionary_is_missing(read):
@@ -102,8 +103,9 @@ def by_openpyxl(rows):
     return content.getvalue()
 
 
-def by_xlsxwriter(rows):
+def by_xlsxwriter(rows, mode="auto"):
     with xlsxwriter.Workbook(content := io.BytesIO()) as book:
+        book.set_calc_mode(mode)
         sheet = book.add_worksheet()
         for k, row in enumerate(rows):
             sheet.write_row(k, 0, row)
@@ -121,7 +123,9 @@ def edited(content, *changes):
     return result.getvalue()
 
 
-@pytest.mark.parametrize("write", [by_openpyxl, by_xlsxwriter])
+@pytest.mark.parametrize(
+    "write", [by_openpyxl, by_xlsxwriter, lambda rows: by_xlsxwriter(rows, "manual")]
+)
 class TestFormulas:
     @pytest.mark.parametrize(
         "rows",

@@ -75,7 +75,7 @@ def test_names_that_say_nothing(read, count):
     assert_allclose(table.values[:, 0], by_hand(rows.assign(Peril="c4")).c4)
 
 
-@pytest.mark.parametrize("name", ["Year", "yr", "Scenario", "sim_id", "Unnamed: 0", "k"])
+@pytest.mark.parametrize("name", ["Year", "yr", "Scenario", "sim_id", "Unnamed: 0", "t", "k"])
 @pytest.mark.filterwarnings("error::riskalloc.RiskWarning")
 def test_absent_years_are_never_silent(read, name):
     whole = by_hand(events(count=60))
@@ -98,6 +98,13 @@ def test_a_fourth_name_in_the_layout_is_the_event(read):
         read(saved, scenarios=YEARS, basis="occurrence", layout=list("ade"))
     table = read(saved, scenarios=YEARS, basis="occurrence", layout=list("adeb"))
     check(table, by_hand(events(), "occurrence"))
+
+
+def test_figures_beside_the_loss_are_not_added_silently(read):
+    rows = events().drop(columns="Peril")
+    assert read(rows.assign(NumClaims=7, LossRatio=0.5), scenarios=YEARS).names == ("Loss",)
+    with pytest.warns(ra.RiskWarning, match="'Claims' stands beside 'Loss'"):
+        read(rows.assign(Claims=7), scenarios=YEARS)
 
 
 def test_choosing_units_and_keeping_their_labels(read):

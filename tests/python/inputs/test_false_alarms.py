@@ -125,12 +125,21 @@ def test_clean_tables(first, tmp_path):
         check_quiet(seed, tmp_path)
 
 
+def test_whole_amounts_under_the_name_of_a_key_stay_a_unit(tmp_path):
+    amounts = pd.DataFrame(
+        claims(np.random.default_rng(1), (200, 2)).round(), columns=["EV", "Car"]
+    )
+    amounts.to_csv(path := tmp_path / "table.csv", index=False)
+    with pytest.warns(ra.RiskWarning, match="'EV' looks like labels"):
+        assert ra.read_scenarios(path).names == ("EV", "Car")
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_clean_prices(seed, tmp_path):
     rng = np.random.default_rng(seed)
     names = NAMES[2 + 2 * (seed % 2)][: rng.integers(2, 12)]
     steps = rng.normal(
-        0, rng.uniform(0.002, 0.05, len(names)), (rng.choice([5, 60, 500]), len(names))
+        0, rng.uniform(0.002, 0.05, len(names)), (rng.choice([2, 5, 60, 500]), len(names))
     )
     levels = (rng.uniform(300, 30_000, len(names)) * np.exp(steps.cumsum(axis=0))).round(
         0 if seed % 4 == 1 else 2

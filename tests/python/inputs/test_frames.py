@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 import riskalloc as ra
 from riskalloc import copulas, marginals, methods, models
@@ -76,6 +77,8 @@ def test_rows_that_are_not_the_scenarios(table, message):
 def test_probabilities_that_leave_room_for_absent_years():
     with pytest.warns(ra.RiskWarning, match="add up to 0.2.*from_events"):
         ra.Scenarios(FRAME.to_numpy(), probabilities=np.full(200, 0.001))
+    with pytest.warns(ra.RiskWarning, match="add up to 0.2"):
+        ra.Scenarios(sparse.csr_array(FRAME), probabilities=np.full(200, 0.001))
     decaying = 0.002 * 0.998 ** np.arange(200)
     assert ra.Scenarios(FRAME - 1.5, kind="pnl", probabilities=decaying).notes == ()
     assert ra.Scenarios(FRAME[:3], probabilities=[0.33] * 3).notes == ()
@@ -108,6 +111,9 @@ ARROW_DAYS = [DATED.index.astype(pd.ArrowDtype(x)) for x in (pa.timestamp("us"),
         pa.table(DATED),
         pl.from_pandas(DATED.reset_index()),
         xr.DataArray(DATED),
+        DATED.to_xarray(),
+        DATED.reset_index(),
+        pa.table(DATED.to_period("D").reset_index()),
     ],
 )
 def test_prices_run_forwards(prices):
@@ -130,6 +136,7 @@ WEIGHTS = pd.Series({"c": 3.0, "a": 1.0, "b": -2.0}, name="w")
     [
         xr.DataArray(WEIGHTS),
         xr.DataArray([1, -2, 3]),
+        xr.DataArray(WEIGHTS.to_numpy(), dims="u", coords={"name": ("u", list(WEIGHTS.index))}),
         WEIGHTS.to_frame(),
         WEIGHTS.to_frame().T,
         WEIGHTS.reset_index(),
@@ -146,6 +153,8 @@ def test_exposures_are_aligned(exposures):
 
 
 def test_labels_that_fit_no_unit():
+    with pytest.warns(ra.RiskWarning, match="different index"):
+        ra.Scenarios(FRAME, probabilities=FRAME.a[::-1].to_xarray())
     with pytest.warns(ra.RiskWarning, match="by position"):
         ra.risk(FRAME.to_numpy(), ES, exposures=xr.DataArray(WEIGHTS))
     with pytest.raises(ValueError, match="missing 'c'"):

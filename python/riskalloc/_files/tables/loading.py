@@ -34,7 +34,7 @@ _LEADING_COLUMNS = 4
 
 
 def load_scenarios(path: Path, options: Options) -> Scenarios:
-    with blaming(path):
+    with blaming(path), np.errstate(all="ignore"):  # cells that overflow are reported by name
         reading = _reading(path, options)
         if isinstance(reading, Records):
             scenarios = _sparse_scenarios(reading, options)

@@ -132,7 +132,11 @@ class Roles:
         whole = self.whole(j)
         if whole is None or not len(whole) or whole.min() < 0:
             return False
-        return vocabulary.is_key(name) or bool(whole.max() <= counters.LAST_DAY_OF_YEAR)
+        if not vocabulary.is_key(name):
+            return bool(whole.max() <= counters.LAST_DAY_OF_YEAR)
+        # A line of business may be called Occurrence or EV, so the numbers must agree.
+        some = np.sort(whole[: 10 * _HEAD])
+        return len(whole) < 10 or is_sorted(whole) or counters.looks_like_counter(some)
 
     def _is_steady_price(self, j: int) -> bool:
         """Beside named dates, a price that rises as evenly is more likely cash than more dates."""

@@ -20,10 +20,8 @@ _MOST_SUMMARY_ROWS = 12
 def without_totals(table: Table, options: Options) -> Table:
     if options.totals == "keep":
         return table
-    with np.errstate(all="ignore"):  # infinite cells are reported later
-        return _without_last_row(
-            _without_columns(_without_labelled_rows(table, options), options), options
-        )
+    table = _without_columns(_without_labelled_rows(table, options), options)
+    return _without_last_row(table, options)
 
 
 def settle_total(options: Options) -> str:
@@ -110,7 +108,8 @@ def _without_labelled_rows(table: Table, options: Options) -> Table:
         for row in np.flatnonzero(flagged).tolist():
             section = np.arange(start, row)
             start = row + 1
-            is_summary = among_figures and (is_plain[row] or is_statistic[row])
+            is_blank = np.isnan(table.at(slice(row, row + 1))).all()
+            is_summary = (among_figures or is_blank) and (is_plain[row] or is_statistic[row])
             if is_summary or sums_rows(table, row, section, CLOSE_IF_NAMED):
                 dropped[row] = True
             elif is_plain[row] or at_foot[row] or row == 0:

@@ -26,7 +26,21 @@ def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
+def _numbers_scenarios(row: Row) -> bool:
+    """Whether this is a header such as Trade, 1, 2, 3."""
+    figures = (
+        [cell for cell in row.cells if is_figure(cell)] if vocabulary.is_unit(row.cells[0]) else []
+    )
+    return (
+        len(figures) > 1
+        and figures == [str(k + 1) for k in range(len(figures))]
+        and _filled(row) > 2
+    )
+
+
 def _is_data(row: Row) -> bool:
+    if "2" in row.cells[:16] and _numbers_scenarios(row):
+        return False
     return any(map(is_figure, row.cells)) or bool(
         re.match(vocabulary.DATE, row.cells[0]) and _filled(row) > 1
     )
@@ -40,7 +54,9 @@ def _heads(header: Row, row: Row) -> bool:
     is_wide = _filled(header) >= max(2, _filled(row) - 1) or (
         _filled(header) == _filled(row) - 1 == 1 and not header.cells[0]
     )
-    return is_wide and any(is_word(name) and name.strip("-") for name in names)
+    return is_wide and (
+        _numbers_scenarios(header) or any(is_word(name) and name.strip("-") for name in names)
+    )
 
 
 def find_sections(rows: Iterable[Row]) -> list[Section]:

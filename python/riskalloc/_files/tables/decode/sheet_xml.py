@@ -35,7 +35,7 @@ def survey_sheet(archive: zipfile.ZipFile, name: str) -> Sheet:
     book = archive.read("xl/workbook.xml")
     content = archive.read(_part_name(archive, book, name))
     # Programs that cannot calculate store a result of 0, and ask Excel to do it on opening.
-    awaits_excel = bool(re.search(rb"fullCalcOnLoad=[\"'](1|true)", book))
+    awaits_excel = bool(re.search(rb"fullCalcOnLoad=[\"'](1|true)|calcOnSave=[\"'](0|false)", book))
     has_formulas = bool(_FORMULA.search(content))
     is_plain = (
         b't="e"' not in content and b"\0" not in content[:8] and not _IRREGULAR_CELL.search(content)

@@ -28,7 +28,7 @@ from .sections import chosen_section, find_sections
 from .sheet_xml import UNCALCULATED, Sheet, survey_sheet
 
 # The reader fills the whole rectangle up to a sheet's farthest cell, however empty it is.
-_MOST_EMPTY_CELLS = 4_000_000
+_MOST_EMPTY_CELLS = 2_000_000
 _MOST_EMPTY_PER_FILLED = 50
 _SUMMARY = re.compile(f"{vocabulary.TOTAL}|{vocabulary.STATISTIC.removeprefix('(?i)')}")
 _DAMAGE = (
@@ -76,6 +76,11 @@ def read_workbook(
     start = heading.body[0].line
     columns = list(zip(*cells[start - first_line :], strict=True))[margin:]
     names = heading.names or list(default_names(len(columns)))
+    if UNCALCULATED in names and options.columns is None:
+        raise ValueError(
+            f"the header of sheet {sheet!r} holds a formula that was never calculated; open the "
+            "workbook in a spreadsheet program and save it"
+        )
     return Grid(
         names,
         [_column(x, keeps_text(name), options) for name, x in zip(names, columns, strict=True)],

@@ -81,11 +81,17 @@ def is_by_unit(roles: Roles) -> bool:
     if family.names_scenarios:
         # Units may be named after dates too, as vintages are, but not after each day.
         is_doubtful = family.is_dated and not unit_keys and len(worded) == 1
+        if is_doubtful and not are_distinct:
+            return False
         if is_doubtful and len(family.columns) <= len(grid) and not _are_days(roles.names, family):
             _suspect(roles, "they are named and the columns are dates")
             return False
         return True
-    if not are_distinct or len(grid) < 2 or len(figures) < 3:
+    if (
+        not are_distinct
+        or len(figures) < 3
+        or (len(grid) < 2 and not (unit_keys and family.columns))
+    ):
         return False
     if unit_keys and family.columns:
         if not (_STEMS_OF_SCENARIOS.fullmatch(family.stem) or vocabulary.is_amount(family.stem)):

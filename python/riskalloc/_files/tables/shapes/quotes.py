@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._checks import listed
 from ...._inputs import quotes, vocabulary
-from ..grid import Grid
+from ..grid import Grid, is_numeric, to_floats
 from ..roles import Roles
 
 _MOST_LABEL_COLUMNS = 8
@@ -41,11 +41,22 @@ def one_price_each(roles: Roles) -> Grid:
                 f"{options.hint('kind', 'prices')}, or choose units with {options.hint('columns')}"
             )
         return grid
+    if options.field is None and not all(_is_a_range(grid, fields) for fields in found.values()):
+        return grid
     chosen = quotes.choose_field(names, found, options.field)
     left_out = chosen.left_out | (_other_figures(roles, chosen) if "" in found else set())
     grid.remarks.notes.append(chosen.note(options.hint("field")))
     renamed = replace(grid, names=[chosen.names.get(j, name) for j, name in enumerate(grid.names)])
     return renamed.select([j for j in range(len(names)) if j not in left_out])
+
+
+def _is_a_range(grid: Grid, fields: dict[str, list[int]]) -> bool:
+    """Funds may be called Low, Mid and High too, but then their prices do not bound each other."""
+    ends = [grid.columns[fields[end][0]] for end in ("low", "high") if end in fields]
+    if len(ends) < 2 or not all(map(is_numeric, ends)):
+        return True
+    low, high = map(to_floats, ends)
+    return bool(np.mean((low > high) | (high > 2 * low)) < 0.5)
 
 
 def _rows_of_one_field(roles: Roles) -> Grid | None:
