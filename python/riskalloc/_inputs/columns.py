@@ -18,7 +18,6 @@ Rows: TypeAlias = NDArray[np.intp]
 
 _MOST_SAMPLED_ROWS = 256
 _FEWEST_SAMPLED_ROWS = 8
-_SAMPLED_CELLS = 1 << 15
 _RUN = 4
 _BLOCK = 1 << 15
 
@@ -52,26 +51,28 @@ class Columns:
     values: list[Any] | NDArray[Any]
     """A vector for each unit, or one array of units by rows. A missing cell is NaN."""
 
+    sampled_cells = 1 << 15
+
     def __len__(self) -> int:
         return len(self.values[0])
 
     def at(self, rows: slice | Rows) -> Floats:
         """Some rows, as an array of units by rows."""
         if isinstance(self.values, np.ndarray):
-            return np.array(self.values[:, rows], dtype=np.float64, order="C")
+            return np.ascontiguousarray(self.values[:, rows], dtype=np.float64)
         return np.array([column[rows] for column in self.values], dtype=np.float64)
 
     @functools.cached_property
     def sample(self) -> Floats:
-        """Rows from all over the table. They clear most columns of most suspicions at no cost."""
+        """Rows from first to last. They clear most columns of most suspicions at no cost."""
         count = max(
-            _FEWEST_SAMPLED_ROWS, min(_MOST_SAMPLED_ROWS, _SAMPLED_CELLS // len(self.names))
+            _FEWEST_SAMPLED_ROWS, min(_MOST_SAMPLED_ROWS, self.sampled_cells // len(self.names))
         )
         step = -(-len(self) // count)
         if step < _RUN * _RUN:
             return self.at(slice(None, None, step))
         # Neighbouring rows share a cache line.
-        starts = np.arange(0, len(self) - _RUN, _RUN * step)
+        starts = np.linspace(0, len(self) - _RUN, count // _RUN).astype(np.intp)
         return self.at((starts[:, np.newaxis] + np.arange(_RUN)).ravel())
 
     @functools.cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Floats, as_array, library_of, listed
 from . import counters, quotes, sums, vocabulary
 from .arrays import Names, Part
-from .columns import Columns, Survey, are_whole
+from .columns import Columns, are_whole
 from .frames import index_columns
 from .missing_codes import missing_codes
 from .sparse import SparseCells
@@ -20,12 +20,14 @@ from .strays import Seems, Stray, examined, find_strays
 _IF_MEANT = "or pass a plain array if this is meant"
 _MOST_CELLS_SEARCHED = 1 << 17
 _EDGE = 16
-_FEWEST_ROWS_FOR_ENDS = 4096
 
 
 def as_columns(parts: list[Part], names: Names) -> Columns:
     values = parts[0].T if len(parts) == 1 else [part[:, 0] for part in parts]
-    return Columns(list(names or [""] * len(values)), values)
+    table = Columns(list(names or [""] * len(values)), values)
+    # The sample must cost little beside a pass over the table.
+    table.sampled_cells = min(max(len(table) * len(values) // 2048, 1 << 12), table.sampled_cells)
+    return table
 
 
 def doubts_about(source: Any, parts: list[Part], names: Names, kind: str) -> list[str]:
@@ -120,14 +122,8 @@ def _about_bars(table: Columns) -> Iterator[str]:
 
 
 def _about_codes(table: Columns) -> Iterator[str]:
-    if len(table) * len(table.names) <= _MOST_CELLS_SEARCHED:
-        survey = table.survey
-    elif (
-        len(table) > _FEWEST_ROWS_FOR_ENDS
-    ):  # a series often lacks its last values, as it does its first
-        survey = Survey.of(np.hstack([table.sample, table.at(np.array([-3, -2, -1]))]))
-    else:
-        survey = table.sample_survey
+    is_small = len(table) * len(table.names) <= _MOST_CELLS_SEARCHED
+    survey = table.survey if is_small else table.sample_survey
     for code in missing_codes(table, survey):
         yield (
             f"Column {table.names[code.column]!r} has {code.text} in row {code.row}, far outside "

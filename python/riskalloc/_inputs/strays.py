@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -57,8 +58,9 @@ def find_strays(
     """
     if len(table.names) < 2:
         return []
-    survey = table.sample_survey
-    is_whole = survey.is_whole
+    events = events or any(map(vocabulary.is_event, labels))
+    if not (prices or events or _may_hold_strays(table)):
+        return []
     found: dict[int, Stray] = {}
 
     def add(strays: Iterator[Stray]) -> None:
@@ -66,7 +68,7 @@ def find_strays(
             found.setdefault(stray.column, stray)
 
     add(_labels(table, is_labelled, len(table) + 1 if prices else fewest_rows))
-    labels = [*labels, *(table.names[j] for j in found)]
+    labels = [*labels, *(table.names[j] for j in found if found[j].is_certain)]
     keys = [table.sample[j] for j in found if j == 0]
     events = events or any(map(vocabulary.is_event, labels))
     events = events or any(len(np.unique(key)) < len(key) for key in keys)
@@ -81,8 +83,25 @@ def find_strays(
     else:
         add(_descriptions(table, events, set(found)))
         if events or keys or any(map(vocabulary.is_year, labels)):
-            add(_details_of_events(table, is_whole, events, set(found)))
+            add(_details_of_events(table, events, set(found)))
     return [] if len(found) == len(table.names) else sorted(found.values(), key=lambda x: x.column)
+
+
+def _may_hold_strays(table: Columns) -> bool:
+    """Most tables hold fractions in no order under names that say nothing, and end here."""
+    survey = table.sample_survey
+    if (survey.is_whole | survey.in_order | (survey.ends[1] <= 1) & (survey.ends[0] >= 0)).any():
+        return True
+    return _names_tell(tuple(table.names[j] for j in examined(len(table.names))))
+
+
+@functools.lru_cache(maxsize=64)
+def _names_tell(names: tuple[str, ...]) -> bool:
+    telling = (vocabulary.is_probability, vocabulary.is_description, vocabulary.is_amount)
+    return any(
+        any(tells(name) for tells in telling) or vocabulary.without_perspective(name) is not None
+        for name in names
+    )
 
 
 def _probabilities(table: Columns, events: bool) -> Iterator[Stray]:
@@ -206,11 +225,9 @@ def _descriptions(table: Columns, events: bool, known: set[int]) -> Iterator[Str
             )
 
 
-def _details_of_events(
-    table: Columns, is_whole: Mask, events: bool, known: set[int]
-) -> Iterator[Stray]:
+def _details_of_events(table: Columns, events: bool, known: set[int]) -> Iterator[Stray]:
     """Ids, days and exposure, told from the loss by their values alone."""
-    sample = table.sample
+    sample, is_whole = table.sample, table.sample_survey.is_whole
     rest = [j for j in range(len(table.names)) if j not in known]
     fractional = [j for j in rest if not is_whole[j]]
     if not rest or not (events or fractional == rest[-1:]) or len(rest) > _EDGE:

@@ -126,12 +126,13 @@ def test_clean_tables(first, tmp_path):
 
 
 def test_whole_amounts_under_the_name_of_a_key_stay_a_unit(tmp_path):
-    amounts = pd.DataFrame(
-        claims(np.random.default_rng(1), (200, 2)).round(), columns=["EV", "Car"]
-    )
-    amounts.to_csv(path := tmp_path / "table.csv", index=False)
-    with pytest.warns(ra.RiskWarning, match="'EV' looks like labels"):
-        assert ra.read_scenarios(path).names == ("EV", "Car")
+    amounts, path = claims(np.random.default_rng(1), (200, 2)).round(), tmp_path / "table.csv"
+    pd.DataFrame(amounts, columns=["Shock", "Car"]).to_csv(path, index=False)
+    with pytest.warns(ra.RiskWarning, match="'Shock' (looks like labels|numbers the scenarios)"):
+        assert ra.read_scenarios(path).names == ("Shock", "Car")
+    # A name that is as likely a product's raises no doubt unless its numbers are in order.
+    pd.DataFrame(amounts, columns=["EV", "Car"]).to_csv(path, index=False)
+    assert ra.read_scenarios(path).names == ("EV", "Car")
 
 
 @pytest.mark.parametrize("seed", range(40))
