@@ -91,13 +91,28 @@ _DESCRIPTION = re.compile(
     r".* (count|ratio|pct|percent|quantile|rank)|(num|number of|no of) .*|"
     r"base( .*)?|seq(uence)?( no)?|magnitude|latitude|longitude|lat|lon"
 )
+# Databases fold names to one case, which hides where their words end.
+_TERMS = (
+    "account amount annual base book business chance claim close code count date desk dev end "
+    "event exposed exposure footprint gross id impacted insured key location loss losses market "
+    "max mean name net num number of peril period policy portfolio premium rate report sample "
+    "scenario sd set sim simulation start std sum summary total trade trading trial type "
+    "valuation value weight year"
+)
+_TERM = re.compile("|".join(sorted(_TERMS.split(), key=len, reverse=True)))
+_SHORTEST_COMPOUND = 6
 
 
 @functools.lru_cache(maxsize=1 << 14)
 def words(name: str) -> str:
-    """A name in lower case, split into words: ScenarioID gives "scenario id"."""
+    """A name in lower case, split into words: ScenarioID and SCENARIOID give "scenario id"."""
     spaced = re.sub(r"^#(?=\w)|(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
-    return " ".join(re.findall(r"[^\W_]+|#", spaced.casefold()))
+    return " ".join(map(_split_compound, re.findall(r"[^\W_]+|#", spaced.casefold())))
+
+
+def _split_compound(word: str) -> str:
+    terms = _TERM.findall(word) if len(word) >= _SHORTEST_COMPOUND else []
+    return " ".join(terms) if "".join(terms) == word else word
 
 
 def may_mention_total(names: Sequence[str]) -> bool:

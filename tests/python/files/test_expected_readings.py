@@ -51,6 +51,22 @@ def test_a_file_is_read_right_or_the_way_out_is_named(run, case):
     assert (result["total"], message) == (pytest.approx(case["total"], rel=1e-6), "")
 
 
+@pytest.mark.parametrize("fold", [str.upper, str.lower])
+@pytest.mark.parametrize(
+    "case", [x for x in CASES if x["file"].startswith("inputs")], ids=lambda case: case["file"]
+)
+def test_names_that_a_database_folded_to_one_case(run, tmp_path, case, fold):
+    header, rest = (REFERENCE / case["file"]).read_text().split("\n", 1)
+    (path := tmp_path / "table.csv").write_text(f"{fold(header)}\n{rest}")
+    for flags in (case["settled_by"], "", "--scenarios 10"):
+        arguments = f"{case['arguments']} {flags}"
+        (expected, said), (found, message) = (
+            run(x, arguments) for x in (REFERENCE / case["file"], path)
+        )
+        assert (bool(found), bool(message)) == (bool(expected), bool(said))
+        assert not found or found["contributions"] == expected["contributions"]
+
+
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 @pytest.mark.parametrize(("basis", "types"), [("occurrence", "12"), ("aggregate", "34")])
 @pytest.mark.parametrize(("calculation", "samples"), [("1", 1), ("2", 10)])

@@ -234,6 +234,7 @@ def as_workbook(frame):
 
 QUOTES = {
     "three header rows": lambda x: x.to_csv(),
+    "a separator ends each line": lambda x: x.to_csv(lineterminator=",\n"),
     "tickers on top": lambda x: x.swaplevel(axis=1).sort_index(axis=1).to_csv(),
     "merged cells": as_workbook,
     "Parquet": lambda x: x.to_parquet(),

@@ -36,7 +36,8 @@ def two_levels(rows: list[Row], options: Options) -> Heading | None:
     naming = [row for row in above if any(row.cells[1:])][-2:]
     if len(naming) < 2 or options.header not in (None, *(row.line for row in above)):
         return None
-    levels = [_unmerged(row.cells[1:]) for row in naming]
+    used = max(j for row in (*naming, *rows[start:]) for j, x in enumerate(row.cells) if x) + 1
+    levels = [_unmerged(row.cells[1:used]) for row in naming]
     for fields, tickers in (levels, levels[::-1]):
         known = [quotes.field_of(field) for field in dict.fromkeys(fields)]
         if not all(tickers) or 2 * known.count(None) >= len(known):
@@ -48,7 +49,7 @@ def two_levels(rows: list[Row], options: Options) -> Heading | None:
         ):
             note = f"Lines {naming[0].line} to {above[-1].line} were read as one header."
             dates = above[-1].cells[0] if has_third else "Date"
-            return Heading([dates, *names], rows[start:], [note])
+            return Heading([dates, *names, *[""] * (width - used)], rows[start:], [note])
     return None
 
 
