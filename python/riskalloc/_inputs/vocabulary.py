@@ -100,6 +100,8 @@ _TERMS = (
     "valuation value weight year"
 )
 _TERM = re.compile("|".join(sorted(_TERMS.split(), key=len, reverse=True)))
+# No ordinary word ends in these, as "discount" does in "count".
+_ENDING = re.compile(r"(?<=[a-z]{3})(?=(event|trade|scenario)id$|(number|code|exposure|loss)$)")
 _SHORTEST_COMPOUND = 6
 
 
@@ -111,8 +113,13 @@ def words(name: str) -> str:
 
 
 def _split_compound(word: str) -> str:
-    terms = _TERM.findall(word) if len(word) >= _SHORTEST_COMPOUND else []
-    return " ".join(terms) if "".join(terms) == word else word
+    if len(word) < _SHORTEST_COMPOUND:
+        return word
+    if "".join(terms := _TERM.findall(word)) == word:
+        return " ".join(terms)
+    if ending := _ENDING.search(word):
+        return f"{word[: ending.start()]} {_split_compound(word[ending.start() :])}"
+    return word
 
 
 def may_mention_total(names: Sequence[str]) -> bool:

@@ -67,6 +67,26 @@ def test_names_that_a_database_folded_to_one_case(run, tmp_path, case, fold):
         assert not found or found["contributions"] == expected["contributions"]
 
 
+def test_a_folded_name_is_known_by_its_ending(tmp_path):
+    (path := tmp_path / "table.csv").write_text(
+        "TRIALNUMBER,CATALOGEVENTID,MODELCODE,TREATYLOSS\n2,731,21,40\n2,118,21,5\n7,407,27,30\n"
+    )
+    assert ra.risk(ra.read_scenarios(path, scenarios=10), ra.ES(0.8)) == pytest.approx(37.5)
+
+
+def test_the_flags_for_events_leave_out_columns_of_unknown_meaning(run, tmp_path):
+    rng = np.random.default_rng(1)
+    years, losses = np.sort(rng.integers(1, 101, 60)), rng.lognormal(9, 1, 60)
+    others = {"Landfall": rng.integers(1, 366, 60), "Limit": losses * rng.uniform(2, 9, 60)}
+    pd.DataFrame({"Year": years, "Loss": losses, **others}).to_csv(
+        path := tmp_path / "table.csv", index=False
+    )
+    flags = FLAGS.search(run(path, "--measure es:0.9")[1])[0].replace(" N", " 100")
+    result, message = run(path, f"--measure es:0.9 {flags}")
+    expected = np.sort(np.bincount(years, losses))[-10:].mean()
+    assert (result["total"], message) == (pytest.approx(expected), "")
+
+
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 @pytest.mark.parametrize(("basis", "types"), [("occurrence", "12"), ("aggregate", "34")])
 @pytest.mark.parametrize(("calculation", "samples"), [("1", 1), ("2", 10)])

@@ -103,16 +103,17 @@ def _wide(roles: Roles) -> Table:
         stacked.refuse_stacked(roles, labels, amounts)
     table = _checked_amounts(wide.wide_table(roles, labels, amounts), options)
     strays = units.strays_of(table, options)
-    details = [stray for stray in strays if stray.seems is Seems.OTHER]
 
-    def event_flags() -> str:
+    def event_flags(are_events: bool) -> str:
         count = options.hint("scenarios", stacked.simulated(roles, None))
-        if all(stray.is_certain for stray in details):  # a year loss table leaves those out itself
+        found = units.strays_of(table, options, events=True) if are_events else strays
+        # A year loss table leaves out the certain ones itself.
+        if all(stray.is_certain for stray in found if stray.seems is Seems.OTHER):
             return count
-        return options.joined(units.choosing_the_rest(table, strays, options), count)
+        return options.joined(units.choosing_the_rest(table, found, options), count)
 
     # The years may hide among the columns that were not chosen, or that stand beside the loss.
-    doubted = {table.names[stray.column] for stray in details}
+    doubted = {table.names[stray.column] for stray in strays if stray.seems is Seems.OTHER}
     unexplained = [
         (roles.names[j], roles.grid.columns[j])
         for j in roles.columns[:_LEADING_COLUMNS]
@@ -133,7 +134,7 @@ def _long(roles: Roles, layout: stacked.Layout) -> Table:
         if j not in layout and vocabulary.is_probability(roles.names[j]):
             event_checks.check_unused_weights(roles, j, layout.scenario)
     count = stacked.simulated(roles, layout.scenario)
-    ListingCheck(table, [], options, lambda: options.hint("scenarios", count)).run()
+    ListingCheck(table, [], options, lambda _: options.hint("scenarios", count)).run()
     return table
 
 

@@ -63,7 +63,7 @@ class _Label:
 
 
 class ListingCheck:
-    """`event_flags` gives the flags that read the file as a year loss table.
+    """`event_flags` gives the flags that read the file as a year loss table, of events or not.
 
     `unchosen` are columns of numbers that are neither units nor known as labels.
     """
@@ -73,7 +73,7 @@ class ListingCheck:
         table: Table,
         strays: list[Stray],
         options: Options,
-        event_flags: Callable[[], str],
+        event_flags: Callable[[bool], str],
         unchosen: Sequence[tuple[str, Column]] = (),
     ) -> None:
         self.table, self.options, self.event_flags = table, options, event_flags
@@ -121,8 +121,8 @@ class ListingCheck:
         is_short = len(self.table) < 10
         return self.has_events if is_short else counters.looks_like_counter(np.sort(label.numbers))
 
-    def _remedy(self) -> str:
-        return f"give {self.event_flags()} for the number of scenarios simulated"
+    def _remedy(self, *, are_events: bool = False) -> str:
+        return f"give {self.event_flags(are_events)} for the number of scenarios simulated"
 
     def _is_settled_by_probabilities(self) -> bool:
         masses = self.table.probabilities
@@ -161,7 +161,7 @@ class ListingCheck:
                 return
         doubt = (
             f"{key.name!r} repeats, with {key.distinct:,} values in {rows:,} rows, so a row may be "
-            f"an event and not a scenario; {self._remedy()}"
+            f"an event and not a scenario; {self._remedy(are_events=True)}"
         )
         if not self.has_events:
             doubt += f"; if each row is a scenario, give {self.options.hint('layout', 'wide')}"
