@@ -7,10 +7,10 @@ namespace riskalloc::bindings {
 namespace {
 
 template <Cell T>
-TableView view_of(const py::array& part) {
+TableView view_of(const py::array& panel) {
   constexpr auto kSize = static_cast<py::ssize_t>(sizeof(T));
-  return TableView::strided(static_cast<const T*>(part.data()), part.shape(0), part.shape(1),
-                            part.strides(0) / kSize, part.strides(1) / kSize);
+  return TableView::strided(static_cast<const T*>(panel.data()), panel.shape(0), panel.shape(1),
+                            panel.strides(0) / kSize, panel.strides(1) / kSize);
 }
 
 /// Calls `use` on the array's data, typed by the size of its items.
@@ -74,8 +74,8 @@ TableView to_table(const py::handle& cells) {
   if (!py::isinstance<py::list>(cells)) return sparse_view_of(cells);
   std::optional<TableView> table;
   for (const py::handle item : cells) {
-    const auto part = py::reinterpret_borrow<py::array>(item);
-    const TableView view = part.itemsize() == 4 ? view_of<float>(part) : view_of<double>(part);
+    const auto panel = py::reinterpret_borrow<py::array>(item);
+    const TableView view = panel.itemsize() == 4 ? view_of<float>(panel) : view_of<double>(panel);
     if (table) {
       table->append(view);
     } else {

@@ -2,6 +2,7 @@
 
 #include "convert.hpp"
 #include "core/buffer.hpp"
+#include "estimators/estimator.hpp"
 #include "riskalloc/core/build_info.hpp"
 
 namespace riskalloc::bindings {
@@ -43,7 +44,7 @@ Options make_options(const std::optional<Array>& exposures, const MethodHandle* 
 }
 
 MethodHandle checked(Method method) {
-  detail::check_settings(method);
+  detail::estimator_for(method)->check_settings();
   return {std::move(method)};
 }
 
@@ -76,7 +77,7 @@ void register_methods(py::module_& module) {
 }  // namespace
 
 void register_core(py::module_& module) {
-  // Python knows the column's name, so it words this error from the parts.
+  // Python knows the column's name, so it words this error from the fields.
   static const py::handle kBadCell =
       py::exception<BadCell>(module, "BadCell", PyExc_ValueError).release();
   py::register_local_exception_translator([](std::exception_ptr thrown) {  // NOLINT(performance-*)

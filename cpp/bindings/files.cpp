@@ -42,8 +42,8 @@ std::optional<py::list> read_plain_rows(const py::buffer& data, std::size_t star
 }
 
 /// The fields of Python's `Survey`, in order.
-py::tuple survey_columns(const py::list& parts) {
-  const TableView view = to_table(parts);
+py::tuple survey_columns(const py::list& panels) {
+  const TableView view = to_table(panels);
   const auto surveys = unlocked([&] {
     const Execution execution;
     detail::Runner runner(execution);

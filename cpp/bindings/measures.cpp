@@ -1,5 +1,5 @@
 #include "convert.hpp"
-#include "riskalloc/measures/measure.hpp"
+#include "measures/measure_core.hpp"
 
 namespace riskalloc::bindings {
 namespace {
@@ -39,7 +39,8 @@ void register_measures(py::module_& module) {
           })
       .def_static("std_dev", &measures::std_dev)
       .def_static("entropic_var", &measures::entropic_var)
-      .def_static("expectile", &measures::expectile);
+      .def_static("expectile", &measures::expectile)
+      .def("is_convex", [](const Measure& measure) { return core_of(measure).is_convex(); });
 }
 
 }  // namespace riskalloc::bindings

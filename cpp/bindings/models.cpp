@@ -1,6 +1,6 @@
 #include "convert.hpp"
 #include "core/isa_scope.hpp"
-#include "estimators/model_estimators.hpp"
+#include "estimators/on_models.hpp"
 #include "marginals/laws.hpp"
 #include "riskalloc/riskalloc.hpp"
 
@@ -197,9 +197,9 @@ Array sample_stable(double alpha, std::size_t n, const Options& options) {
   return out;
 }
 
-Array kde_bandwidth(const py::list& parts, const py::object& rule,
+Array kde_bandwidth(const py::list& panels, const py::object& rule,
                     const std::optional<Array>& probabilities, const Options& options) {
-  const TableView data = to_table(parts);
+  const TableView data = to_table(panels);
   const Bandwidth bandwidth = to_bandwidth(rule);
   const auto masses = probabilities ? span_of(*probabilities) : std::span<const double>();
   return to_array(

@@ -1,6 +1,6 @@
 #include "convert.hpp"
+#include "estimators/on_tables.hpp"
 #include "riskalloc/scenarios/events.hpp"
-#include "scenarios/estimators.hpp"
 #include "scenarios/table_passes.hpp"
 #include "scenarios/table_sample.hpp"
 
@@ -25,8 +25,8 @@ py::object copy_or_none(std::span<const T> values) {
 class ChunkedSample final : public Sample {
  public:
   ChunkedSample(const py::object& table, std::size_t rows, const std::vector<double>& scales,
-                std::span<const double> probabilities, detail::Runner& runner)
-      : Sample(rows, scales, runner),
+                Kind kind, std::span<const double> probabilities, detail::Runner& runner)
+      : Sample(rows, scales, kind, runner),
         table_(table),
         masses_(detail::table_masses(rows, scales.size(), probabilities)) {}
 
@@ -91,15 +91,14 @@ struct Table {
     if (is_in_memory(cells)) {
       const TableView view = to_table(cells);
       return unlocked([&] {
-        detail::TableSample sample(
-            view, detail::loss_scales(options.exposures, view.columns(), kind), masses, runner);
+        detail::TableSample sample(view, options.exposures, kind, masses, runner);
         return use(sample);
       });
     }
     const auto shape = cells.attr("shape").cast<std::pair<std::size_t, std::size_t>>();
     return unlocked([&] {
       ChunkedSample sample(cells, shape.first,
-                           detail::loss_scales(options.exposures, shape.second, kind), masses,
+                           detail::loss_scales(options.exposures, shape.second, kind), kind, masses,
                            runner);
       return use(sample);
     });
@@ -108,9 +107,8 @@ struct Table {
 
 py::list allocate_table(const Table& table, const std::vector<Measure>& measures,
                         const Options& options) {
-  return to_list(table.with_sample(options, [&](Sample& sample) {
-    return detail::allocate_sample(sample, table.kind, measures, options);
-  }));
+  return to_list(table.with_sample(
+      options, [&](Sample& sample) { return detail::allocate_sample(sample, measures, options); }));
 }
 
 std::vector<double> table_risk(const Table& table, const std::vector<Measure>& measures,
@@ -128,7 +126,7 @@ Array table_weights(const Table& table, const Measure& measure, const Options& o
 py::tuple bootstrap_table(const Table& table, const Measure& measure, std::size_t replicates,
                           std::size_t block, const Options& options) {
   const BootstrapResult result = table.with_sample(options, [&](Sample& sample) {
-    return detail::bootstrap_sample(sample, table.kind, measure, {replicates, block}, options);
+    return detail::bootstrap_sample(sample, measure, {replicates, block}, options);
   });
   return py::make_tuple(to_dict(result.allocation), to_array(result.contributions),
                         to_array(result.totals));
@@ -146,8 +144,8 @@ Array contribution_of(const py::object& candidates, const py::object& portfolio,
 }
 
 /// The first pass alone: two rows, the totals and the sums of their terms' sizes.
-Array row_totals(const py::list& parts, const Array& scales) {
-  const TableView view = to_table(parts);
+Array row_totals(const py::list& panels, const Array& scales) {
+  const TableView view = to_table(panels);
   detail::check_size("scales", scales.size(), view.columns(), "column");
   Array sums({std::size_t{2}, view.rows()});
   double* totals = sums.mutable_data();
@@ -164,12 +162,12 @@ Array row_totals(const py::list& parts, const Array& scales) {
 }
 
 /// The second pass alone.
-Array weighted_sums(const py::list& parts,
+Array weighted_sums(const py::list& panels,
                     const std::optional<py::array_t<std::size_t, py::array::c_style>>& rows,
                     const Array& weights,
                     const std::optional<py::array_t<std::uint32_t, py::array::c_style>>& outputs,
                     std::size_t output_count) {
-  const TableView view = to_table(parts);
+  const TableView view = to_table(panels);
   detail::RowWeights set{{}, {weights.data(), weights.data() + weights.size()}, {}, output_count};
   if (rows) set.rows.assign(rows->data(), rows->data() + rows->size());
   if (outputs) set.outputs.assign(outputs->data(), outputs->data() + outputs->size());

@@ -11,6 +11,20 @@ target_compile_options(riskalloc_private INTERFACE
   $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-psabi>
   $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed -Wno-bitwise-instead-of-logical>)
 
+# The inline functions of a static library merge with the host's, which may come from another version
+# or other flags. So the libraries that we compile in get namespaces of our own. Boost's user
+# configuration is empty, and the macro that names it would be renamed too.
+set(private_namespaces Eigen=riskalloc_algebra boost=riskalloc_special BOOST_NO_USER_CONFIG)
+# Boost also builds some of its include paths with macros, so they must exist under the new name.
+get_target_property(header_folders riskalloc_headers INTERFACE_INCLUDE_DIRECTORIES)
+foreach(folder IN LISTS header_folders)
+  if(EXISTS "${folder}/boost/version.hpp")
+    file(MAKE_DIRECTORY "${PROJECT_BINARY_DIR}/renamed")
+    file(CREATE_LINK "${folder}/boost" "${PROJECT_BINARY_DIR}/renamed/riskalloc_special" SYMBOLIC)
+    break()
+  endif()
+endforeach()
+
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)
 file(GLOB kernel_sources CONFIGURE_DEPENDS cpp/src/kernels/*.cpp)
 list(REMOVE_ITEM sources ${kernel_sources})
@@ -19,6 +33,8 @@ add_library(riskalloc STATIC ${sources})
 add_library(riskalloc::riskalloc ALIAS riskalloc)
 set_target_properties(riskalloc PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden)
 target_compile_features(riskalloc PUBLIC cxx_std_20)
+target_compile_definitions(riskalloc PRIVATE ${private_namespaces})
+target_include_directories(riskalloc SYSTEM PRIVATE "${PROJECT_BINARY_DIR}/renamed")
 target_include_directories(riskalloc PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>)
 target_link_libraries(riskalloc PUBLIC Threads::Threads PRIVATE $<BUILD_INTERFACE:riskalloc_private>)
@@ -42,7 +58,7 @@ function(riskalloc_add_kernels isa)
   set_target_properties(riskalloc_${isa} PROPERTIES
     POSITION_INDEPENDENT_CODE ON CXX_VISIBILITY_PRESET hidden UNITY_BUILD ${RISKALLOC_UNITY})
   target_link_libraries(riskalloc_${isa} PRIVATE riskalloc_private)
-  target_compile_definitions(riskalloc_${isa} PRIVATE RISKALLOC_ISA=${isa} NDEBUG)
+  target_compile_definitions(riskalloc_${isa} PRIVATE RISKALLOC_ISA=${isa} xsimd=riskalloc_${isa} NDEBUG)
   target_compile_options(riskalloc_${isa} PRIVATE $<IF:$<CONFIG:Release>,-O3,-O1> ${ARGN}
     ${RISKALLOC_KERNEL_OPTIONS}
     $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized -fschedule-insns -fsched-pressure>)

@@ -26,7 +26,7 @@ struct Edge {
   bool comes_together = false;
 };
 
-/// Conditioning has turned out not to work for a model. The message says why.
+/// An estimator has turned out not to work for a model. The message says why.
 class Unserved : public std::invalid_argument {
  public:
   using std::invalid_argument::invalid_argument;

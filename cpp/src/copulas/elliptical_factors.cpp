@@ -27,26 +27,26 @@ class EllipticalFactorisation final : public Factorisation {
 
 class EllipticalConditioner final : public Conditioner {
  public:
-  EllipticalConditioner(const EllipticalFactorisation& parts, Laws laws)
-      : parts_(parts), laws_(laws), centres_(laws.size()) {}
+  EllipticalConditioner(const EllipticalFactorisation& split, Laws laws)
+      : split_(split), laws_(laws), centres_(laws.size()) {}
 
   void draw(Drivers& drivers, Columns values, Columns balance) override {
     n_ = drivers.count();
-    parts_.copula.draw_factors(drivers, factor_, scale_);
+    split_.copula.draw_factors(drivers, factor_, scale_);
     each(n_, [&](std::size_t i) { over_scale_[i] = 1 / scale_[i]; });
-    for (std::size_t j = 0; j < laws_.size(); ++j) drivers.normals(parts_.factors + j, values[j]);
-    multiply(parts_.residual.root, true, n_, values[0], balance[0]);
-    multiply(parts_.own_directions, false, n_, values[0], centres_[0]);
+    for (std::size_t j = 0; j < laws_.size(); ++j) drivers.normals(split_.factors + j, values[j]);
+    multiply(split_.residual.root, true, n_, values[0], balance[0]);
+    multiply(split_.own_directions, false, n_, values[0], centres_[0]);
     Lanes y;
     Lanes rate;
     for (std::size_t j = 0; j < laws_.size(); ++j) {
-      each(n_, [&, residual = balance[j], centre = centres_[j], loading = parts_.loadings[j],
-                deviation = parts_.own_deviations[j]](std::size_t i) {
+      each(n_, [&, residual = balance[j], centre = centres_[j], loading = split_.loadings[j],
+                deviation = split_.own_deviations[j]](std::size_t i) {
         y[i] = loading * factor_[i] + scale_[i] * residual[i];
         centre[i] = y[i] - scale_[i] * deviation * centre[i];
       });
-      parts_.copula.to_values(n_, *laws_[j], y, values[j]);
-      parts_.copula.stretch(n_, *laws_[j], values[j], y, rate);
+      split_.copula.to_values(n_, *laws_[j], y, values[j]);
+      split_.copula.stretch(n_, *laws_[j], values[j], y, rate);
       given_factors(j, y, rate, balance[j]);
     }
   }
@@ -54,15 +54,15 @@ class EllipticalConditioner final : public Conditioner {
   void densities(std::size_t unit, const double* x, double* density, double* balance) override {
     Lanes y;
     Lanes rate;
-    parts_.copula.to_scores(n_, *laws_[unit], x, y);
-    parts_.copula.stretch(n_, *laws_[unit], x, y, rate);
-    normal_density(y, centres_[unit], parts_.own_deviations[unit], rate, density);
+    split_.copula.to_scores(n_, *laws_[unit], x, y);
+    split_.copula.stretch(n_, *laws_[unit], x, y, rate);
+    normal_density(y, centres_[unit], split_.own_deviations[unit], rate, density);
     given_factors(unit, y, rate, balance);
   }
 
   void tails(std::size_t unit, const double* x, double* lower, double* upper) override {
-    parts_.copula.to_scores(n_, *laws_[unit], x, lower);
-    each(n_, [&, centre = centres_[unit], scale = 1 / parts_.own_deviations[unit]](std::size_t i) {
+    split_.copula.to_scores(n_, *laws_[unit], x, lower);
+    each(n_, [&, centre = centres_[unit], scale = 1 / split_.own_deviations[unit]](std::size_t i) {
       lower[i] = (lower[i] - centre[i]) * over_scale_[i] * scale;
     });
     normal_tails(n_, lower, lower, upper);
@@ -71,10 +71,10 @@ class EllipticalConditioner final : public Conditioner {
   void quantiles(std::size_t unit, const double* lower, const double* upper, double* x) override {
     Lanes y;
     normal_quantiles(n_, lower, upper, y);
-    each(n_, [&, centre = centres_[unit], deviation = parts_.own_deviations[unit]](std::size_t i) {
+    each(n_, [&, centre = centres_[unit], deviation = split_.own_deviations[unit]](std::size_t i) {
       y[i] = centre[i] + scale_[i] * deviation * y[i];
     });
-    parts_.copula.to_values(n_, *laws_[unit], y, x);
+    split_.copula.to_values(n_, *laws_[unit], y, x);
   }
 
  private:
@@ -89,11 +89,11 @@ class EllipticalConditioner final : public Conditioner {
   }
 
   void given_factors(std::size_t unit, const double* y, const double* rate, double* out) const {
-    affine(n_, 0, parts_.loadings[unit], factor_, out);
-    normal_density(y, out, std::sqrt(parts_.residual.matrix(unit, unit)), rate, out);
+    affine(n_, 0, split_.loadings[unit], factor_, out);
+    normal_density(y, out, std::sqrt(split_.residual.matrix(unit, unit)), rate, out);
   }
 
-  const EllipticalFactorisation& parts_;
+  const EllipticalFactorisation& split_;
   Laws laws_;
   /// The mean of each score given the factors and the other units.
   Block centres_;
@@ -106,15 +106,15 @@ class EllipticalConditioner final : public Conditioner {
 /// The scores are scale * (loading * F + residual) with a normal F, and the position is scale * F.
 class EllipticalSlider final : public FactorSlider {
  public:
-  EllipticalSlider(const EllipticalFactorisation& parts, Laws laws)
-      : parts_(parts), laws_(laws), normals_(laws.size()), residuals_(laws.size()) {}
+  EllipticalSlider(const EllipticalFactorisation& split, Laws laws)
+      : split_(split), laws_(laws), normals_(laws.size()), residuals_(laws.size()) {}
 
   void hold(Drivers& drivers) override {
     n_ = drivers.count();
-    parts_.copula.draw_scale(drivers, scale_);
+    split_.copula.draw_scale(drivers, scale_);
     for (std::size_t j = 0; j < laws_.size(); ++j)
-      drivers.normals(parts_.factors - 1 + j, normals_[j]);
-    multiply(parts_.residual.root, true, n_, normals_[0], residuals_[0]);
+      drivers.normals(split_.factors - 1 + j, normals_[j]);
+    multiply(split_.residual.root, true, n_, normals_[0], residuals_[0]);
   }
 
   void values_at(std::span<const std::uint16_t> draws, const double* position,
@@ -124,9 +124,9 @@ class EllipticalSlider final : public FactorSlider {
     const double* scale = of_draws(draws, scale_, room);
     for (std::size_t j = 0; j < laws_.size(); ++j) {
       each(draws.size(),
-           [&, residual = of_draws(draws, residuals_[j], y), loading = parts_.loadings[j]](
+           [&, residual = of_draws(draws, residuals_[j], y), loading = split_.loadings[j]](
                std::size_t i) { y[i] = loading * position[i] + scale[i] * residual[i]; });
-      parts_.copula.to_values(draws.size(), *laws_[j], y, values[j]);
+      split_.copula.to_values(draws.size(), *laws_[j], y, values[j]);
     }
   }
 
@@ -147,7 +147,7 @@ class EllipticalSlider final : public FactorSlider {
 
  private:
   Lanes scale_{};
-  const EllipticalFactorisation& parts_;
+  const EllipticalFactorisation& split_;
   Laws laws_;
   Block normals_;
   Block residuals_;
@@ -173,37 +173,37 @@ std::unique_ptr<Factorisation> factorise_elliptical(const EllipticalCopula& copu
                                                     const Matrix& precision,
                                                     std::span<const double> sensitivities) {
   const std::size_t d = sensitivities.size();
-  auto parts = std::make_unique<EllipticalFactorisation>(copula);
-  parts->factors = 1 + copula.factors();
-  parts->loadings = multiply(correlation, sensitivities);
+  auto split = std::make_unique<EllipticalFactorisation>(copula);
+  split->factors = 1 + copula.factors();
+  split->loadings = multiply(correlation, sensitivities);
   // The factor takes the variance of the total that the units do not have on their own.
-  const double variance = dot(sensitivities, parts->loadings);
+  const double variance = dot(sensitivities, split->loadings);
   double own_variance = 0;
   for (std::size_t j = 0; j < d; ++j) {
     own_variance += square(sensitivities[j]) / precision(j, j) * (1 - 1 / static_cast<double>(d));
   }
   const double share = std::clamp(1 - own_variance / variance, 0.0, 1 - 1e-8);
-  for (double& loading : parts->loadings) loading *= std::sqrt(share / variance);
+  for (double& loading : split->loadings) loading *= std::sqrt(share / variance);
 
   Matrix residual = correlation;
   for (std::size_t i = 0; i < d; ++i) {
-    for (std::size_t j = 0; j < d; ++j) residual(i, j) -= parts->loadings[i] * parts->loadings[j];
+    for (std::size_t j = 0; j < d; ++j) residual(i, j) -= split->loadings[i] * split->loadings[j];
   }
-  parts->residual = checked_dispersion("correlation", residual);
-  if (parts->residual.singular) {
+  split->residual = checked_dispersion("correlation", residual);
+  if (split->residual.singular) {
     throw Unserved("its correlation is too nearly singular");
   }
-  parts->own_directions = Matrix(d, d);
-  parts->uphill.resize(d);
-  const std::vector<double> lengths = column_norms(parts->residual.whitener);
+  split->own_directions = Matrix(d, d);
+  split->uphill.resize(d);
+  const std::vector<double> lengths = column_norms(split->residual.whitener);
   for (std::size_t j = 0; j < d; ++j) {
-    parts->own_deviations.push_back(1 / lengths[j]);
+    split->own_deviations.push_back(1 / lengths[j]);
     for (std::size_t i = 0; i < d; ++i) {
-      parts->own_directions(j, i) = parts->residual.whitener(i, j) / lengths[j];
-      parts->uphill[i] += parts->residual.root(j, i) * sensitivities[j];
+      split->own_directions(j, i) = split->residual.whitener(i, j) / lengths[j];
+      split->uphill[i] += split->residual.root(j, i) * sensitivities[j];
     }
   }
-  return parts;
+  return split;
 }
 
 }  // namespace riskalloc::detail

@@ -80,7 +80,7 @@ double relative_error(const Estimate& estimate, std::span<const double> scales) 
 }
 
 Allocation finish(Estimate estimate, std::span<const double> scales, Kind kind,
-                  const Method& method) {
+                  const char* method) {
   Allocation result;
   result.total = estimate.total + 0.0;  // Adding zero turns -0 into 0.
   result.marginal = std::move(estimate.per_unit);
@@ -89,7 +89,7 @@ Allocation finish(Estimate estimate, std::span<const double> scales, Kind kind,
     result.contributions[j] = result.marginal[j] * scales[j] + 0.0;
     result.marginal[j] = (kind == Kind::pnl ? -result.marginal[j] : result.marginal[j]) + 0.0;
   }
-  result.method = name_of(method);
+  result.method = method;
   if (!std::isfinite(result.total) || !all_finite(result.contributions) ||
       !all_finite(estimate.deviations.values())) {
     fail("the result of " + result.method +

@@ -26,8 +26,7 @@ struct Estimate {
 };
 
 /// Applies the loss scales. Throws rather than return a number that is not finite.
-Allocation finish(Estimate estimate, std::span<const double> scales, Kind kind,
-                  const Method& method);
+Allocation finish(Estimate estimate, std::span<const double> scales, Kind kind, const char* method);
 
 /// The largest standard error over the mean absolute contribution: what `rtol` bounds.
 double relative_error(const Estimate& estimate, std::span<const double> scales);

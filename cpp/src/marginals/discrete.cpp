@@ -2,8 +2,8 @@
 #include <map>
 #include <vector>
 
+#include "core/level.hpp"
 #include "marginals/laws.hpp"
-#include "measures/level.hpp"
 
 namespace riskalloc {
 namespace detail {

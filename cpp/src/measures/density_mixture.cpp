@@ -10,8 +10,8 @@
 
 #include "core/chebyshev.hpp"
 #include "core/sum.hpp"
+#include "measures/distortion_measure.hpp"
 #include "riskalloc/core/checks.hpp"
-#include "riskalloc/measures/measure.hpp"
 
 namespace riskalloc {
 namespace detail {
@@ -83,6 +83,7 @@ class DensityMixture final : public Distortion {
   void values(std::span<const double> s, std::span<double> g) const override {
     for (std::size_t i = 0; i < s.size(); ++i) g[i] = s[i] <= 0 || s[i] >= 1 ? s[i] : inner(s[i]);
   }
+  bool is_concave() const override { return true; }
 
  private:
   double inner(double s) const {
@@ -101,8 +102,7 @@ class DensityMixture final : public Distortion {
 }  // namespace detail
 
 Measure measures::weighted_var_from_density(const std::function<double(double)>& density) {
-  return Measure(
-      {detail::Family::distortion, 0, std::make_shared<detail::DensityMixture>(density)});
+  return detail::make_distortion_measure<detail::DensityMixture>(density);
 }
 
 }  // namespace riskalloc

@@ -5,8 +5,8 @@
 #include <string>
 
 #include "core/sum.hpp"
+#include "measures/distortion_measure.hpp"
 #include "riskalloc/core/checks.hpp"
-#include "riskalloc/measures/measure.hpp"
 
 namespace riskalloc::detail {
 namespace {
@@ -58,7 +58,7 @@ Measure checked_distortion(std::shared_ptr<const Distortion> distortion) {
          " and g(1) = " + text(g.back()));
   }
   check_rising(s, g);
-  return Measure({Family::distortion, 0, std::move(distortion)});
+  return Measure(std::make_shared<DistortionMeasure>(std::move(distortion)));
 }
 
 }  // namespace riskalloc::detail

@@ -5,8 +5,8 @@
 #include <string>
 
 #include "core/lanes.hpp"
-#include "measures/level.hpp"
-#include "riskalloc/measures/measure.hpp"
+#include "core/level.hpp"
+#include "measures/distortion_measure.hpp"
 
 namespace riskalloc {
 namespace detail {
@@ -83,6 +83,10 @@ class Ramps final : public Distortion {
   double upper_tail_power() const override { return start() > 0 ? kInfinity : 1; }
   double lower_tail_power() const override { return depth() < 1 ? kInfinity : 1; }
 
+  bool is_concave() const override {
+    return std::ranges::all_of(ramps_, [](const Ramp& ramp) { return ramp.high == 1; });
+  }
+
   std::vector<ShortfallTerm> shortfall_terms() const override {
     std::vector<ShortfallTerm> terms;
     for (const Ramp& ramp : ramps_) {
@@ -97,9 +101,44 @@ class Ramps final : public Distortion {
   std::vector<Ramp> ramps_;
 };
 
-Measure from_ramps(Family family, double parameter, std::vector<Ramp> ramps) {
-  return Measure({family, parameter, std::make_shared<Ramps>(std::move(ramps))});
-}
+class ValueAtRisk final : public DistortionMeasure {
+ public:
+  explicit ValueAtRisk(double alpha)
+      : DistortionMeasure(std::make_shared<Step>(alpha)), alpha_(alpha) {}
+
+  Plan weigh(Sample& sample, bool with_errors) const override {
+    const Ranking& ranking = ranking_of(sample, with_errors);
+    auto [weights, total] = distortion_weights(ranking, *distortion(), sample.runner());
+    const bool single =
+        weights.last() == weights.first() + 1 && ranking.copies(weights.first()) == 1;
+    Plan plan = near_quantile(sample, ranking, std::move(weights), depth(), total, true);
+    if (single) {
+      plan.estimate.notes.emplace_back("These contributions rest on one scenario; try Kernel().");
+    }
+    return plan;
+  }
+
+  double closed_form(const SymmetricLaw& law, Runner& /*runner*/) const override {
+    return law.quantile({alpha_, 1 - alpha_});
+  }
+  bool is_var() const override { return true; }
+  double level() const override { return alpha_; }
+
+ private:
+  double alpha_;
+};
+
+class ExpectedShortfall final : public DistortionMeasure {
+ public:
+  explicit ExpectedShortfall(double alpha)
+      : DistortionMeasure(std::make_shared<Ramps>(std::vector{Ramp{alpha, 1, 1}})), alpha_(alpha) {}
+
+  bool is_es() const override { return true; }
+  double level() const override { return alpha_; }
+
+ private:
+  double alpha_;
+};
 
 }  // namespace
 }  // namespace detail
@@ -108,19 +147,19 @@ namespace measures {
 
 Measure var(double alpha) {
   detail::check_level("alpha", alpha);
-  return Measure({detail::Family::var, alpha, std::make_shared<detail::Step>(alpha)});
+  return Measure(std::make_shared<detail::ValueAtRisk>(alpha));
 }
 
 Measure es(double alpha) {
   detail::check_level("alpha", alpha);
-  return detail::from_ramps(detail::Family::es, alpha, {{alpha, 1, 1}});
+  return Measure(std::make_shared<detail::ExpectedShortfall>(alpha));
 }
 
 Measure range_var(double low, double high) {
   if (low != 0) detail::check_level("low", low);
   if (high != 1) detail::check_level("high", high);
   detail::check(1 - high < 1 - low, "high", "above low (" + detail::text(low) + ")", high);
-  return detail::from_ramps(detail::Family::distortion, 0, {{low, high, 1}});
+  return detail::make_distortion_measure<detail::Ramps>(std::vector{detail::Ramp{low, high, 1}});
 }
 
 Measure weighted_var(const std::vector<double>& levels, const std::vector<double>& weights) {
@@ -133,7 +172,7 @@ Measure weighted_var(const std::vector<double>& levels, const std::vector<double
     if (levels[k] != 0) detail::check_level("levels[" + std::to_string(k) + "]", levels[k]);
     if (weights[k] > 0) ramps.push_back({levels[k], 1, weights[k] / mass});
   }
-  return detail::from_ramps(detail::Family::distortion, 0, std::move(ramps));
+  return detail::make_distortion_measure<detail::Ramps>(std::move(ramps));
 }
 
 }  // namespace measures

@@ -1,4 +1,4 @@
-// Distortions given by one formula, and the measures that are no distortion.
+// Distortions given by one formula.
 
 #include <cmath>
 
@@ -6,7 +6,7 @@
 #include "core/normal_lanes.hpp"
 #include "core/special.hpp"
 #include "core/sum.hpp"
-#include "riskalloc/measures/measure.hpp"
+#include "measures/distortion_measure.hpp"
 
 namespace riskalloc {
 namespace detail {
@@ -50,9 +50,20 @@ class WorstOfCopies final : public Distortion {
   double dual(double p) const override { return std::pow(p, copies_); }
   double upper_tail_power() const override { return 1; }
   double lower_tail_power() const override { return copies_; }
+  bool is_concave() const override { return true; }
 
  private:
   double copies_;
+};
+
+class MinVaR final : public DistortionMeasure {
+ public:
+  explicit MinVaR(double n) : DistortionMeasure(std::make_shared<WorstOfCopies>(n)), n_(n) {}
+
+  double copies() const override { return n_; }
+
+ private:
+  double n_;
 };
 
 class Power final : public Distortion {
@@ -77,6 +88,7 @@ class Power final : public Distortion {
   double dual(double p) const override { return -std::expm1(power_ * std::log1p(-p)); }
   double upper_tail_power() const override { return power_; }
   double lower_tail_power() const override { return 1; }
+  bool is_concave() const override { return power_ <= 1; }
 
  private:
   double power_;
@@ -99,6 +111,7 @@ class NormalShift final : public Distortion {
   double dual(double p) const override { return normal_cdf(normal_quantile({p, 1 - p}) - shift_); }
   double upper_tail_power() const override { return 1; }
   double lower_tail_power() const override { return 1; }
+  bool is_concave() const override { return shift_ >= 0; }
 
  private:
   double shift_;
@@ -111,33 +124,17 @@ namespace measures {
 
 Measure min_var(double n) {
   detail::check(n >= 1 && std::isfinite(n), "n", "finite and at least 1", n);
-  return Measure({detail::Family::distortion, 0, std::make_shared<detail::WorstOfCopies>(n),
-                  n == std::floor(n) ? n : 0});
+  return Measure(std::make_shared<detail::MinVaR>(n));
 }
 
 Measure wang(double shift) {
   detail::check_finite("shift", shift);
-  return Measure({detail::Family::distortion, 0, std::make_shared<detail::NormalShift>(shift)});
+  return detail::make_distortion_measure<detail::NormalShift>(shift);
 }
 
 Measure proportional_hazard(double power) {
   detail::check_positive("power", power);
-  return Measure({detail::Family::distortion, 0, std::make_shared<detail::Power>(power)});
-}
-
-Measure std_dev(double multiple) {
-  detail::check_positive("multiple", multiple);
-  return Measure({detail::Family::std_dev, multiple, nullptr});
-}
-
-Measure entropic_var(double alpha) {
-  detail::check_level("alpha", alpha);
-  return Measure({detail::Family::entropic_var, alpha, nullptr});
-}
-
-Measure expectile(double level) {
-  detail::check_level("level", level);
-  return Measure({detail::Family::expectile, level, nullptr});
+  return detail::make_distortion_measure<detail::Power>(power);
 }
 
 }  // namespace measures

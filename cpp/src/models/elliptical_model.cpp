@@ -2,8 +2,6 @@
 
 #include <cmath>
 
-#include "models/distorted_mean.hpp"
-
 namespace riskalloc {
 namespace detail {
 
@@ -76,53 +74,11 @@ Marginal EllipticalModel::rough_marginal(std::size_t unit) const {
   return marginals::normal(location_[unit], width * std::sqrt(dispersion_.matrix(unit, unit)));
 }
 
-bool EllipticalModel::has_closed_form(const MeasureParts& measure) const {
-  return measure.family != Family::entropic_var || law_->is_normal();
-}
-
-double EllipticalModel::standard_risk(const MeasureParts& measure, Runner& runner) const {
-  const double alpha = measure.parameter;
-  if (measure.family == Family::var) return law_->quantile({alpha, 1 - alpha});
-  if (measure.family == Family::std_dev) return measure.parameter * law_->deviation();
-  if (measure.family == Family::entropic_var) return std::sqrt(-2 * std::log1p(-alpha));
-  const double scale = law_->quantile({0.9999, 0.0001}) / 4;
-  if (measure.family == Family::expectile) {
-    const auto gap = [&](double e) {
-      return (1 - alpha) * e -
-             (2 * alpha - 1) * (law_->partial_mean(std::abs(e)) - e * law_->tails(e).upper);
-    };
-    return alpha == 0.5 ? 0 : increasing_root(gap, -scale, scale);
-  }
-  const std::vector<ShortfallTerm> terms = measure.distortion->shortfall_terms();
-  if (!terms.empty() && law_->tail_index() < 1) {
-    double risk = 0;
-    for (const auto [level, weight] : terms) {
-      if (level == 0) continue;
-      const double var = std::abs(law_->quantile({level, 1 - level}));
-      // The second term is the share of an atom at VaR, which a one-unit model may have.
-      const double atom = std::min(level, 1 - level) - law_->tails(var).upper;
-      risk += weight * (law_->partial_mean(var) + var * atom) / (1 - level);
-    }
-    return risk;
-  }
-  const double quartile = law_->quantile({0.75, 0.25});
-  const Regression itself{[&](double z, std::span<double> c) {
-                            c[0] = z;
-                            return law_->tails(z);
-                          },
-                          1,
-                          0,
-                          quartile > 0 ? quartile : 1,
-                          law_->bounded(),
-                          law_->bounded()};
-  return distorted_mean(itself, *measure.distortion, runner).front();
-}
-
-Estimate EllipticalModel::closed_form(const MeasureParts& measure, std::span<const double> scales,
+Estimate EllipticalModel::closed_form(const MeasureCore& measure, std::span<const double> scales,
                                       Runner& runner) const {
   const Loading loading = loading_of(dispersion_, scales);
-  const double risk = standard_risk(measure, runner);
-  const double centre = measure.family == Family::std_dev ? 0 : 1;
+  const double risk = measure.closed_form(*law_, runner);
+  const double centre = measure.counts_the_mean() ? 1 : 0;
   Estimate estimate;
   for (std::size_t j = 0; j < units(); ++j) {
     estimate.per_unit.push_back(centre * location_[j] + risk * loading.per_unit[j]);

@@ -12,29 +12,17 @@
 namespace riskalloc::detail {
 
 /// A law in d dimensions that rotations leave unchanged. Its density is a function of r^2 = |y|^2.
-class SphericalLaw {
+/// As a SymmetricLaw it is one coordinate.
+class SphericalLaw : public SymmetricLaw {
  public:
-  virtual ~SphericalLaw() = default;
-
-  /// Whether it is a normal vector, with nothing more to draw.
-  virtual bool is_normal() const { return false; }
   /// What multiplies a normal vector whose squared length is given. It uses driver 0.
   virtual void draw_scale(Drivers& drivers, const double* squared_length, double* scale) const = 0;
   virtual void log_density(std::size_t n, const double* r2, double* out) const = 0;
   /// Minus the gradient of the log density, over y.
   virtual void pull(std::size_t n, const double* r2, double* out) const = 0;
   virtual std::string lack_of_density() const { return ""; }
-  virtual std::string objection_to_parts() const { return ""; }
-
-  // The law of one coordinate.
-  virtual double tail_index() const = 0;
+  virtual std::string objection_to_ibp() const { return ""; }
   virtual bool has_exponential_moment() const = 0;
-  virtual bool bounded() const { return false; }
-  virtual Tails tails(double z) const = 0;
-  virtual double quantile(Tails p) const = 0;
-  /// E[Z; Z > z]
-  virtual double partial_mean(double z) const = 0;
-  virtual double deviation() const = 0;
 };
 
 std::shared_ptr<const SphericalLaw> spherical_normal();
@@ -76,18 +64,18 @@ class EllipticalModel final : public ModelCore, public JointDensity {
   }
   std::string lack_of_density() const override;
   const JointDensity& density() const override { return *this; }
-  bool has_closed_form(const MeasureParts& measure) const override;
-  Estimate closed_form(const MeasureParts& measure, std::span<const double> scales,
+  bool has_closed_form(const MeasureCore& measure) const override {
+    return measure.has_closed_form(*law_);
+  }
+  Estimate closed_form(const MeasureCore& measure, std::span<const double> scales,
                        Runner& runner) const override;
 
   void scores(std::size_t n, Columns draws, Columns out) const override;
-  std::string objection_to_parts() const override { return law_->objection_to_parts(); }
+  std::string objection_to_ibp() const override { return law_->objection_to_ibp(); }
   void coupling(std::size_t n, Columns latent, Columns draws, double* out) const override;
   Marginal rough_marginal(std::size_t unit) const override;
 
  private:
-  double standard_risk(const MeasureParts& measure, Runner& runner) const;
-
   std::vector<double> location_;
   Dispersion dispersion_;
   std::shared_ptr<const SphericalLaw> law_;

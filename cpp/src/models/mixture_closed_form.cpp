@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "measures/level.hpp"
-#include "models/distorted_mean.hpp"
+#include "core/level.hpp"
+#include "measures/distorted_mean.hpp"
 #include "models/elliptical_model.hpp"
 #include "models/mixture_model.hpp"
 
@@ -123,7 +123,7 @@ class MixedTotal {
 
 }  // namespace
 
-Estimate MixtureModel::closed_form(const MeasureParts& measure, std::span<const double> scales,
+Estimate MixtureModel::closed_form(const MeasureCore& measure, std::span<const double> scales,
                                    Runner& runner) const {
   std::vector<Loading> loadings;
   loadings.reserve(covariances_.size());
@@ -140,14 +140,14 @@ Estimate MixtureModel::closed_form(const MeasureParts& measure, std::span<const 
 
   Estimate estimate;
   estimate.per_unit.resize(units());
-  if (measure.family == Family::std_dev) {
-    total.add_deviation(measure.parameter, estimate.per_unit);
-  } else if (measure.family == Family::var) {
-    total.regress(total.quantile(measure.parameter), estimate.per_unit);
-  } else if (const auto terms = measure.distortion->shortfall_terms(); !terms.empty()) {
+  if (measure.deviations() > 0) {
+    total.add_deviation(measure.deviations(), estimate.per_unit);
+  } else if (measure.is_var()) {
+    total.regress(total.quantile(measure.level()), estimate.per_unit);
+  } else if (const auto terms = measure.distortion()->shortfall_terms(); !terms.empty()) {
     for (const ShortfallTerm& term : terms) total.add_shortfall(term, estimate.per_unit);
   } else {
-    estimate.per_unit = distorted_mean(total.regression(units()), *measure.distortion, runner);
+    estimate.per_unit = distorted_mean(total.regression(units()), *measure.distortion(), runner);
   }
   estimate.total = dot(estimate.per_unit, scales);
   return estimate;

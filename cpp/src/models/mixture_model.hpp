@@ -21,10 +21,10 @@ class MixtureModel final : public ModelCore, public JointDensity {
   void draw(Drivers& drivers, Columns draws) const override;
   std::string lack_of_density() const override;
   const JointDensity& density() const override { return *this; }
-  bool has_closed_form(const MeasureParts& measure) const override {
-    return measure.distortion || measure.family == Family::std_dev;
+  bool has_closed_form(const MeasureCore& measure) const override {
+    return measure.distortion() != nullptr || measure.deviations() > 0;
   }
-  Estimate closed_form(const MeasureParts& measure, std::span<const double> scales,
+  Estimate closed_form(const MeasureCore& measure, std::span<const double> scales,
                        Runner& runner) const override;
 
   void scores(std::size_t n, Columns draws, Columns out) const override;

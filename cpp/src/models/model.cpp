@@ -50,7 +50,7 @@ void fill_with_draws(const ModelCore& model, std::span<T> out, std::uint64_t see
 
 }  // namespace
 
-Estimate ModelCore::closed_form(const MeasureParts& /*measure*/, std::span<const double> /*scales*/,
+Estimate ModelCore::closed_form(const MeasureCore& /*measure*/, std::span<const double> /*scales*/,
                                 Runner& /*runner*/) const {
   throw std::logic_error("this model has no closed form");
 }

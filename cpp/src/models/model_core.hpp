@@ -9,7 +9,7 @@
 #include "copulas/copula_core.hpp"
 #include "core/estimate.hpp"
 #include "core/runner.hpp"
-#include "riskalloc/measures/measure.hpp"
+#include "measures/measure_core.hpp"
 #include "riskalloc/models/model.hpp"
 
 namespace riskalloc::detail {
@@ -51,7 +51,7 @@ class JointDensity {
     fill(n, 1, out);
   }
   /// Why the scores and ends do not describe the density in full, or nothing.
-  virtual std::string objection_to_parts() const { return ""; }
+  virtual std::string objection_to_ibp() const { return ""; }
 
   /// The log density is the sum of these terms over the units, plus `coupling` of their `latent`s.
   virtual void own_term(std::size_t n, std::size_t /*unit*/, const double* x, Columns /*draws*/,
@@ -90,8 +90,8 @@ class ModelCore {
   virtual std::string lack_of_density() const = 0;
   virtual const JointDensity& density() const = 0;
 
-  virtual bool has_closed_form(const MeasureParts& /*measure*/) const { return false; }
-  virtual Estimate closed_form(const MeasureParts& measure, std::span<const double> scales,
+  virtual bool has_closed_form(const MeasureCore& /*measure*/) const { return false; }
+  virtual Estimate closed_form(const MeasureCore& measure, std::span<const double> scales,
                                Runner& runner) const;
 };
 

@@ -105,7 +105,7 @@ class SphericalRadius final : public SphericalLaw {
     return exact_->traits().has_atoms ? "the radius has atoms, so there is no joint density" : "";
   }
 
-  std::string objection_to_parts() const override {
+  std::string objection_to_ibp() const override {
     const auto matters = [&](double end, Tails near, Tails nearer) {
       const double shrinks =
           (quantile_of(*exact_, near) - end) / (quantile_of(*exact_, nearer) - end);

@@ -4,12 +4,11 @@
 #include <functional>
 
 #include "core/estimate.hpp"
-#include "riskalloc/measures/measure.hpp"
 #include "scenarios/influence.hpp"
 
 namespace riskalloc::detail {
 
-/// What an estimator decides from the totals alone.
+/// What a measure or an estimator decides from the totals alone.
 struct Plan {
   const Ranking* ranking;
   RankWeights weights;
@@ -21,20 +20,14 @@ struct Plan {
   bool kinked = false;
 };
 
-/// The exact Euler allocation of the sample.
-Plan plan_distortion(Sample& sample, const MeasureParts& measure, bool with_errors);
-Plan plan_std_dev(Sample& sample, double multiple);
-Plan plan_entropic_var(Sample& sample, double alpha);
-Plan plan_expectile(Sample& sample, double level);
+Plan with_total(const Ranking& ranking, RankWeights weights, double total);
 
-Plan plan_window(Sample& sample, double alpha, const methods::Window& window);
-Plan plan_kernel(Sample& sample, double alpha, const methods::Kernel& kernel);
-Plan plan_cornish_fisher(Sample& sample, const MeasureParts& measure);
-Plan plan_blocks(Sample& sample, std::size_t copies);
+/// For weights around the quantile `total`, which is estimated or given.
+Plan near_quantile(Sample& sample, const Ranking& ranking, RankWeights weights, double exceedance,
+                   double total, bool estimated);
 
-/// The two estimators whose weights differ from unit to unit.
-Estimate directional_blocks(Sample& sample, std::size_t copies);
-Estimate kernel_score(Sample& sample, double alpha, const Bandwidth& bandwidth);
+/// Records how many rows lie in a tail.
+void describe_tail(const Ranking& ranking, double exceedance, Estimate& estimate);
 
 /// The mean and deviation of the totals in a whole ranking.
 struct Spread {

@@ -5,7 +5,7 @@
 #include <ranges>
 #include <utility>
 
-#include "measures/level.hpp"
+#include "core/level.hpp"
 
 namespace riskalloc::detail {
 namespace {

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "riskalloc/core/kind.hpp"
 #include "riskalloc/core/matrix.hpp"
 #include "scenarios/ranking.hpp"
 
@@ -34,8 +35,8 @@ using StoredColumns = std::vector<StoredColumn>;
 /// need, so one set of estimators serves tables, simulations, resamples and remote chunks.
 class Sample {
  public:
-  Sample(std::size_t rows, std::vector<double> scales, Runner& runner)
-      : rows_(rows), scales_(std::move(scales)), runner_(runner) {}
+  Sample(std::size_t rows, std::vector<double> scales, Kind kind, Runner& runner)
+      : rows_(rows), scales_(std::move(scales)), kind_(kind), runner_(runner) {}
   Sample(const Sample&) = delete;
   Sample& operator=(const Sample&) = delete;
   virtual ~Sample() = default;
@@ -43,6 +44,8 @@ class Sample {
   std::size_t rows() const { return rows_; }
   std::size_t units() const { return scales_.size(); }
   std::span<const double> scales() const { return scales_; }
+  /// Of the values. The scales have it applied already.
+  Kind kind() const { return kind_; }
   Runner& runner() const { return runner_; }
 
   /// The ranking down to an exceedance probability. Asking deeper replaces the earlier one.
@@ -86,6 +89,7 @@ class Sample {
 
   std::size_t rows_;
   std::vector<double> scales_;
+  Kind kind_;
   Runner& runner_;
   std::optional<Ranking> ranking_;
   bool may_merge_rows_ = true;

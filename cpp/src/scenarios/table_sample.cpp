@@ -4,6 +4,7 @@
 #include <array>
 #include <limits>
 
+#include "riskalloc/core/options.hpp"
 #include "scenarios/table_passes.hpp"
 
 namespace riskalloc::detail {
@@ -25,9 +26,9 @@ RowMasses table_masses(std::size_t rows, std::size_t columns,
   return {rows, rows, probabilities, checked_mass("probabilities", probabilities)};
 }
 
-TableSample::TableSample(const TableView& table, const std::vector<double>& scales,
+TableSample::TableSample(const TableView& table, const std::vector<double>& exposures, Kind kind,
                          std::span<const double> probabilities, Runner& runner)
-    : Sample(table.rows(), scales, runner),
+    : Sample(table.rows(), loss_scales(exposures, table.columns(), kind), kind, runner),
       columns_(table),
       portfolio_(table),
       masses_(table_masses(table.rows(), table.columns(), probabilities)),
@@ -36,7 +37,7 @@ TableSample::TableSample(const TableView& table, const std::vector<double>& scal
 
 TableSample::TableSample(const TableView& candidates, const TableView& portfolio,
                          std::span<const double> probabilities, Runner& runner)
-    : Sample(portfolio.rows(), std::vector<double>(candidates.columns(), 1.0), runner),
+    : Sample(portfolio.rows(), std::vector<double>(candidates.columns(), 1.0), Kind::loss, runner),
       columns_(candidates),
       portfolio_(portfolio),
       portfolio_scales_(portfolio.columns(), 1.0),

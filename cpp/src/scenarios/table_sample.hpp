@@ -13,8 +13,7 @@ namespace riskalloc::detail {
 /// A table in memory, dense or sparse.
 class TableSample final : public Sample {
  public:
-  /// Rows are ranked by the totals of `table`, with `scales` applied.
-  TableSample(const TableView& table, const std::vector<double>& scales,
+  TableSample(const TableView& table, const std::vector<double>& exposures, Kind kind,
               std::span<const double> probabilities, Runner& runner);
   /// The columns are those of `candidates`; rows are ranked by the totals of `portfolio`.
   TableSample(const TableView& candidates, const TableView& portfolio,

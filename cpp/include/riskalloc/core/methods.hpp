@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <variant>
@@ -10,6 +11,10 @@
 #include "riskalloc/core/matrix.hpp"
 
 namespace riskalloc {
+namespace detail {
+class Estimator;
+using EstimatorPtr = std::unique_ptr<const Estimator>;
+}  // namespace detail
 
 /// How to choose the covariance of a Gaussian kernel.
 enum class BandwidthRule : std::uint8_t { normal_scale, cross_validated, cross_validated_diagonal };
@@ -22,7 +27,9 @@ namespace methods {
 struct Automatic {};
 
 /// The exact Euler allocation of the sample.
-struct Empirical {};
+struct Empirical {
+  friend detail::EstimatorPtr estimator_of(const Empirical& settings);
+};
 
 /// The mean of the rows between the levels alpha - delta and alpha + delta.
 struct Window {
@@ -30,27 +37,36 @@ struct Window {
   std::optional<double> var = {};
   /// Averages each unit's share of its row's total instead, and scales the result to VaR.
   bool ratios = false;
+  friend detail::EstimatorPtr estimator_of(const Window& settings);
 };
 
 /// Local linear regression of each unit on the total.
 struct Kernel {
   /// The deviation of a Gaussian kernel, in units of the total.
   std::optional<double> bandwidth = {};
+  friend detail::EstimatorPtr estimator_of(const Kernel& settings);
 };
 
 /// Integration by parts with the score of a kernel density estimate of the tail.
 struct KernelScore {
   Bandwidth bandwidth = BandwidthRule::normal_scale;
+  friend detail::EstimatorPtr estimator_of(const KernelScore& settings);
 };
 
 /// MinVaR(n) from the worst row of each run of n rows.
-struct Blocks {};
+struct Blocks {
+  friend detail::EstimatorPtr estimator_of(const Blocks& settings);
+};
 
 /// VaR and ES from the first four moments.
-struct CornishFisher {};
+struct CornishFisher {
+  friend detail::EstimatorPtr estimator_of(const CornishFisher& settings);
+};
 
 /// No simulation, for elliptical models and normal mixtures.
-struct ClosedForm {};
+struct ClosedForm {
+  friend detail::EstimatorPtr estimator_of(const ClosedForm& settings);
+};
 
 /// Integration by parts.
 struct IBP {
@@ -59,32 +75,38 @@ struct IBP {
   std::optional<std::vector<std::size_t>> index = {};
   bool localize = true;
   bool additive = true;
+  friend detail::EstimatorPtr estimator_of(const IBP& settings);
 };
 
 /// The ratio of Malliavin weights, without boundary terms.
 struct Malliavin {
   std::optional<double> var = {};
+  friend detail::EstimatorPtr estimator_of(const Malliavin& settings);
 };
 
 struct ImportanceSampling {
   /// Added to the model's standard normal drivers: one value for all, or one each. Learned if
   /// empty.
   std::vector<double> shift = {};
+  friend detail::EstimatorPtr estimator_of(const ImportanceSampling& settings);
 };
 
 /// Markov chains on the plane where the total equals VaR.
 struct MCMC {
   std::optional<double> var = {};
   std::optional<std::size_t> chains = {};
+  friend detail::EstimatorPtr estimator_of(const MCMC& settings);
 };
 
 /// Conditional Monte Carlo on scrambled Sobol points, with a learned tilt.
 struct Conditional {
   std::optional<double> var = {};
+  friend detail::EstimatorPtr estimator_of(const Conditional& settings);
 };
 
 }  // namespace methods
 
+/// The one list of estimators. Each defines `estimator_of` in its own files.
 using Method =
     std::variant<methods::Automatic, methods::Empirical, methods::Window, methods::Kernel,
                  methods::KernelScore, methods::Blocks, methods::CornishFisher, methods::ClosedForm,
@@ -93,14 +115,4 @@ using Method =
 
 std::string name_of(const Method& method);
 
-namespace detail {
-
-/// Throws if a setting is out of range whatever the source and measure.
-void check_settings(const Method& method);
-
-/// Throws "<method> does not apply: <reason>", with a list of those that do.
-[[noreturn]] void refuse(const Method& method, const std::string& reason,
-                         const std::vector<Method>& alternatives);
-
-}  // namespace detail
 }  // namespace riskalloc

@@ -6,12 +6,10 @@
 #include <vector>
 
 #include "riskalloc/core/execution.hpp"
+#include "riskalloc/core/kind.hpp"
 #include "riskalloc/core/methods.hpp"
 
 namespace riskalloc {
-
-/// Whether a source's positive numbers are losses or gains.
-enum class Kind : std::uint8_t { loss, pnl };
 
 /// How weight is shared among scenarios whose totals tie.
 enum class Rule : std::uint8_t { linear, directional };

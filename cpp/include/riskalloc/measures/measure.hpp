@@ -10,29 +10,17 @@
 
 namespace riskalloc {
 namespace detail {
-
-enum class Family : std::uint8_t { var, es, distortion, std_dev, entropic_var, expectile };
-
-struct MeasureParts {
-  Family family;
-  /// The level or multiple; 0 for a general distortion.
-  double parameter;
-  /// Null for the families that are no distortion.
-  std::shared_ptr<const Distortion> distortion;
-  /// The whole n of a MinVaR(n), else 0.
-  double copies = 0;
-};
-
-}  // namespace detail
+class MeasureCore;
+}
 
 /// An immutable risk measure, cheap to copy. Build one with the functions below.
 class Measure {
  public:
-  explicit Measure(detail::MeasureParts parts) : parts_(std::move(parts)) {}
+  explicit Measure(std::shared_ptr<const detail::MeasureCore> core) : core_(std::move(core)) {}
 
  private:
-  friend const detail::MeasureParts& parts_of(const Measure& measure) { return measure.parts_; }
-  detail::MeasureParts parts_;
+  friend const detail::MeasureCore& core_of(const Measure& measure) { return *measure.core_; }
+  std::shared_ptr<const detail::MeasureCore> core_;
 };
 
 namespace detail {

@@ -1,0 +1,222 @@
+// Conditioning on everything but the common factor. With many dependent units, no one of them can
+// move the total far, so few draws would count if a unit were integrated out. But if every loss
+// rises with the factor, each draw has one position of it at which the total is v. The draw's
+// weight on the plane is the factor's density there over the total's slope, and in the tail it is
+// the probability beyond.
+
+#include <cmath>
+
+#include "estimators/conditional/job.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+/// The search stops when, in every draw, the last two totals miss their target by this part of the
+/// tail's own scale in the geometric mean. Interpolation leaves errors far below its square.
+constexpr double kTolerance = 0.01;
+constexpr int kMostSteps = 100;
+
+class FactorPass final : public ConditionalPass {
+ public:
+  FactorPass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers)
+      : ConditionalPass(setup, job, drivers),
+        slider_(setup.factorisation->slider(setup.model.laws(), setup.scales)),
+        latest_(d_),
+        previous_(d_),
+        fresh_(d_) {}
+
+  void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) override {
+    n_ = drivers_.count();
+    slider_->hold(drivers_);
+    search();
+    if (with_sides) {
+      add_plane(-job_.step, 1, sums);
+      add_plane(job_.step, 2, sums);
+    }
+    add_plane(0, 0, sums);
+    Lanes tail;
+    each(n_, [&](std::size_t i) { tail[i] = beyond_[i] * drivers_.factor_ratios[i]; });
+    sums.exceedance() += sum_of(n_, tail);
+    if (trace != nullptr) {
+      trace->plane.insert(trace->plane.end(), weight_.values, weight_.values + n_);
+      trace->tail.insert(trace->tail.end(), tail.values, tail.values + n_);
+      trace->roots += math().dot(n_, weight_, root_);
+      trace->slopes += math().dot(n_, weight_, slope_);
+    }
+    if (job_.shortfall) add_tail(tail, sums);
+  }
+
+ private:
+  /// Evaluates some draws at new positions, keeping their two evaluations before.
+  void visit(std::span<const std::uint16_t> draws, const double* positions) {
+    const std::size_t count = draws.size();
+    Lanes packed;
+    Lanes gaps;
+    for (std::size_t k = 0; k < count; ++k) packed[k] = positions[draws[k]];
+    slider_->values_at(draws, packed, fresh_);
+    fill(count, -job_.total, gaps);
+    for (const std::size_t j : setup_.active)
+      add_multiple(count, setup_.scales[j], fresh_[j], gaps);
+    if (!std::isfinite(sum_of(count, gaps)))
+      throw Unserved("its tails are so heavy that a tilted draw overflows");
+    const auto push = [&](std::array<Lanes, 3>& history, const double* newest) {
+      for (std::size_t k = 0; k < count; ++k) {
+        history[0][draws[k]] =
+            std::exchange(history[1][draws[k]], std::exchange(history[2][draws[k]], newest[k]));
+      }
+    };
+    push(at_, packed);
+    push(gap_, gaps);
+    if (count == n_) {
+      std::swap(previous_, latest_);
+      std::swap(latest_, fresh_);
+      return;
+    }
+    for (std::size_t j = 0; j < d_; ++j) {
+      for (std::size_t k = 0; k < count; ++k)
+        previous_[j][draws[k]] = std::exchange(latest_[j][draws[k]], fresh_[j][k]);
+    }
+  }
+
+  /// The secant method, within a bracket. Positions stay a little apart, to give slopes.
+  void search() {
+    const double close = kTolerance * job_.root.scale;
+    Lanes next;
+    Lanes low;
+    Lanes high;
+    fill(n_, job_.root.position, next);
+    fill(n_, 0, escaped_);
+    fill(n_, -kInfinity, low);
+    fill(n_, kInfinity, high);
+    std::vector<std::uint16_t> open(all_places(n_).begin(), all_places(n_).end());
+    for (int step = 0; step < kMostSteps; ++step) {
+      visit(open, next);
+      Lanes unsettled;
+      each(n_, [&, at = at_[2].values, gap = gap_[2].values, at_before = at_[1].values,
+                gap_before = gap_[1].values, guess = job_.root.slope](std::size_t i) {
+        low[i] = either(gap[i] < 0, larger(low[i], at[i]), low[i]);
+        high[i] = either(gap[i] < 0, high[i], smaller(high[i], at[i]));
+        const double slope =
+            either(step == 0, guess, (gap[i] - gap_before[i]) / (at[i] - at_before[i]));
+        const double size = std::abs(gap[i]) / larger(slope, 1e-300);
+        const double move = smaller(size, 1 + 0.5 * std::abs(at[i]));
+        const double secant = at[i] + either(gap[i] < 0, move, -move);
+        const bool crawls = (step > 6) & (step % 2 == 1) & (high[i] - low[i] < kInfinity) &
+                            (std::abs(gap[i]) > close);
+        const double chosen =
+            either((secant < low[i]) | (secant > high[i]) | crawls, (low[i] + high[i]) / 2, secant);
+        const double apart = 1e-5 * (1 + std::abs(at[i]));
+        const bool crowded =
+            (std::abs(chosen - at[i]) < apart) | (std::abs(chosen - at_before[i]) < apart);
+        const double aside =
+            either(std::abs(at_before[i] - at[i] - 2 * apart) < apart, -2 * apart, 2 * apart);
+        next[i] = either(crowded, at[i] + aside, chosen);
+        const double allowed = close + 3 * apart * slope;
+        const double worse = larger(std::abs(gap_before[i]), std::abs(gap[i]));
+        unsettled[i] = either(
+            (worse < 15 * allowed) & (std::abs(gap_before[i] * gap[i]) < allowed * allowed), 0, 1);
+      });
+      if (step >= 8) release_escaped(unsettled);
+      if (step >= 2) std::erase_if(open, [&](std::size_t i) { return unsettled[i] == 0; });
+      if (open.empty()) return;
+    }
+    throw Unserved("the total is too flat or too steep in the common factor");
+  }
+
+  /// A draw whose units are so extreme that no likely position reaches the plane has no weight on
+  /// it.
+  void release_escaped(double* unsettled) {
+    slider_->law_at(at_[2], within_, beyond_, weight_);
+    for (std::size_t i = 0; i < n_; ++i) {
+      if ((gap_[2][i] < 0 ? beyond_[i] : within_[i]) > 1e-30) continue;
+      escaped_[i] = 1;
+      unsettled[i] = 0;
+    }
+  }
+
+  /// The total is a parabola through the last three evaluations, and values are lines through two.
+  void add_plane(double offset, std::size_t plane, ConditionalSums& sums) {
+    each(n_, [&, a = at_[0].values, b = at_[1].values, c = at_[2].values, at_a = gap_[0].values,
+              at_b = gap_[1].values, at_c = gap_[2].values](std::size_t i) {
+      const double secant = (at_c[i] - at_b[i]) / (c[i] - b[i]);
+      const bool distinct = std::abs(c[i] - a[i]) > 0.01 * std::abs(c[i] - b[i]);
+      const double bend =
+          either(distinct, (secant - (at_b[i] - at_a[i]) / (b[i] - a[i])) / (c[i] - a[i]), 0);
+      const double move = (offset - at_c[i]) / secant;
+      const double change = bend * (2 * move + c[i] - b[i]);
+      share_[i] = move / (b[i] - c[i]);
+      slope_[i] = secant + either(std::abs(change) < 0.5 * secant, change, 0);
+      root_[i] = c[i] + move -
+                 either(std::abs(change) < 0.5 * secant,
+                        bend * move * (move + c[i] - b[i]) / slope_[i], 0);
+    });
+    each(n_, [&, last = at_[2].values](std::size_t i) {
+      root_[i] = either(escaped_[i] > 0, last[i], root_[i]);
+      share_[i] = either(escaped_[i] > 0, 0, share_[i]);
+      slope_[i] = either(escaped_[i] > 0, 1, slope_[i]);
+    });
+    if (!std::isfinite(sum_of(n_, root_)))
+      throw Unserved("the total is too flat in the common factor");
+    slider_->law_at(root_, within_, beyond_, weight_);
+    each(n_, [&](std::size_t i) {
+      weight_[i] *= (1 - escaped_[i]) * drivers_.factor_ratios[i] / slope_[i];
+    });
+    sums.density(plane) += sum_of(n_, weight_);
+    add_values(weight_, sums.on_plane(plane));
+  }
+
+  void add_values(const double* weight, std::span<double> sums) {
+    Lanes of_latest;
+    Lanes of_previous;
+    each(n_, [&](std::size_t i) {
+      of_previous[i] = weight[i] * share_[i];
+      of_latest[i] = weight[i] - of_previous[i];
+    });
+    for (std::size_t j = 0; j < d_; ++j) {
+      sums[j] += math().dot(n_, latest_[j], of_latest) + math().dot(n_, previous_[j], of_previous);
+    }
+  }
+
+  void add_tail(const double* tail, ConditionalSums& sums) {
+    Lanes u;
+    Lanes far;
+    Lanes near;
+    Lanes weight;
+    drivers_.extra_uniform(u, far);
+    math().log(n_, u, u);
+    draw_beyond(n_, setup_.heaviest, u, beyond_, within_, far, near, weight);
+    each(n_, [&](std::size_t i) {
+      weight[i] *= tail[i];
+      u[i] = tail[i] - weight[i];
+    });
+    add_values(u, sums.in_tail());
+    slider_->position_at(near, far, u);
+    slider_->values_at(all_places(n_), u, latest_);
+    for (std::size_t j = 0; j < d_; ++j) sums.in_tail()[j] += math().dot(n_, latest_[j], weight);
+  }
+
+  /// The last three positions, oldest first, and the total's distance from its target at each.
+  std::array<Lanes, 3> at_{};
+  std::array<Lanes, 3> gap_{};
+  Lanes escaped_{};
+  /// At the latest plane.
+  Lanes root_{};
+  Lanes slope_{};
+  Lanes share_{};
+  Lanes weight_{};
+  Lanes within_{};
+  Lanes beyond_{};
+  std::unique_ptr<FactorSlider> slider_;
+  Block latest_;
+  Block previous_;
+  Block fresh_;
+};
+
+}  // namespace
+
+std::unique_ptr<ConditionalPass> factor_pass(const ConditionalSetup& setup,
+                                             const ConditionalJob& job, TiltedDrivers& drivers) {
+  return std::make_unique<FactorPass>(setup, job, drivers);
+}
+
+}  // namespace riskalloc::detail

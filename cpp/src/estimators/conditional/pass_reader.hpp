@@ -1,0 +1,141 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+
+#include "estimators/conditional/pilot.hpp"
+
+namespace riskalloc::detail {
+
+/// One pass: the sums of each scramble, and what they say near the total aimed at.
+class PassReader {
+ public:
+  PassReader(const Simulation& simulation, const Aim& aim, double share)
+      : job_(aim.job),
+        scales_(aim.setup->scales),
+        d_(scales_.size()),
+        all_(d_),
+        scrambles_(job_.scrambles(), all_) {
+    simulation.run(job_, job_.task(aim.setup),
+                   {job_.scrambles() * job_.segments, job_.draws, share},
+                   [&](std::size_t task, std::span<const double> sums) {
+                     scrambles_[task / job_.segments].add(sums);
+                     all_.add(sums);
+                   });
+    if (!(all_.density(0) > 0 && all_.density(1) > 0 && all_.density(2) > 0)) {
+      throw Unserved("too few draws reach the plane where the total is VaR");
+    }
+  }
+
+  /// How far VaR lies from the total aimed at, taking the density as exponential nearby.
+  double gap_to(double exceedance) {
+    const double linear = (all_.exceedance() - exceedance * all_.draws()) / all_.density(0);
+    const double rate = std::log(all_.density(2) / all_.density(1)) / (2 * job_.step);
+    return std::abs(rate * linear) < 1e-12 ? linear
+                                           : std::log1p(std::max(rate * linear, -0.9)) / rate;
+  }
+
+  /// The contributions to VaR, which lies `gap` beyond the total aimed at unless that was given.
+  Estimate var(std::optional<double> gap) {
+    Estimate estimate = blank();
+    const double shift = gap.value_or(0);
+    estimate.total = job_.total + shift;
+    for (std::size_t j = 0; j < d_; ++j) estimate.per_unit.push_back(mean(0, j) + shift * slope(j));
+    for (std::size_t r = 0; r < scrambles_.size(); ++r) {
+      ConditionalSums& own = scrambles_[r];
+      const double share = own.draws() / all_.draws();
+      const double excess = own.exceedance() - share * all_.exceedance() -
+                            shift * (own.density(0) - share * all_.density(0));
+      const double moved = estimate.deviations(r, d_) = gap ? excess / all_.density(0) : 0;
+      for (std::size_t j = 0; j < d_; ++j) {
+        const auto error = [&](std::size_t plane) {
+          return (own.on_plane(plane)[j] - mean(plane, j) * own.density(plane)) /
+                 all_.density(plane);
+        };
+        estimate.deviations(r, j) =
+            error(0) + slope(j) * moved + shift * (error(2) - error(1)) / (2 * job_.step);
+      }
+    }
+    return finished(std::move(estimate));
+  }
+
+  /// The sliver between the total aimed at and VaR counts at its middle's contributions.
+  Estimate shortfall(double exceedance, double gap) {
+    Estimate estimate = blank();
+    const double count = exceedance * all_.draws();
+    for (std::size_t j = 0; j < d_; ++j) {
+      const double edge = mean(0, j) + gap / 2 * slope(j);
+      const double beyond = all_.in_tail()[j] - edge * all_.exceedance();
+      estimate.per_unit.push_back(edge + beyond / count);
+      for (std::size_t r = 0; r < scrambles_.size(); ++r) {
+        ConditionalSums& own = scrambles_[r];
+        estimate.deviations(r, j) =
+            (own.in_tail()[j] - edge * own.exceedance() - own.draws() / all_.draws() * beyond) /
+            count;
+      }
+    }
+    estimate.total = dot(scales_, estimate.per_unit);
+    add_up_deviations(estimate.deviations, scales_);
+    return finished(std::move(estimate));
+  }
+
+  /// Whether the bend that a linear correction over `gap` ignores is small beside the errors.
+  bool corrects_well(double gap, const Estimate& estimate) {
+    const std::vector<double> errors = column_norms(estimate.deviations);
+    const double scale = all_.exceedance() / all_.density(0);
+    double bend = 0;
+    double error = 0;
+    for (std::size_t j = 0; j < d_; ++j) {
+      bend = std::max(bend, std::abs(scales_[j] * slope(j)) * gap * gap / (2 * scale));
+      error = std::max(error, std::abs(scales_[j]) * errors[j]);
+    }
+    return std::abs(gap) < 0.5 * scale && (bend < 0.5 * error || std::abs(gap) < 4 * errors[d_]);
+  }
+
+ private:
+  double mean(std::size_t plane, std::size_t j) {
+    return all_.on_plane(plane)[j] / all_.density(plane);
+  }
+  double slope(std::size_t j) { return (mean(2, j) - mean(1, j)) / (2 * job_.step); }
+
+  Estimate blank() const {
+    Estimate estimate;
+    estimate.deviations = Matrix(scrambles_.size() + 1, d_ + 1);
+    return estimate;
+  }
+
+  Estimate finished(Estimate estimate) {
+    const auto count = static_cast<double>(scrambles_.size());
+    for (double& deviation : estimate.deviations.values())
+      deviation *= std::sqrt(count / (count - 1));
+    // No result claims more than the quantile tables, or the search along the factor, are good to.
+    const double floor = job_.moves_factor ? 1e-6 : 1e-10;
+    for (std::size_t j = 0; j < d_; ++j)
+      estimate.deviations(scrambles_.size(), j) = floor * estimate.per_unit[j];
+    estimate.deviations(scrambles_.size(), d_) =
+        dot(scales_, estimate.deviations.row(scrambles_.size()));
+    estimate.degrees_of_freedom = count - 1;
+    estimate.n = job_.draws;
+    estimate.diagnostics = {{"scrambles", count},
+                            {"moves_factor", job_.moves_factor ? 1 : 0},
+                            {"density", all_.density(0) / all_.draws()}};
+    double variance = 0;
+    for (ConditionalSums& own : scrambles_)
+      variance += square(own.density(0) / all_.density(0) - own.draws() / all_.draws());
+    if (variance > square(0.2)) {
+      estimate.warnings.emplace_back(
+          "A few draws carry most of the weight, so the errors cannot be trusted; raise n, or use "
+          "ImportanceSampling().");
+    }
+    return estimate;
+  }
+
+  const ConditionalJob& job_;
+  std::span<const double> scales_;
+  std::size_t d_;
+  ConditionalSums all_;
+  std::vector<ConditionalSums> scrambles_;
+};
+
+}  // namespace riskalloc::detail

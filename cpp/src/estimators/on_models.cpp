@@ -1,0 +1,157 @@
+// Which estimator serves a model and a measure, and how it is run.
+
+#include "estimators/on_models.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "estimators/simulation/simulated_sample.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+/// The most accurate that serves, or null. It skips those named in `failed`.
+EstimatorPtr best_for(const MeasureCore& measure, const Portfolio& portfolio,
+                      std::span<const std::string> failed = {}) {
+  std::vector<EstimatorPtr> estimators = all_estimators();
+  std::ranges::stable_sort(estimators, {}, [&](const auto& one) { return one->accuracy(measure); });
+  for (EstimatorPtr& estimator : estimators) {
+    if (std::ranges::find(failed, estimator->name()) != failed.end()) continue;
+    if (estimator->objection_to_model(measure, portfolio).empty()) return std::move(estimator);
+  }
+  return nullptr;
+}
+
+[[noreturn]] void refuse_model(const Estimator& estimator, const std::string& reason,
+                               const MeasureCore& measure, const Portfolio& portfolio) {
+  std::vector<std::string> names = {estimator.name()};
+  while (const EstimatorPtr next = best_for(measure, portfolio, names)) {
+    names.emplace_back(next->name());
+  }
+  refuse(estimator, reason, {names.begin() + 1, names.end()});
+}
+
+EstimatorPtr model_estimator(const Method& method, const MeasureCore& measure,
+                             const Portfolio& portfolio) {
+  EstimatorPtr estimator = estimator_for(method);
+  if (!estimator) return best_for(measure, portfolio);
+  estimator->check_settings();
+  const std::string reason = estimator->objection_to_model(measure, portfolio);
+  if (!reason.empty()) refuse_model(*estimator, reason, measure, portfolio);
+  return estimator;
+}
+
+/// Throws if the measure is infinite, and returns whether a plain sample of it has infinite
+/// variance.
+bool check_tails(const Portfolio& portfolio, const MeasureCore& measure) {
+  const TailIndices steady = measure.steady_below();
+  bool wild = steady.loss <= 0;
+  for (std::size_t j = 0; j < portfolio.units(); ++j) {
+    const LawTraits traits = portfolio.model.traits(j);
+    const bool upper = !std::signbit(portfolio.scales[j]);
+    const double loss = upper ? traits.upper_index : traits.lower_index;
+    const double gain = upper ? traits.lower_index : traits.upper_index;
+    measure.check_finite({"unit " + std::to_string(j), {loss, gain}, [&] {
+                            return portfolio.model.has_exponential_moment(j, upper);
+                          }});
+    wild = wild || (loss > 0 && loss >= steady.loss) || (gain > 0 && gain >= steady.gain);
+  }
+  return wild;
+}
+
+void check_draws(const Options& options) {
+  if (options.rtol) check_positive("rtol", *options.rtol);
+  if (options.n)
+    check(*options.n >= 100, "n", "at least 100 draws", static_cast<double>(*options.n));
+}
+
+/// One measure of a call.
+struct Request {
+  const Measure& measure;
+  EstimatorPtr estimator;
+  bool has_wild_tails;
+  Estimate estimate = {};
+};
+
+/// The first request, and the later ones that can share its draws.
+std::vector<Request*> batch_from(std::span<Request> requests) {
+  std::vector<Request*> batch = {&requests.front()};
+  const Estimator& first = *requests.front().estimator;
+  if (!first.shares_draws()) return batch;
+  for (Request& request : requests.subspan(1)) {
+    if (std::string_view(request.estimator->name()) == first.name()) batch.push_back(&request);
+  }
+  return batch;
+}
+
+/// An estimator that Automatic chose may give up, and the next best then steps in.
+void serve(std::span<Request* const> batch, const Simulation& simulation, const Options& options,
+           std::vector<std::string> failed = {}) {
+  std::vector<Measure> measures;
+  for (const Request* request : batch) measures.push_back(request->measure);
+  const Estimator& estimator = *batch.front()->estimator;
+  try {
+    std::vector<Estimate> estimates = estimator.all_on_model(simulation, measures, options);
+    for (std::size_t k = 0; k < batch.size(); ++k) batch[k]->estimate = std::move(estimates[k]);
+  } catch (const Unserved& reason) {
+    if (!std::holds_alternative<methods::Automatic>(options.method)) {
+      refuse_model(estimator, reason.what(), core_of(measures.front()), simulation.portfolio());
+    }
+    failed.emplace_back(estimator.name());
+    for (Request* request : batch) {
+      request->estimator = best_for(core_of(request->measure), simulation.portfolio(), failed);
+      serve({&request, 1}, simulation, options, failed);
+      request->estimate.notes.push_back(failed.back() +
+                                        " cannot serve this model: " + reason.what() + ".");
+    }
+  }
+}
+
+}  // namespace
+
+std::vector<Allocation> allocate_model(const Model& model, std::span<const Measure> measures,
+                                       const Options& options, const Remote& remote) {
+  check_draws(options);
+  Runner runner(options.execution);
+  const Simulation simulation(
+      {*core_of(model), loss_scales(options.exposures, model.units(), model.kind()), options.seed,
+       model.kind()},
+      runner, remote);
+  const Portfolio& portfolio = simulation.portfolio();
+  std::vector<Request> requests;
+  for (const Measure& measure : measures) {
+    requests.push_back({measure, model_estimator(options.method, core_of(measure), portfolio),
+                        check_tails(portfolio, core_of(measure))});
+  }
+
+  std::vector<Allocation> results;
+  for (std::size_t k = 0, served = 0; k < requests.size(); ++k) {
+    Request& request = requests[k];
+    if (request.estimate.per_unit.empty()) {
+      const std::vector<Request*> batch = batch_from(std::span(requests).subspan(k));
+      served += batch.size();
+      runner.limit_progress(static_cast<double>(served) / static_cast<double>(requests.size()));
+      serve(batch, simulation, options);
+    }
+    if (request.has_wild_tails && !request.estimator->tames_heavy_tails()) {
+      request.estimate.warnings.emplace_back(
+          "For these tails the estimator has infinite variance: it tends to be low, and its errors "
+          "too small. Conditional() and ClosedForm() do not suffer from this, where they apply.");
+    }
+    results.push_back(finish(std::move(request.estimate), portfolio.scales, model.kind(),
+                             request.estimator->name()));
+  }
+  return results;
+}
+
+Task unpack_job(const ModelCore& model, std::span<const double> packed) {
+  PackedJob job(model, packed);
+  if (Task task = job.as<CollectJob>()) return task;
+  if (Task task = job.as<SumJob>()) return task;
+  for (const EstimatorPtr& estimator : all_estimators()) {
+    if (Task task = estimator->unpack(job)) return task;
+  }
+  fail("unknown job; the workers must run the same release of riskalloc");
+}
+
+}  // namespace riskalloc::detail

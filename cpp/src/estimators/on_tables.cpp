@@ -1,0 +1,95 @@
+#include "estimators/on_tables.hpp"
+
+#include <string>
+
+#include "estimators/tables/row_estimator.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+void check_table_options(const Options& options) {
+  if (options.n || options.rtol) {
+    fail(std::string(options.n ? "n" : "rtol") +
+         " applies to simulated models; a table is used whole");
+  }
+}
+
+}  // namespace
+
+EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
+                             const Sample& sample) {
+  EstimatorPtr estimator = estimator_for(method);
+  if (!estimator) return estimator_of(methods::Empirical{});
+  estimator->check_settings();
+  const std::string reason = estimator->objection_to_table(measure, sample);
+  if (reason.empty()) return estimator;
+  std::vector<std::string> serving;
+  for (const EstimatorPtr& other : all_estimators()) {
+    if (other->objection_to_table(measure, sample).empty()) serving.emplace_back(other->name());
+  }
+  refuse(*estimator, reason, serving);
+}
+
+std::vector<Allocation> allocate_sample(Sample& sample, std::span<const Measure> measures,
+                                        const Options& options) {
+  check_table_options(options);
+  if (measures.empty()) return {};
+  const bool with_errors = options.standard_errors;
+  if (with_errors && sample.rows() < 3) fail("standard errors need at least 3 rows");
+  EstimatorPtr estimator;
+  for (const Measure& measure : measures)
+    estimator = table_estimator(options.method, core_of(measure), sample);
+  sample.ranked(depth_for(measures, *estimator, sample.rows(), with_errors));
+
+  std::vector<Allocation> results;
+  for (const Measure& measure : measures) {
+    Estimate estimate = estimator->on_table(sample, core_of(measure), options.rule, with_errors);
+    estimate.n = sample.rows();
+    if (with_errors && estimate.deviations.empty()) {
+      use_replicates(bootstrap_replicates(sample, core_of(measure), *estimator, options, {}),
+                     estimate);
+    }
+    if (const auto tail = estimate.diagnostics.find("tail_count");
+        with_errors && tail != estimate.diagnostics.end() && tail->second < 10) {
+      estimate.warnings.push_back("Only " + rounded(tail->second) +
+                                  " rows lie in the tail, too few for the standard errors to be "
+                                  "trusted; use more rows or a lower level.");
+    }
+    results.push_back(
+        finish(std::move(estimate), sample.scales(), sample.kind(), estimator->name()));
+  }
+  return results;
+}
+
+std::vector<double> risk_of_sample(Sample& sample, std::span<const Measure> measures,
+                                   const Options& options) {
+  check_table_options(options);
+  std::vector<double> totals;
+  for (const Measure& measure : measures) {
+    const EstimatorPtr estimator = table_estimator(options.method, core_of(measure), sample);
+    sample.ranked(depth_for(measures, *estimator, sample.rows(), false));
+    Estimate estimate{.total = estimator->total_on_table(sample, core_of(measure))};
+    totals.push_back(finish(std::move(estimate), {}, Kind::loss, estimator->name()).total);
+  }
+  return totals;
+}
+
+std::vector<double> weights_of_sample(Sample& sample, const Measure& measure,
+                                      const Options& options) {
+  const EstimatorPtr estimator = table_estimator(options.method, core_of(measure), sample);
+  const auto* by_rows = dynamic_cast<const RowEstimator*>(estimator.get());
+  if (by_rows == nullptr || options.rule == Rule::directional) {
+    fail(std::string(by_rows == nullptr ? estimator->name() : "the directional rule") +
+         " weighs the scenarios differently for each unit, so it has no scenario weights");
+  }
+  check_memory("a weight for every row", 8 * static_cast<double>(sample.rows()));
+  sample.keep_rows_apart();
+  const Plan plan = by_rows->plan(sample, core_of(measure), false);
+  std::vector<double> weights(sample.rows());
+  for (std::size_t k = plan.weights.first(); k < plan.weights.last(); ++k) {
+    weights[(*plan.ranking)[k].row()] = plan.weights.at(k);
+  }
+  return weights;
+}
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,87 @@
+#include "estimators/simulation/simulation.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+namespace riskalloc::detail {
+
+std::vector<std::size_t> Portfolio::active() const {
+  std::vector<std::size_t> held;
+  for (std::size_t j = 0; j < units(); ++j) {
+    if (scales[j] != 0) held.push_back(j);
+  }
+  return held;
+}
+
+void Simulation::run_tasks(const Numbers& packed, const Task& task, const JobSize& size,
+                           const Merge& merge, const Input& input) const {
+  runner_.begin_stage(size.draws, size.share);
+  const Input input_or_none = input ? input : [](std::size_t) { return Numbers(); };
+  if (remote_ && size.share > 0) {
+    remote_(packed, size.tasks, input_or_none, [&](std::size_t k, std::span<const double> result) {
+      merge(k, result);
+      runner_.advance(size.draws / size.tasks);
+    });
+    return;
+  }
+  // Results wait only until their wave is merged, so memory does not grow with the number of tasks.
+  const std::size_t wave = std::max<std::size_t>(32, 4 * runner_.threads());
+  const std::size_t work_per_task = 20 * portfolio_.units() * (size.draws / size.tasks);
+  for (std::size_t first = 0; first < size.tasks; first += wave) {
+    std::vector<Numbers> results(std::min(wave, size.tasks - first));
+    runner_.run(results.size(), results.size() * work_per_task, [&](std::size_t k) {
+      results[k] = task(first + k, input_or_none(first + k), runner_);
+    });
+    for (std::size_t k = 0; k < results.size(); ++k) merge(first + k, results[k]);
+  }
+}
+
+std::vector<Estimate> run_to_tolerance(
+    const DrawPlan& plan, const Options& options, std::span<const double> scales,
+    const std::function<std::vector<Estimate>(const Attempt&)>& estimate) {
+  if (!options.rtol) return estimate({0, options.n.value_or(plan.usual), 0.99});
+  const double target = *options.rtol;
+  const std::size_t cap = options.n.value_or(plan.most);
+  double previous = kInfinity;
+  int stalls = 0;
+  for (Attempt attempt{0, std::min(plan.first, cap), 0.02};; ++attempt.number) {
+    std::vector<Estimate> estimates = estimate(attempt);
+    double error = 0;
+    for (const Estimate& one : estimates) error = std::max(error, relative_error(one, scales));
+    stalls = error > 0.8 * previous ? stalls + 1 : 0;
+    previous = error;
+    if (error <= target || attempt.draws == cap || (stalls >= 3 && error > 4 * target)) {
+      for (Estimate& one : estimates) {
+        const double own = one.diagnostics["relative_error"] = relative_error(one, scales);
+        if (own <= target) continue;
+        one.warnings.push_back(
+            "rtol = " + rounded(target) + " was not met: after " + std::to_string(attempt.draws) +
+            " draws the relative error is " + rounded(own) +
+            (attempt.draws == cap ? "; raise n."
+                                  : " and has stopped falling; try another method."));
+      }
+      return estimates;
+    }
+    // Aiming below the target makes a narrow, lucky pass rare, which would understate the error.
+    const double needed = std::pow(1.3 * error / target, 1 / plan.rate);
+    const double growth = needed > 64 ? 8 : std::max(2.0, needed);
+    const double draws = std::ceil(growth * static_cast<double>(attempt.draws) / 8192) * 8192;
+    attempt.draws = draws < static_cast<double>(cap) ? static_cast<std::size_t>(draws) : cap;
+    attempt.share = attempt.draws == cap ? 0.99 : 0.9 * std::min(1.0, growth / needed);
+  }
+}
+
+Estimate run_one_to_tolerance(const DrawPlan& plan, const Options& options,
+                              std::span<const double> scales,
+                              const std::function<Estimate(const Attempt&)>& estimate) {
+  const auto alone = [&](const Attempt& attempt) { return std::vector{estimate(attempt)}; };
+  return std::move(run_to_tolerance(plan, options, scales, alone).front());
+}
+
+std::size_t draws_for_tail(double exceedance, double count, std::size_t least) {
+  const double tail = exceedance < 1 ? std::min(exceedance, 1 - exceedance) : 1;
+  return std::max(least, static_cast<std::size_t>(std::min(std::round(count / tail), 1e8)));
+}
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,67 @@
+// Local linear regression of each unit on the total, at VaR.
+
+#include "estimators/tables/row_estimator.hpp"
+#include "scenarios/local_fit.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+Plan plan_kernel(Sample& sample, double alpha, const methods::Kernel& kernel) {
+  const double tail = 1 - alpha;
+  const Ranking& ranking =
+      sample.ranked(kernel.bandwidth ? 1 : LocalFit::depth_needed(tail, sample.rows()));
+  const std::size_t first = ranking.group_start(ranking.rank_at(tail));
+  const std::size_t last = ranking.group_end(first);
+  const double total = ranking[first].total;
+  if (sample.is_simulated() && last > first + 1) {
+    Plan plan = near_quantile(sample, ranking, group_mean(ranking, first, last, sample.runner()),
+                              tail, total, true);
+    plan.estimate.notes.emplace_back("VaR is an atom of the total, so its draws are averaged.");
+    return plan;
+  }
+  LocalFit fit = kernel.bandwidth
+                     ? LocalFit::gaussian(ranking, total, *kernel.bandwidth, sample.runner())
+                     : LocalFit::around(ranking, tail, total, sample.runner());
+  return near_quantile(sample, ranking, std::move(fit.height), tail, total, true);
+}
+
+class KernelEstimator final : public SamplingEstimator {
+ public:
+  explicit KernelEstimator(const methods::Kernel& kernel) : kernel_(kernel) {}
+
+  const char* name() const override { return "Kernel"; }
+  void check_settings() const override {
+    if (kernel_.bandwidth) check_positive("bandwidth", *kernel_.bandwidth);
+  }
+  std::string objection_to_table(const MeasureCore& measure,
+                                 const Sample& /*sample*/) const override {
+    return unless_var(measure);
+  }
+  std::string objection_to_model(const MeasureCore& measure,
+                                 const Portfolio& /*portfolio*/) const override {
+    return unless_var(measure);
+  }
+  Accuracy accuracy(const MeasureCore& /*measure*/) const override { return Accuracy::fair; }
+  double depth(const MeasureCore& measure, std::size_t rows, bool /*with_errors*/) const override {
+    return LocalFit::depth_needed(measure.depth(), rows);
+  }
+  Plan plan(Sample& sample, const MeasureCore& measure, bool /*with_errors*/) const override {
+    return plan_kernel(sample, measure.level(), kernel_);
+  }
+
+ private:
+  double rate() const override { return 0.35; }
+
+  methods::Kernel kernel_;
+};
+
+}  // namespace
+}  // namespace riskalloc::detail
+
+namespace riskalloc::methods {
+
+detail::EstimatorPtr estimator_of(const Kernel& settings) {
+  return std::make_unique<detail::KernelEstimator>(settings);
+}
+
+}  // namespace riskalloc::methods
