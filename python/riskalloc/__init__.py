@@ -4,11 +4,12 @@ import importlib as _importlib
 import typing as _typing
 
 from . import copulas, marginals, methods, models, random
-from ._allocation import Allocation
-from ._api import allocate, build_info, contribution, ibp_weights, risk, scenario_weights
-from ._bootstrap import Bootstrap, bootstrap
-from ._checks import EstimateWarning, RiskWarning, UndefinedWarning
-from ._measures import (
+from ._calls.allocate import allocate, build_info, contribution, ibp_weights, risk, scenario_weights
+from ._calls.bootstrap import Bootstrap, bootstrap
+from ._inputs.checks import EstimateWarning, RiskWarning, UndefinedWarning
+from ._inputs.scenarios import Scenarios
+from ._results.allocation import Allocation
+from .measures import (
     ES,
     Distortion,
     EntropicVaR,
@@ -22,7 +23,6 @@ from ._measures import (
     Wang,
     WeightedVaR,
 )
-from ._scenarios import Scenarios
 
 if _typing.TYPE_CHECKING:
     from . import capital, plots

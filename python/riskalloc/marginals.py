@@ -8,10 +8,11 @@ from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
-from . import _checks, _core
-from ._checks import Floats
+from . import _core
+from ._base.values import Value as _Value
+from ._inputs import checks as _checks
 from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
-from ._value import Value as _Value
+from ._inputs.checks import Floats
 
 __all__ = [
     "Affine",
@@ -240,7 +241,7 @@ def _as_marginal(law: Any) -> Marginal:
     if isinstance(law, Marginal):
         return law
     if hasattr(law, "dist") and hasattr(law, "kwds"):
-        from ._scipy_laws import from_frozen
+        from ._adapters.scipy_laws import from_frozen
 
         return from_frozen(law)
     raise TypeError(

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core, _labels
-from ._value import Value as _Value
+from . import _core
+from ._base.values import Value as _Value
+from ._inputs import checks as _checks
+from ._inputs import labels as _labels
 
 __all__ = [
     "IBP",

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _core, _labels, _scenarios
-from ._checks import Floats, Seed
+from . import _core
+from ._base.values import Value as _Value
+from ._inputs import checks as _checks
+from ._inputs import labels as _labels
+from ._inputs import scenarios as _scenarios
 from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
-from ._value import Value as _Value
+from ._inputs.checks import Floats, Seed
 from .copulas import Copula as _Copula
 from .marginals import Marginal as _Marginal
 from .marginals import _as_marginal
@@ -250,7 +253,7 @@ class DriverModel(Model):
         field: Callable[[Any], Any] | None = None,
         names: _Names = None,
     ) -> None:
-        from ._loss_map import LossMap
+        from ._adapters.loss_map import LossMap
 
         if not callable(losses) or not (field is None or callable(field)):
             wrong = field if callable(losses) else losses

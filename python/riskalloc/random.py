@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from . import _checks, _core
+from . import _core
+from ._inputs import checks as _checks
 
 __all__ = ["positive_stable"]
 

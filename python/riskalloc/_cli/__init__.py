@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._display import printable
+from .._results.display import printable
 from .arguments import parser
 from .commands import run
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import _core
-from .._api import allocate
+from .._calls.allocate import allocate
 from .._files import read_model
 from .._files.storage import as_path
 from .._files.tables.options import Options
@@ -18,7 +18,7 @@ from .arguments import parser
 from .output import Output
 
 if TYPE_CHECKING:
-    from .._scenarios import Scenarios
+    from .._inputs.scenarios import Scenarios
     from ..models import Model
 
 DEMO_FILE = Path(__file__).with_name("synthetic_losses.csv")

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._allocation import Allocation
-from .._checks import listed
-from .._display import allocation_table, heading, kind_in_words, printable
 from .._files.results import csv_bytes, to_csv, to_json
 from .._files.storage import as_path, write_whole
-from .._scenarios import Scenarios
+from .._inputs.checks import listed
+from .._inputs.scenarios import Scenarios
+from .._results.allocation import Allocation
+from .._results.display import allocation_table, heading, kind_in_words, printable
 
 if TYPE_CHECKING:
     from ..models import Model

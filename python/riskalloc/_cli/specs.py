@@ -7,10 +7,11 @@ import re
 from decimal import Decimal
 from typing import Any, TypeVar
 
-from .. import _measures, methods
-from .._checks import plain
-from .._measures import Measure
-from .._value import Value
+from .. import measures as _measures
+from .. import methods
+from .._base.values import Value
+from .._inputs.checks import plain
+from ..measures import Measure
 from ..methods import Method
 
 V = TypeVar("V", bound=Value)

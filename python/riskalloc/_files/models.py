@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import RiskWarning, described, listed, plain
-from .._value import Value
+from .._base.values import Value
+from .._inputs.checks import RiskWarning, described, listed, plain
 from .encodings import to_utf8
 from .storage import MOST_MODEL_BYTES, PathLike, as_path, blaming, read_bytes, write_whole
 

@@ -7,9 +7,9 @@ import io
 import json
 from collections.abc import Iterable, Sequence
 
-from .._allocation import Allocation
-from .._checks import described
-from .._display import printable
+from .._inputs.checks import described
+from .._results.allocation import Allocation
+from .._results.display import printable
 from .encodings import to_utf8
 from .storage import MOST_RESULT_BYTES, PathLike, as_path, blaming, read_bytes, write_whole
 

@@ -1,6 +1,6 @@
 """A copula model fitted to a table. docs/fitting.md is the manual."""
 
-from ._fit import fit
-from ._result import Fit
+from .model import fit
+from .result import Fit
 
 __all__ = ["Fit", "fit"]

@@ -1,5 +1,4 @@
-"""Tables as callers hand them over, and what their columns seem to be.
+"""Arguments and tables as callers hand them over: checked, labelled and ready for the core.
 
-The evidence here serves frames and files alike. It needs NumPy alone, so that importing the
-package stays quick.
+Only NumPy is loaded before a table needs more, so that importing the package stays quick.
 """

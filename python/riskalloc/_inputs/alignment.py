@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import RiskWarning, library_of
+from .checks import RiskWarning, library_of
 
 
 def _has_index(values: Any) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import NotANumberError, as_array, unit_names
+from .checks import NotANumberError, as_array, unit_names
 
 Part: TypeAlias = NDArray[np.floating[Any]]
 Names: TypeAlias = tuple[str, ...] | None

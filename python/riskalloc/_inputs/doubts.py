@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, as_array, library_of, listed
-from . import counters, quotes, sums, vocabulary
 from .arrays import Names, Part
-from .columns import Columns, are_whole
+from .checks import Floats, as_array, library_of, listed
+from .evidence import counters, quotes, sums, vocabulary
+from .evidence.columns import Columns, are_whole
+from .evidence.missing_codes import missing_codes
+from .evidence.strays import Seems, Stray, examined, find_strays
 from .frames import index_columns
-from .missing_codes import missing_codes
 from .sparse import SparseCells
-from .strays import Seems, Stray, examined, find_strays
 
 _IF_MEANT = "or pass a plain array if this is meant"
 _MOST_CELLS_SEARCHED = 1 << 17

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Floats
-from . import vocabulary
+from . import checks
 from .alignment import warn_if_misaligned
-from .columns import are_whole, blocks
+from .checks import Floats
+from .evidence import vocabulary
+from .evidence.columns import are_whole, blocks
 from .sparse import Integers, SparseCells, tabulated
 
 BASES = ("aggregate", "occurrence")
@@ -113,7 +113,7 @@ def from_events(
                 "basis='occurrence' needs event, to tell which units' losses belong together"
             )
         events = np.arange(len(amounts))
-    names = _checks.unit_names(units.labels.tolist(), len(units.labels))
+    names = checks.unit_names(units.labels.tolist(), len(units.labels))
     if len(names) > 1 and vocabulary.may_mention_total(names):
         doubts += [
             f"Unit {name!r} is called a total, but counts beside the others; leave it out."
@@ -125,7 +125,7 @@ def from_events(
 
 
 def _amounts(loss: Any) -> Floats:
-    amounts = _checks.numeric("loss", _checks.single_column(loss))
+    amounts = checks.numeric("loss", checks.single_column(loss))
     if amounts.ndim != 1:
         raise ValueError(f"loss must be a list of numbers, got shape {amounts.shape}")
     if not np.isfinite(amounts).all():
@@ -135,7 +135,7 @@ def _amounts(loss: Any) -> Floats:
 
 
 def _labels(name: str, given: Any, records: int) -> NDArray[Any]:
-    labels = _checks.as_array(_checks.single_column(_checks.computed(given)))
+    labels = checks.as_array(checks.single_column(checks.computed(given)))
     if labels.shape != (records,):
         raise ValueError(
             f"{name} must have one entry per loss: expected {records}, got shape {labels.shape}"

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_array, computed, described, library_of, unit_names
 from .alignment import warn_if_misaligned
 from .arrays import FLOAT_TYPES, Names, Part, as_floats, from_columns, to_array, unmasked
+from .checks import as_array, computed, described, library_of, unit_names
 
 
 def to_parts(values: Any, *, allow_masked: bool = False) -> tuple[list[Part], Names]:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import computed, library_of, listed
-from . import counters, quotes, vocabulary
 from .alignment import row_index
-from .columns import Rows
+from .checks import computed, library_of, listed
+from .evidence import counters, quotes, vocabulary
+from .evidence.columns import Rows
 from .frames import index_columns
 
 # Such text sorts as the dates do.

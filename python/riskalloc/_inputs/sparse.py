@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._checks import Floats, NotANumberError, library_of, plain_options
 from .arrays import FLOAT_TYPES, Names, Part, bad_cell
-from .columns import Mask
+from .checks import Floats, NotANumberError, library_of, plain_options
+from .evidence.columns import Mask
 
 Integers = NDArray[np.integer[Any]]
 _INDEX_TYPES = (np.dtype(np.int32), np.dtype(np.int64))

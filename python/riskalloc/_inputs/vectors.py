@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats, library_of
+from . import checks
+from .checks import Floats, library_of
 from .frames import index_columns
 
 
 def unit_vector(name: str, given: Any, units: int, names: Sequence[str] | None) -> Floats:
     """From a number, a list, a mapping, a Series, a labelled array, or a frame of one column."""
     if type(given) is not np.ndarray:
-        given = with_labels(name, _checks.computed(given), names or _checks.default_names(units))
-        if _checks.is_labelled(given):
-            given = _checks.aligned(name, given, names or _checks.default_names(units))
-    vector = _checks.numeric(name, given)
+        given = with_labels(name, checks.computed(given), names or checks.default_names(units))
+        if checks.is_labelled(given):
+            given = checks.aligned(name, given, names or checks.default_names(units))
+    vector = checks.numeric(name, given)
     if vector.ndim == 0:
         return np.full(units, vector)
     if vector.shape != (units,):
@@ -31,7 +31,7 @@ def unit_vector(name: str, given: Any, units: int, names: Sequence[str] | None) 
 def with_labels(name: str, given: Any, names: Sequence[str] | None) -> Any:
     """A frame or an xarray as a vector: a Series or mapping if it has labels, and else plain."""
     library = library_of(given)
-    if library == "xarray" and hasattr(given, "dims") and not _checks.is_labelled(given):
+    if library == "xarray" and hasattr(given, "dims") and not checks.is_labelled(given):
         return _from_xarray(name, given, names)
     if library == "pandas" and given.ndim == 2:
         return _from_pandas(given)
@@ -56,11 +56,11 @@ def _from_xarray(name: str, array: Any, names: Sequence[str] | None) -> Any:
         return series if names is not None or series.index.inferred_type == "string" else array
     if series.index.inferred_type == "string":
         doubt = (
-            f"{name} is labelled {_checks.listed(series.index)}, but the units are "
-            f"{_checks.listed(names)}, so they were matched by position; name the units alike, or "
+            f"{name} is labelled {checks.listed(series.index)}, but the units are "
+            f"{checks.listed(names)}, so they were matched by position; name the units alike, or "
             "pass a plain array"
         )
-        _checks.warn_of([doubt])
+        checks.warn_of([doubt])
     return array
 
 
@@ -82,10 +82,10 @@ def _from_frame(name: str, frame: Any) -> Any:
     ]
     amounts = [key for key in columns if key not in keys]
     if len(amounts) == 1 and len(keys) == 1:
-        labels = _checks.unit_names(columns[keys[0]], len(frame))
+        labels = checks.unit_names(columns[keys[0]], len(frame))
         return dict(zip(labels, columns[amounts[0]], strict=True))
     if len(amounts) == 1 and not keys:
         return columns[amounts[0]]
     if len(frame) == 1:
         return {key: columns[key][0] for key in amounts}
-    raise ValueError(f"{name} must have one column of numbers, got {_checks.listed(columns)}")
+    raise ValueError(f"{name} must have one column of numbers, got {checks.listed(columns)}")

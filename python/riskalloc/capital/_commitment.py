@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats, Seed
-from .._display import TextTable, amount_format
-from .._measures import Measure
-from .._scenarios import Scenarios
-from .._value import Record
+from .._base.values import Record
+from .._inputs import checks
+from .._inputs.checks import Floats, Seed
+from .._inputs.scenarios import Scenarios
+from .._results.display import TextTable, amount_format
+from ..measures import Measure
 from ..methods import Method
 from ..models import Model
 from ._profits import unit_profits
@@ -47,7 +47,7 @@ class Portfolio(Record):
         expected_profits: Any = None,
     ) -> None:
         source = as_source(source)
-        if not 0 <= (probability := _checks.real("probability", probability)) < math.inf:
+        if not 0 <= (probability := checks.real("probability", probability)) < math.inf:
             raise ValueError(f"probability must be finite and not negative, got {probability}")
         sizes = per_unit("exposures", 1 if exposures is None else exposures, source.names)
         if expected_profits is not None:
@@ -62,7 +62,7 @@ class Portfolio(Record):
         )
 
     def __repr__(self) -> str:
-        units = _checks.listed(self.source.names, 5)
+        units = checks.listed(self.source.names, 5)
         return f"<Portfolio of {units}, probability {self.probability:g}>"
 
 
@@ -128,7 +128,7 @@ class Commitment(Result):
         )
         seed = "" if self.seed is None else f", seed {self.seed}"
         return TextTable(
-            f"Commitment to {_checks.listed(self.candidate)} under {self.measure!r}{seed}",
+            f"Commitment to {checks.listed(self.candidate)} under {self.measure!r}{seed}",
             [
                 "period",
                 "duration",
@@ -171,13 +171,13 @@ def commitment(
     units = _candidate_names(candidate)
     if not isinstance(periods, list | tuple):
         raise TypeError(
-            f"periods must be a list with one entry per period, got {_checks.described(periods)}"
+            f"periods must be a list with one entry per period, got {checks.described(periods)}"
         )
     if not periods:
         raise ValueError("periods is empty; give at least one")
     lengths = _durations(durations, len(periods))
     outlooks = [_portfolios(period, k, units) for k, period in enumerate(periods)]
-    seed = _checks.seed_value(seed)
+    seed = checks.seed_value(seed)
     notes: list[str] = []
     doubts: list[str] = []
     means: dict[int, Floats] = {}  # simulated portfolios often share a table
@@ -250,15 +250,15 @@ def _candidate_names(candidate: Any) -> tuple[str, ...]:
     names = [candidate] if isinstance(candidate, str) else candidate
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
         raise TypeError(
-            f"candidate must be a name or a list of names, got {_checks.described(candidate)}"
+            f"candidate must be a name or a list of names, got {checks.described(candidate)}"
         )
     if not names:
         raise ValueError("candidate is an empty list; name at least one unit")
-    return _checks.unit_names(names, len(names))
+    return checks.unit_names(names, len(names))
 
 
 def _durations(durations: Any, periods: int) -> Floats:
-    lengths = _checks.frozen("durations", np.ones(periods) if durations is None else durations, 1)
+    lengths = checks.frozen("durations", np.ones(periods) if durations is None else durations, 1)
     if len(lengths) != periods or not (np.isfinite(lengths) & (lengths > 0)).all():
         raise ValueError(
             f"durations must be {periods} positive numbers, one per period, got {lengths.tolist()}"
@@ -270,7 +270,7 @@ def _portfolios(period: Any, position: int, units: tuple[str, ...]) -> list[Port
     """Those of positive probability. A nested list of numbers is one table, not several."""
     several = isinstance(period, list | tuple) and all(
         isinstance(item, Portfolio | Scenarios | Model)
-        or _checks.is_labelled(item)
+        or checks.is_labelled(item)
         or np.ndim(item) == 2
         for item in period
     )
@@ -286,8 +286,8 @@ def _portfolios(period: Any, position: int, units: tuple[str, ...]) -> list[Port
     for portfolio in given:
         if absent := [unit for unit in units if unit not in portfolio.source.names]:
             raise ValueError(
-                f"candidate {_checks.listed(absent)} is not in a portfolio of "
-                f"periods[{position}], whose units are {_checks.listed(portfolio.source.names)}"
+                f"candidate {checks.listed(absent)} is not in a portfolio of "
+                f"periods[{position}], whose units are {checks.listed(portfolio.source.names)}"
             )
     if not (possible := [portfolio for portfolio in given if portfolio.probability > 0]):
         raise ValueError(f"periods[{position}] has no portfolio with a positive probability")

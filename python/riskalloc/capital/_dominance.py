@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import marginals, models
-from .._checks import Floats
+from .._inputs.checks import Floats
+from .._inputs.scenarios import Scenarios
 from .._inputs.sparse import SparseCells
-from .._scenarios import Scenarios
 from ._result import ROUNDING
 from ._runs import Runs, loss_sign
 

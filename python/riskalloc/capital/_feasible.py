@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats
+from .._inputs import checks
+from .._inputs.checks import Floats
 from ._runs import per_unit
 
 
@@ -21,7 +21,7 @@ class Feasible(NamedTuple):
 
     @classmethod
     def checked(cls, bounds: Any, budget: float, names: tuple[str, ...]) -> Feasible:
-        if not 0 < (budget := _checks.real("budget", budget)) < math.inf:
+        if not 0 < (budget := checks.real("budget", budget)) < math.inf:
             raise ValueError(f"budget must be positive and finite, got {budget}")
         # With two units, a list of SciPy's (low, high) pairs would be misread without a word.
         if (
@@ -31,7 +31,7 @@ class Feasible(NamedTuple):
         ):
             raise TypeError(
                 "bounds must be a tuple (low, high), each a number, a list, a mapping or None, "
-                f"got {_checks.described(bounds)}"
+                f"got {checks.described(bounds)}"
             )
         low, high = (
             per_unit("bounds", open_end if side is None else side, names, finite=False)
@@ -52,7 +52,7 @@ class Feasible(NamedTuple):
             return cls(np.maximum(low, high - max(high.sum() - 1, 0)), high, budget)
         raise ValueError(
             "bounds must be finite on one side for every unit, or the best mix may be endlessly "
-            f"leveraged; got {_checks.described(bounds)}"
+            f"leveraged; got {checks.described(bounds)}"
         )
 
     def nearest(self, weights: Floats) -> Floats:

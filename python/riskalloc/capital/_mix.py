@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._allocation import Allocation
-from .._checks import Floats, Seed
-from .._display import MOST_ROWS, TextTable, amount_format, heading
-from .._measures import Measure
+from .._inputs import checks
+from .._inputs.checks import Floats, Seed
+from .._results.allocation import Allocation
+from .._results.display import MOST_ROWS, TextTable, amount_format, heading
+from ..measures import Measure
 from ..methods import Method
 from ._feasible import Feasible
 from ._profits import unit_profits
@@ -121,7 +121,7 @@ def optimal_mix(
             f"{name}: {size:.6g}" for name, size in zip(runs.names, exposures, strict=True) if size
         ]
         raise ValueError(
-            f"there is no meaningful optimum: the mix {_checks.listed(held)} expects a profit on "
+            f"there is no meaningful optimum: the mix {checks.listed(held)} expects a profit on "
             f"a capital of {allocation.total:.3g}, so RORAC has no upper limit; tighten the bounds "
             "or take a stricter measure"
         )

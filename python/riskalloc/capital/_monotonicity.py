@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._allocation import Allocation
-from .._checks import Seed
-from .._display import MOST_ROWS, TextTable, amount_format, heading
-from .._measures import Measure
+from .._inputs.checks import Seed
+from .._results.allocation import Allocation
+from .._results.display import MOST_ROWS, TextTable, amount_format, heading
+from ..measures import Measure
 from ..methods import Method
 from ._dominance import Laws
 from ._result import ROUNDING, Result

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._allocation import Allocation
-from .._checks import Floats, Seed
-from .._display import MOST_ROWS, TextTable, amount_format, heading
-from .._measures import Measure
+from .._inputs import checks
+from .._inputs.checks import Floats, Seed
+from .._results.allocation import Allocation
+from .._results.display import MOST_ROWS, TextTable, amount_format, heading
+from ..measures import Measure
 from ..methods import Method
 from ._hierarchy import Row, rows_of
 from ._profits import unit_profits
@@ -203,7 +203,7 @@ def _rorac_notes(
     notes = []
     if undefined := [row.name for row, value in zip(rows, rorac, strict=True) if np.isnan(value)]:
         notes.append(
-            f"RORAC has no meaning for {_checks.listed(undefined)}: capital is not positive."
+            f"RORAC has no meaning for {checks.listed(undefined)}: capital is not positive."
         )
     if np.isnan(total_rorac):
         notes.append("The portfolio's RORAC has no meaning: its capital is not positive.")
@@ -218,7 +218,7 @@ def _rorac_notes(
         ]
         if unsure:
             notes.append(
-                f"RORAC is unreliable for {_checks.listed(unsure)}: the Euler capital is within "
+                f"RORAC is unreliable for {checks.listed(unsure)}: the Euler capital is within "
                 "two standard errors of 0."
             )
     return notes

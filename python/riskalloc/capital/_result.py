@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, UndefinedWarning
-from .._display import Tabular
-from .._value import Record
+from .._base.values import Record
+from .._inputs.checks import Floats, UndefinedWarning
+from .._results.display import Tabular
 
 ROUNDING = 1e-13
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._allocation import Allocation
-from .._checks import EstimateWarning, Floats, Seed
+from .._calls.request import Request
+from .._inputs import checks
+from .._inputs.checks import EstimateWarning, Floats, Seed
+from .._inputs.scenarios import Scenarios
 from .._inputs.vectors import unit_vector
-from .._measures import Measure, checked_measure
-from .._request import Request
-from .._scenarios import Scenarios
+from .._results.allocation import Allocation
+from ..measures import Measure, checked_measure
 from ..methods import Method
 from ..models import Model
 
@@ -36,7 +36,7 @@ class Runs:
         self.names = self.source.names
         self.measure = checked_measure(measure)
         self.method, self.n, self.rtol, self.threads = method, n, rtol, threads
-        self.seed = _checks.seed_value(seed)
+        self.seed = checks.seed_value(seed)
         self.notes: list[str] = []
         self.doubts: list[str] = []
 

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .. import _measures, methods
-from .._checks import Floats
-from .._scenarios import Scenarios
+from .. import measures as _measures
+from .. import methods
+from .._inputs.checks import Floats
+from .._inputs.scenarios import Scenarios
 from ._feasible import Feasible
 from ._runs import Runs
 from ._shortfall import ShortfallProgramme

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from .._checks import Floats
-from .._scenarios import Scenarios
+from .._inputs.checks import Floats
+from .._inputs.scenarios import Scenarios
 from ._feasible import Feasible
 from ._runs import loss_sign
 

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .. import _core
-from .._allocation import Allocation
-from .._api import risk
-from .._checks import Floats
+from .._calls.allocate import risk
 from .._inputs.arrays import Part
+from .._inputs.checks import Floats
+from .._inputs.scenarios import Scenarios
 from .._inputs.sparse import SparseCells
-from .._scenarios import Scenarios
+from .._results.allocation import Allocation
 from ..methods import Blocks, CornishFisher
 from ._runs import Runs, loss_sign
 

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..._checks import Floats
-from ..._inputs import vocabulary
-from ..._inputs.columns import Mask, Rows, are_whole
+from ..._inputs.checks import Floats
+from ..._inputs.evidence import vocabulary
+from ..._inputs.evidence.columns import Mask, Rows, are_whole
 from ..._inputs.sparse import Integers
 
 Column: TypeAlias = Any

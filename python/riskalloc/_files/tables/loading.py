@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._checks import warn_of
-from ..._inputs import vocabulary
-from ..._inputs.columns import as_parts
+from ..._inputs.checks import warn_of
+from ..._inputs.evidence import vocabulary
+from ..._inputs.evidence.columns import as_parts
+from ..._inputs.evidence.strays import Seems
+from ..._inputs.scenarios import Scenarios
 from ..._inputs.sparse import tabulated
-from ..._inputs.strays import Seems
-from ..._scenarios import Scenarios
 from ..storage import blaming
 from .checks import events as event_checks
 from .checks import missing, units

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from ..._checks import default_names, listed, warn_of
-from ..._inputs import vocabulary
-from ..._inputs.columns import first
+from ..._inputs.checks import default_names, listed, warn_of
+from ..._inputs.evidence import vocabulary
+from ..._inputs.evidence.columns import first
 from ..storage import blaming
 from .decode.formats import read_cells
 from .decode.numerals import is_number, numbers

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ... import _checks
-from ..._inputs import quotes
+from ..._inputs import checks
+from ..._inputs.evidence import quotes
 
 _CHOICES = {
     "kind": ("loss", "pnl", "prices"),
@@ -62,24 +62,24 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
-            setattr(self, name, _checks.choice(name, getattr(self, name), choices))
+            setattr(self, name, checks.choice(name, getattr(self, name), choices))
         for name in ("probabilities", "sheet", "separator", "decimal", "encoding", "date_format"):
             if not isinstance(value := getattr(self, name), str | None):
-                raise TypeError(f"{name} must be text, got {_checks.described(value)}")
+                raise TypeError(f"{name} must be text, got {checks.described(value)}")
         if self.columns is not None:
             self.columns = _names("columns", self.columns)
         if self.header is not None:
-            self.header = _checks.whole("header", self.header, least=0)
+            self.header = checks.whole("header", self.header, least=0)
         if self.decimal is not None:
             mark = _MARKS.get(self.decimal.lower(), self.decimal)
-            self.decimal = _checks.choice("decimal", mark, (".", ","))
+            self.decimal = checks.choice("decimal", mark, (".", ","))
         if self.separator is not None:
             self.separator = _MARKS.get(self.separator.lower(), self.separator)
             if not re.fullmatch(r"[\t !#-/:-@^_|~]", self.separator):
                 raise ValueError(f"separator must be one mark or 'tab', got {self.separator!r}")
         for name in ("scenarios", "samples", "table"):
             if getattr(self, name) is not None:
-                setattr(self, name, _checks.whole(name, getattr(self, name)))
+                setattr(self, name, checks.whole(name, getattr(self, name)))
         if self.field is not None:
             self.field = quotes.checked_field(self.field)
         if self.missing_values is not None:
@@ -92,14 +92,14 @@ class Options:
         if self.layout is None:
             return
         parts = _names("layout", self.layout)
-        shape = {"wide": "wide", "byunit": "by-unit"}.get(_checks.plain(parts[0]))
+        shape = {"wide": "wide", "byunit": "by-unit"}.get(checks.plain(parts[0]))
         self.layout = shape if shape and len(parts) == 1 else parts
         # A year loss table may also name its scenario column alone, or add that of its events.
         counts = (1, 3, 4) if self.scenarios else (3,)
         if self.layout is parts and not (len(set(parts)) == len(parts) and len(parts) in counts):
             raise ValueError(
                 "layout must be 'wide', 'by-unit', or the names of the scenario, unit and value "
-                f"columns; got {_checks.listed(parts)}"
+                f"columns; got {checks.listed(parts)}"
             )
 
     def _check_prices(self) -> None:
@@ -179,7 +179,7 @@ def _cell_text(name: str, value: Any) -> str:
         return str(value).removesuffix(".0")
     if isinstance(value, str) or hasattr(value, "isoformat"):
         return str(value).strip().removesuffix(" 00:00:00")
-    raise TypeError(f"{name} must hold text or numbers, got {_checks.described(value)}")
+    raise TypeError(f"{name} must hold text or numbers, got {checks.described(value)}")
 
 
 def _as_list(given: Any) -> list[Any]:
@@ -200,7 +200,7 @@ def _conditions(where: Any) -> tuple[Condition, ...]:
                     raise ValueError(f"where lists no value for {column!r}")
                 found += [Condition(str(column), True, _cell_text("where", x)) for x in wanted]
         elif not isinstance(item, str):
-            raise TypeError(f"where must be a mapping or text, got {_checks.described(item)}")
+            raise TypeError(f"where must be a mapping or text, got {checks.described(item)}")
         elif parts := re.fullmatch(r"([^=]*?[^=<>!])(!=|==?)(.*)", item, re.DOTALL):
             found.append(Condition(parts[1].strip(), parts[2] != "!=", parts[3].strip()))
         else:
@@ -212,7 +212,7 @@ def _names(name: str, value: Any) -> tuple[str, ...]:
     if isinstance(value, str):
         return (value,)
     if isinstance(value, bytes | set | frozenset) or not hasattr(value, "__iter__"):
-        raise TypeError(f"{name} must be a list of column names, got {_checks.described(value)}")
+        raise TypeError(f"{name} must be a list of column names, got {checks.described(value)}")
     if not (names := tuple(map(str, value))):
         raise ValueError(f"{name} is empty; name at least one column")
     return names

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..._scenarios import Scenarios
+from ..._inputs.scenarios import Scenarios
 from ..storage import PathLike, as_path
 from .options import Options
 

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._checks import Floats
-from ..._inputs import counters, vocabulary
-from ..._inputs.columns import are_whole, is_sorted
+from ..._inputs.checks import Floats
+from ..._inputs.evidence import counters, vocabulary
+from ..._inputs.evidence.columns import are_whole, is_sorted
 from .decode.numerals import ANY_NUMBER
 from .grid import (
     Column,

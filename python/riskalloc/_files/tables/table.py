@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._checks import Floats
-from ..._inputs.columns import Columns, Rows, first
+from ..._inputs.checks import Floats
+from ..._inputs.evidence.columns import Columns, Rows, first
 from ..._inputs.sparse import Integers
 from .grid import Column, Remarks
 

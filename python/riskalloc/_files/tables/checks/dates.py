@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...._checks import Floats
-from ...._inputs import vocabulary
-from ...._inputs.columns import first, is_sorted
+from ...._inputs.checks import Floats
+from ...._inputs.evidence import vocabulary
+from ...._inputs.evidence.columns import first, is_sorted
 from ..grid import Column, as_text, is_empty, matches, shown, to_floats
 from ..options import Options
 from ..roles import holds_dates

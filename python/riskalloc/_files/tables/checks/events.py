@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from ...._checks import Floats, listed
-from ...._inputs import vocabulary
+from ...._inputs.checks import Floats, listed
+from ...._inputs.evidence import vocabulary
 from ...._inputs.sparse import Integers
 from ..decode.numerals import numbers
 from ..grid import as_text, joint_codes, key_of

@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from ...._checks import Floats
-from ...._inputs import counters, vocabulary
-from ...._inputs.strays import Seems, Stray
+from ...._inputs.checks import Floats
+from ...._inputs.evidence import counters, vocabulary
+from ...._inputs.evidence.strays import Seems, Stray
 from ..grid import Column, Key, from_floats, joint_codes, key_of, to_floats
 from ..options import Options
 from ..roles import holds_dates, holds_words, whole_numbers

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ...._inputs import vocabulary
+from ...._inputs.evidence import vocabulary
 from ..grid import is_numeric, to_floats
 from ..roles import Roles
 

@@ -6,10 +6,10 @@ import re
 
 import numpy as np
 
-from ...._checks import listed
-from ...._inputs import sums, vocabulary
-from ...._inputs.columns import Mask, first
-from ...._inputs.sums import CLOSE_IF_NAMED, sums_rows
+from ...._inputs.checks import listed
+from ...._inputs.evidence import sums, vocabulary
+from ...._inputs.evidence.columns import Mask, first
+from ...._inputs.evidence.sums import CLOSE_IF_NAMED, sums_rows
 from ..grid import is_empty, is_text, is_within, matches
 from ..options import Options
 from ..table import Table

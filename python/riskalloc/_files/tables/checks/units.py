@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ...._checks import listed
-from ...._inputs import quotes, vocabulary
-from ...._inputs.strays import Seems, Stray, find_strays
+from ...._inputs.checks import listed
+from ...._inputs.evidence import quotes, vocabulary
+from ...._inputs.evidence.strays import Seems, Stray, find_strays
 from ..grid import key_of
 from ..options import Options
 from ..roles import holds_dates

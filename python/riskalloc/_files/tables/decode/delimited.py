@@ -10,9 +10,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from ...._checks import default_names
-from ...._inputs import vocabulary
-from ...._inputs.columns import first
+from ...._inputs.checks import default_names
+from ...._inputs.evidence import vocabulary
+from ...._inputs.evidence.columns import first
 from ...encodings import is_plain_ascii, to_utf8
 from ...storage import MIB, MOST_COLUMNS, MOST_LINE_BYTES, Content, check_limit
 from ..grid import Grid, Remarks, is_text, is_within, matches, trimmed

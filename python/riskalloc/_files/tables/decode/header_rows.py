@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 
-from ...._inputs import quotes, vocabulary
+from ...._inputs.evidence import quotes, vocabulary
 from ..options import Options
 from .numerals import is_number
 from .rows import Heading, Row, is_figure, is_word

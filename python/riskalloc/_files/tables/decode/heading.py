@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from ...._inputs import counters, vocabulary
+from ...._inputs.evidence import counters, vocabulary
 from ...storage import MOST_COLUMNS, check_limit
 from ..options import Options
 from .header_rows import DASHES, holds_units, two_levels

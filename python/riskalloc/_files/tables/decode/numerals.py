@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...._checks import Floats
-from ...._inputs import vocabulary
-from ...._inputs.columns import first
+from ...._inputs.checks import Floats
+from ...._inputs.evidence import vocabulary
+from ...._inputs.evidence.columns import first
 from ..grid import Column, Grid, is_empty, is_text, matches, shown, to_floats
 from ..options import Options
 from .sheet_xml import UNCALCULATED

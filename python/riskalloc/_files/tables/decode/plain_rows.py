@@ -7,7 +7,7 @@ from collections.abc import Collection, Sized
 import pyarrow as pa
 
 from .... import _core
-from ...._checks import plain_options
+from ...._inputs.checks import plain_options
 from ...storage import Content
 from ..grid import Column, from_floats
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...._inputs import vocabulary
+from ...._inputs.evidence import vocabulary
 from .numerals import is_number
 from .sheet_xml import UNCALCULATED
 from .vectors import vector_mark

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...._checks import listed
-from ...._inputs import vocabulary
+from ...._inputs.checks import listed
+from ...._inputs.evidence import vocabulary
 from ..options import Options
 from .rows import Row, is_figure, is_word
 

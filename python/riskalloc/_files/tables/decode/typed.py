@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ...._checks import default_names
-from ...._inputs import vocabulary
 from ...._inputs.arrays import as_floats
+from ...._inputs.checks import default_names
+from ...._inputs.evidence import vocabulary
 from ...storage import MOST_COLUMNS, check_limit
 from ..grid import Column, Grid, Remarks, is_numeric, is_text, trimmed
 from ..options import Options

@@ -15,8 +15,8 @@ from xml.parsers import expat
 
 import pyarrow as pa
 
-from ...._checks import default_names, listed
-from ...._inputs import vocabulary
+from ...._inputs.checks import default_names, listed
+from ...._inputs.evidence import vocabulary
 from ...storage import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, check_limit
 from ..grid import Column, Grid, Remarks
 from ..options import Options

@@ -7,16 +7,16 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from ...._checks import Floats, default_names, listed
-from ...._inputs import vocabulary
-from ...._inputs.columns import first
-from ..checks.subtotal_rows import subtotal_rows
+from ...._inputs.checks import Floats, default_names, listed
+from ...._inputs.evidence import vocabulary
+from ...._inputs.evidence.columns import first
 from ..decode.numerals import numbers
 from ..decode.vectors import holds_vectors, vector_numbers
 from ..grid import Grid, as_text, is_empty, is_numeric, is_text, joint_codes
 from ..roles import Roles
 from ..table import Table
 from .by_unit_signs import family_of, vector_columns
+from .subtotal_rows import subtotal_rows
 
 _RISK_FIGURE = re.compile(r"(?i)(c?var|es)([ _]?9[\d.]*%?)?")
 _VERSIONS = r"scenario|\bset\b|as ?of|version|measure"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._checks import listed
-from ...._inputs import counters, vocabulary
+from ...._inputs.checks import listed
+from ...._inputs.evidence import counters, vocabulary
 from ..decode.vectors import holds_vectors
 from ..grid import is_numeric, is_text, joint_codes
 from ..roles import Roles

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._checks import listed
-from ...._inputs import counters, vocabulary
-from ...._inputs.columns import is_sorted
+from ...._inputs.checks import listed
+from ...._inputs.evidence import counters, vocabulary
+from ...._inputs.evidence.columns import is_sorted
 from ..grid import is_numeric, to_floats
 from ..roles import Roles
 from .wide import labels_and_units

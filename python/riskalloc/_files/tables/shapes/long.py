@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._checks import Floats, listed
-from ...._inputs import vocabulary
-from ...._inputs.columns import Rows, first
+from ...._inputs.checks import Floats, listed
+from ...._inputs.evidence import vocabulary
+from ...._inputs.evidence.columns import Rows, first
 from ...._inputs.sparse import Integers
 from ..decode.numerals import numbers
 from ..grid import Key, as_text, is_empty, joint_codes, key_of, matches, shown

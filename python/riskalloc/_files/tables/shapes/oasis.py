@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...._checks import Floats
-from ...._inputs import vocabulary
-from ...._inputs.columns import are_whole, first
+from ...._inputs.checks import Floats
 from ...._inputs.events import code_numbers
+from ...._inputs.evidence import vocabulary
+from ...._inputs.evidence.columns import are_whole, first
 from ...._inputs.sparse import Integers
 from ..decode.numerals import numbers
 from ..grid import Grid, joint_codes, key_of

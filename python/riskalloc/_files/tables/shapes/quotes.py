@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._checks import listed
-from ...._inputs import quotes, vocabulary
+from ...._inputs.checks import listed
+from ...._inputs.evidence import quotes, vocabulary
 from ..grid import Grid, is_numeric, to_floats
 from ..roles import Roles
 

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from .... import _core
-from ...._checks import Floats
-from ...._inputs import counters, vocabulary
-from ...._inputs.columns import are_whole, first, spread
+from ...._inputs.checks import Floats
 from ...._inputs.events import Coded, Numbered, code_numbers, number_counted, number_named
+from ...._inputs.evidence import counters, vocabulary
+from ...._inputs.evidence.columns import are_whole, first, spread
+from ...._inputs.evidence.sums import rounding_step
 from ...._inputs.sparse import Integers
-from ...._inputs.sums import rounding_step
 from ..decode.numerals import numbers
 from ..grid import (
     Column,

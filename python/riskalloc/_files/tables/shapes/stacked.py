@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._checks import Floats, listed
-from ...._inputs import vocabulary
-from ...._inputs.columns import Mask, blocks
+from ...._inputs.checks import Floats, listed
+from ...._inputs.evidence import vocabulary
+from ...._inputs.evidence.columns import Mask, blocks
 from ...._inputs.sparse import Integers
 from ..decode.numerals import numbers
 from ..grid import Key, as_text, joint_codes

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
-from ...._checks import listed
-from ...._inputs import vocabulary
+from ...._inputs.checks import listed
+from ...._inputs.evidence import vocabulary
 from ..decode.numerals import numbers
 from ..roles import Roles
 from ..table import Table

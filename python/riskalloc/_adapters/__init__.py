@@ -1,0 +1,1 @@
+"""The user's SciPy distributions and functions, in the form in which the core calls them."""

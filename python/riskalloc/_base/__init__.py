@@ -1,0 +1,1 @@
+"""What every layer uses: types, warnings, messages and immutable values."""

@@ -1,0 +1,1 @@
+"""Requests to the core, their progress and their executors."""

@@ -1,0 +1,160 @@
+"""One call to the core: its checked source and options, and the labelling of its results."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .. import _core, methods
+from .._base.values import Value
+from .._inputs import checks
+from .._inputs.arrays import Names, bad_cell
+from .._inputs.checks import EstimateWarning, Seed
+from .._inputs.scenarios import Scenarios, doubts_of, read_table
+from .._inputs.vectors import unit_vector
+from .._results.allocation import Allocation, Errors
+from ..measures import ES, EntropicVaR, Measure, VaR, checked_measure
+from .progress import Bar, Progress, Report, reporter
+
+T = TypeVar("T")
+RULES = ("linear", "directional")
+
+
+class Request:
+    """Exactly one of `table` and `model` is set."""
+
+    table: _core.Table | None = None
+    model: Any = None
+    names: Names
+    kind = "loss"
+    notes: tuple[str, ...] = ()
+    seed: int | None = None
+    report: Report | None = None
+
+    def __init__(
+        self,
+        source: Any,
+        exposures: Any = None,
+        method: methods.Method | None = None,
+        rule: str = "linear",
+        stderr: bool = False,
+        n: int | None = None,
+        rtol: float | None = None,
+        seed: Seed = None,
+        threads: int | None = None,
+        progress: Progress = False,
+    ) -> None:
+        units = self._read_source(source)
+        if method is not None and not isinstance(method, methods.Method):
+            raise TypeError(
+                "method must be an estimator such as methods.Kernel(), "
+                f"got {checks.described(method)}"
+            )
+        self.method = method = None if method is None else method._for_units(self.names)
+        self.rule = rule if rule in RULES else checks.choice("rule", rule, RULES)
+        may_be_random = self.model is not None or (
+            stderr is not False and checks.flag("stderr", stderr)
+        )
+        if may_be_random or seed is not None:
+            self.seed = checks.seed_value(seed)
+        if may_be_random or progress is not None:
+            self.report = reporter(progress)
+        self.options = _core.Options(
+            None if exposures is None else unit_vector("exposures", exposures, units, self.names),
+            None if method is None else method._native,
+            self.rule == "directional",
+            bool(stderr),
+            None if n is None else checks.whole("n", n),
+            None if rtol is None else checks.real("rtol", rtol),
+            self.seed or 0,
+            0 if threads is None else checks.whole("threads", threads),
+            self.report,
+        )
+
+    def _read_source(self, source: Any) -> int:
+        if isinstance(source, Scenarios):
+            self.names, self.kind, self.notes = source._names, source.kind, source.notes
+            self.table = _core.Table(source._cells, self.kind == "pnl", source.probabilities)
+            return source.shape[1]
+        if isinstance(source, Value):
+            from ..models import Model
+
+            if isinstance(source, Model):
+                self.model, self.names, self.kind = source, source.names, source.kind
+                return len(source.names)
+        cells, self.names, shape = read_table(source)
+        self.table = _core.Table(cells, False, None)
+        if self.names is not None:
+            self.notes = checks.warn_of(doubts_of(source, cells, self.names, "loss"))
+        return shape[1]
+
+    def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Calls the core with the options as its last argument."""
+        try:
+            result = function(*arguments, self.options)
+            if self.report is not None:
+                self.report(1.0)
+            return result
+        except _core.BadCell as cell:
+            raise bad_cell(cell.args[0], cell.args[1], cell.args[2], self.names) from None
+        finally:
+            if isinstance(self.report, Bar):
+                self.report.close()
+
+    def allocation(self, fields: dict[str, Any], measure: Measure) -> Allocation:
+        """Labels a result of the core, and passes its warnings on to the user's call."""
+        for warning in fields["warnings"]:
+            warnings.warn(warning, EstimateWarning, stacklevel=4)
+        method = self.method
+        if method is None or method.name != fields["method"]:
+            method = _default_method(fields["method"])
+        errors = fields.get("errors")
+        was_random = errors and (self.model is not None or "replicates" in fields["diagnostics"])
+        return Allocation._of(
+            total=fields["total"],
+            contributions=fields["contributions"],
+            marginal=fields["marginal"],
+            measure=measure,
+            method=method,
+            rule=self.rule,
+            kind=self.kind,
+            seed=self.seed if was_random else None,
+            n=fields["n"] or None,
+            notes=(
+                *self.notes,
+                *_level_notes(measure, self.kind),
+                *fields["notes"],
+                *fields["warnings"],
+            ),
+            _names=self.names,
+            _errors=errors and Errors(*errors),
+            _diagnostics=fields["diagnostics"],
+        )
+
+
+def _level_notes(measure: Measure, kind: str) -> tuple[str, ...]:
+    """Libraries that take returns often take the tail's probability for a level."""
+    if kind != "pnl" or not isinstance(measure, ES | VaR | EntropicVaR) or measure.alpha >= 0.5:
+        return ()
+    return (
+        f"Levels are confidence levels, also for gains: for the worst {100 * measure.alpha:.12g}%, "
+        f"{type(measure).__name__}({1 - measure.alpha:.12g}) may be meant.",
+    )
+
+
+def measure_list(measure: Any) -> list[Measure]:
+    if isinstance(measure, Measure):
+        return [measure]
+    if not isinstance(measure, list | tuple):
+        return [checked_measure(measure)]
+    if not measure:
+        raise ValueError("measure is an empty list; give at least one risk measure")
+    return [checked_measure(item) for item in measure]
+
+
+@functools.cache
+def _default_method(name: str) -> methods.Method:
+    method: methods.Method = getattr(methods, name)()
+    return method

@@ -1,0 +1,1 @@
+"""An allocation: its figures, its display and its stored form."""

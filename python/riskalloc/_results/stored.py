@@ -1,0 +1,132 @@
+"""Results as plain values for JSON. docs/files.md describes the format."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import measures as _measures
+from .. import methods
+from .._base.values import Value
+from .._calls.request import RULES
+from .._inputs import checks
+from .._inputs.scenarios import KINDS
+from .allocation import Allocation, Errors
+
+FORMAT = "riskalloc-result"
+VERSION = 1
+
+
+class NamedMeasure(_measures.Measure):
+    """Stands for a measure built on a user's function, which JSON cannot hold."""
+
+    label: str
+
+    def __init__(self, label: str) -> None:
+        self.__dict__.update(label=label, _arguments={"label": label})
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "_native":
+            raise ValueError(f"{self.label} was read from JSON without its function; build it anew")
+        raise AttributeError(name)
+
+    def __repr__(self) -> str:
+        return self.label
+
+
+def to_dict(result: Allocation) -> dict[str, Any]:
+    shares, errors = result._shares(), result._errors
+    finite = errors is not None and math.isfinite(errors.degrees_of_freedom)
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "measure": repr(result.measure),
+        "method": result.method.name,
+        "total": result.total,
+        "names": list(result.names),
+        "contributions": result.contributions.tolist(),
+        "shares": None if shares is None else shares.tolist(),
+        "marginal": result.marginal.tolist(),
+        "stderr": None if errors is None else errors.contributions.tolist(),
+        "total_stderr": result.total_stderr,
+        "kind": result.kind,
+        "rule": result.rule,
+        "n": result.n,
+        "seed": result.seed,
+        "diagnostics": dict(result.diagnostics),
+        "notes": list(result.notes),
+        "measure_arguments": _plain_arguments(result.measure),
+        "method_arguments": _plain_arguments(result.method),
+        "degrees_of_freedom": errors.degrees_of_freedom if errors and finite else None,
+        "covariance_factor": None if errors is None else errors.factor.tolist(),
+    }
+
+
+def from_dict(fields: Mapping[str, Any]) -> Allocation:
+    if not isinstance(fields, Mapping) or fields.get("format") != FORMAT:
+        raise ValueError(f'this is not a riskalloc result: "format" must be "{FORMAT}"')
+    if fields.get("version") != VERSION:
+        raise ValueError(
+            f"the result has format version {fields.get('version')!r}, but this release reads "
+            f"version {VERSION}; upgrade riskalloc"
+        )
+    try:
+        return _read_version_1(fields)
+    except KeyError as key:
+        raise ValueError(f"the result lacks the field {key}") from None
+    except (TypeError, AttributeError) as error:
+        raise ValueError(f"the result has a field of the wrong type: {error}") from None
+
+
+def _read_version_1(fields: Mapping[str, Any]) -> Allocation:
+    names = checks.unit_names(fields["names"], len(fields["names"]))
+
+    def numbers(key: str, ndim: int) -> checks.Floats:
+        array = checks.frozen(key, fields[key], ndim)
+        if (ndim and array.shape[-1] != len(names)) or not np.isfinite(array).all():
+            raise ValueError(f"{key} must hold finite numbers, one for each of the names")
+        return array
+
+    errors = None
+    if fields["stderr"] is not None:
+        freedom = checks.optional_real("degrees_of_freedom", fields["degrees_of_freedom"])
+        total_error = float(numbers("total_stderr", 0))
+        factor = numbers("covariance_factor", 2)
+        errors = Errors(numbers("stderr", 1), total_error, factor, freedom or math.inf)
+    label, arguments = str(fields["measure"]), fields["measure_arguments"]
+    return Allocation._of(
+        total=float(numbers("total", 0)),
+        contributions=numbers("contributions", 1),
+        marginal=numbers("marginal", 1),
+        measure=NamedMeasure(label)
+        if arguments is None
+        else _build(_measures, _measures.Measure, label.partition("(")[0], arguments),
+        method=_build(methods, methods.Method, fields["method"], fields["method_arguments"]),
+        rule=checks.choice("rule", fields["rule"], RULES),
+        kind=checks.choice("kind", fields["kind"], KINDS),
+        seed=None if fields["seed"] is None else checks.seed_value(fields["seed"]),
+        n=None if fields["n"] is None else checks.whole("n", fields["n"]),
+        notes=tuple(map(str, fields["notes"])),
+        _names=names,
+        _errors=errors,
+        _diagnostics={key: checks.real(key, x) for key, x in fields["diagnostics"].items()},
+    )
+
+
+def _plain_arguments(value: Value) -> dict[str, Any] | None:
+    if isinstance(value, NamedMeasure) or any(map(callable, value._arguments.values())):
+        return None
+    return {
+        name: np.asarray(item).tolist() if isinstance(item, np.ndarray | tuple) else item
+        for name, item in value._arguments.items()
+    }
+
+
+def _build(module: object, base: type, name: str, arguments: Mapping[str, Any]) -> Any:
+    kind = getattr(module, name, None)
+    if not isinstance(kind, type) or not issubclass(kind, base) or kind is base:
+        raise ValueError(f"the result names an unknown {base.__name__.lower()}, {name!r}")
+    return kind(**arguments)

@@ -1,0 +1,190 @@
+"""Risk measures. Levels are confidence levels, and a positive number is a loss."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._base.values import Value
+from ._inputs.checks import Floats, described, frozen, real
+
+
+class Measure(Value):
+    """The base of all risk measures."""
+
+    _native: _core.Measure
+
+
+class VaR(Measure):
+    """Value at Risk: the lower quantile inf{x : P(S <= x) >= alpha} of the total loss S."""
+
+    alpha: float
+
+    def __init__(self, alpha: float) -> None:
+        alpha = real("alpha", alpha)
+        self._define(_core.Measure.var(alpha), alpha=alpha)
+
+
+class ES(Measure):
+    """Expected Shortfall: the mean of VaR over the levels from alpha to 1."""
+
+    alpha: float
+
+    def __init__(self, alpha: float) -> None:
+        alpha = real("alpha", alpha)
+        self._define(_core.Measure.es(alpha), alpha=alpha)
+
+
+class RangeVaR(Measure):
+    """The mean of VaR over the levels from `low` to `high`."""
+
+    low: float
+    high: float
+
+    def __init__(self, low: float, high: float) -> None:
+        low, high = real("low", low), real("high", high)
+        self._define(_core.Measure.range_var(low, high), low=low, high=high)
+
+
+class WeightedVaR(Measure):
+    """A mixture of ES at several levels. Level 0 is the mean, and the weights add up to 1."""
+
+    levels: Floats
+    weights: Floats
+
+    def __init__(self, levels: ArrayLike, weights: ArrayLike) -> None:
+        at, mass = frozen("levels", levels, 1), frozen("weights", weights, 1)
+        native = _core.Measure.weighted_var(at.tolist(), mass.tolist())
+        self._define(native, levels=at, weights=mass)
+
+    @classmethod
+    def from_density(cls, density: Callable[[float], float]) -> WeightedVaR:
+        """The integral of density(level) * ES(level) over confidence levels in (0, 1).
+
+        The density must integrate to 1. MinVaR(n) has n (n - 1) (1 - level) level^(n - 2).
+        """
+        _check_callable("density", density)
+        measure = cls.__new__(cls)
+        native = _core.Measure.weighted_var_from_density(lambda level: float(density(level)))
+        measure._define(native, density=density)
+        return measure
+
+    def _constructor(self) -> Callable[..., Value]:
+        return type(self).from_density if "density" in self._arguments else type(self)
+
+
+class MinVaR(Measure):
+    """MINV@R: the expected worst of n independent copies, g(s) = 1 - (1 - s)^n, for real n >= 1."""
+
+    n: float
+
+    def __init__(self, n: float) -> None:
+        n = real("n", n)
+        self._define(_core.Measure.min_var(n), n=n)
+
+    @classmethod
+    def matching(cls, measure: Measure, marginal: Any = None) -> MinVaR:
+        """The MinVaR that equals `measure` on losses with this law, by default a normal one.
+
+        >>> round(MinVaR.matching(VaR(0.95)).n)
+        12
+        """
+        from .marginals import Normal, _as_marginal
+
+        law = Normal(0, 1) if marginal is None else _as_marginal(marginal)
+        return cls(law._native.matching_min_var(checked_measure(measure)._native))
+
+
+class Wang(Measure):
+    """The Wang transform, g(s) = Phi(Phi^-1(s) + shift)."""
+
+    shift: float
+
+    def __init__(self, shift: float) -> None:
+        shift = real("shift", shift)
+        self._define(_core.Measure.wang(shift), shift=shift)
+
+
+class ProportionalHazard(Measure):
+    """The distortion g(s) = s^power, which is coherent for a power up to 1."""
+
+    power: float
+
+    def __init__(self, power: float) -> None:
+        power = real("power", power)
+        self._define(_core.Measure.proportional_hazard(power), power=power)
+
+
+class Distortion(Measure):
+    """Any g that rises from g(0) = 0 to g(1) = 1, acting on exceedance probabilities.
+
+    `g` is called on arrays if it takes them, and else on one number at a time.
+    """
+
+    g: Callable[[Any], Any]
+
+    def __init__(self, g: Callable[[Any], Any]) -> None:
+        _check_callable("g", g)
+        self._define(_core.Measure.distortion(_on_arrays(g)), g=g)
+
+
+class StdDev(Measure):
+    """A multiple of the standard deviation, without the mean. A table's divisor is N."""
+
+    multiple: float
+
+    def __init__(self, multiple: float = 1) -> None:
+        multiple = real("multiple", multiple)
+        self._define(_core.Measure.std_dev(multiple), multiple=multiple)
+
+
+class EntropicVaR(Measure):
+    """The infimum over t > 0 of log(E[exp(t S)] / (1 - alpha)) / t."""
+
+    alpha: float
+
+    def __init__(self, alpha: float) -> None:
+        alpha = real("alpha", alpha)
+        self._define(_core.Measure.entropic_var(alpha), alpha=alpha)
+
+
+class Expectile(Measure):
+    """The e at which level * E[(S - e)+] equals (1 - level) * E[(e - S)+]."""
+
+    level: float
+
+    def __init__(self, level: float) -> None:
+        level = real("level", level)
+        self._define(_core.Measure.expectile(level), level=level)
+
+
+def checked_measure(measure: object) -> Measure:
+    if not isinstance(measure, Measure):
+        raise TypeError(
+            f"measure must be a risk measure such as ES(0.975), got {described(measure)}"
+        )
+    return measure
+
+
+def _check_callable(name: str, function: object) -> None:
+    if not callable(function):
+        raise TypeError(f"{name} must be a function, got {described(function)}")
+
+
+def _on_arrays(g: Callable[[Any], Any]) -> Callable[[Floats], Floats]:
+    def one_by_one(s: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.array([g(value) for value in s.tolist()], dtype=np.float64)
+
+    def at_once(s: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(g(s), dtype=np.float64)
+
+    try:
+        return at_once if at_once(np.linspace(0, 1, 5)).shape == (5,) else one_by_one
+    except (TypeError, ValueError):  # what `if`, `min` and `math` raise on an array
+        return one_by_one
