@@ -16,7 +16,7 @@ import pyarrow.csv
 import riskalloc
 from harness import median_ms, row, run, section, verdict
 from riskalloc._files import read_scenarios
-from riskalloc._inputs.frames import to_parts
+from riskalloc._inputs.frames import to_strips
 
 ROWS, UNITS = 1_000_000, 20
 MOST_IMPORT_MS = 100
@@ -89,7 +89,7 @@ def frame_checks() -> None:
         checked, plain = median_ms(
             lambda frame=frame: riskalloc.allocate(frame, riskalloc.ES(0.975)),
             lambda frame=frame: riskalloc.allocate(
-                riskalloc.Scenarios._of(*to_parts(frame), "loss"), riskalloc.ES(0.975)
+                riskalloc.Scenarios._of(*to_strips(frame), "loss"), riskalloc.ES(0.975)
             ),
             least=9,
         )

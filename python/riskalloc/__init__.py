@@ -3,12 +3,16 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import copulas, marginals, methods, models, random
-from ._calls.allocate import allocate, build_info, contribution, ibp_weights, risk, scenario_weights
-from ._calls.bootstrap import Bootstrap, bootstrap
-from ._inputs.checks import EstimateWarning, RiskWarning, UndefinedWarning
+from . import copulas, marginals, measures, methods, models, random
+from ._base.warnings import EstimateWarning, RiskWarning, UndefinedWarning
+from ._calls.allocate import allocate, risk
+from ._calls.bootstrap import bootstrap
+from ._calls.build import build_info
+from ._calls.contribution import contribution
+from ._calls.weights import ibp_weights, scenario_weights
 from ._inputs.scenarios import Scenarios
 from ._results.allocation import Allocation
+from ._results.bootstrap import Bootstrap
 from .measures import (
     ES,
     Distortion,
@@ -78,6 +82,7 @@ __all__ = [
     "fit",
     "ibp_weights",
     "marginals",
+    "measures",
     "methods",
     "models",
     "plots",

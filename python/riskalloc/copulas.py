@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._base.types import Floats, Seed
 from ._base.values import Value as _Value
 from ._inputs import checks as _checks
-from ._inputs.checks import Floats, Seed
 from ._inputs.labels import labelled_matrix as _labelled_matrix
 
 __all__ = ["Clayton", "Copula", "Frank", "Gaussian", "Gumbel", "Independence", "Joe", "StudentT"]

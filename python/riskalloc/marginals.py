@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._base.messages import described as _described
+from ._base.types import Floats
 from ._base.values import Value as _Value
 from ._inputs import checks as _checks
 from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
-from ._inputs.checks import Floats
 
 __all__ = [
     "Affine",
@@ -230,6 +232,68 @@ class Affine(Marginal):
         self._define(native, marginal=inner, loc=loc, scale=scale)
 
 
+class SciPyLaw(Marginal):
+    """A continuous SciPy distribution that is none of the above. The core tabulates it."""
+
+    frozen: Any
+
+    def __init__(self, frozen: Any) -> None:
+        from ._adapters import scipy_laws
+
+        self._define(scipy_laws.tabulated(frozen), frozen=frozen)
+
+    def __repr__(self) -> str:
+        arguments = [
+            *map(str, self.frozen.args),
+            *(f"{k}={v}" for k, v in self.frozen.kwds.items()),
+        ]
+        return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
+
+    def __eq__(self, other: object) -> bool:
+        from ._adapters import scipy_laws
+
+        return isinstance(other, SciPyLaw) and (
+            self.frozen is other.frozen
+            or (scipy_laws.has_standard_name(self.frozen.dist) and repr(self) == repr(other))
+        )
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+
+# Each takes SciPy's shape parameters and its scale, and gives the law at location 0.
+_SCIPY_EQUIVALENTS: dict[str, Callable[..., Marginal]] = {
+    "norm": lambda scale: Normal(0, scale),
+    "lognorm": lambda s, scale: LogNormal(math.log(scale), s),
+    "expon": lambda scale: Exponential(1 / scale),
+    "gamma": lambda a, scale: Gamma(a, 1 / scale),
+    "erlang": lambda a, scale: Gamma(a, 1 / scale),
+    "chi2": lambda df, scale: Gamma(df / 2, 0.5 / scale),
+    "genpareto": GeneralizedPareto,
+    "lomax": Lomax,
+    "pareto": lambda b, scale: Affine(Lomax(b, scale), loc=scale),
+    "weibull_min": Weibull,
+    "uniform": lambda scale: Uniform(0, scale),
+    "t": lambda df, scale: StudentT(df, 0, scale) if df < math.inf else Normal(0, scale),
+    "cauchy": lambda scale: StudentT(1, 0, scale),
+}
+
+
+def _from_scipy(frozen: Any) -> Marginal:
+    from ._adapters import scipy_laws
+
+    family = frozen.dist
+    shapes, loc, scale = scipy_laws.parameters(frozen)
+    if scipy_laws.is_discrete(family):
+        # SciPy finds no mass where subtracting a fractional loc just misses a whole number.
+        values, masses = scipy_laws.atoms(family(*shapes))
+        return Discrete(values + loc, masses)
+    if family.name not in _SCIPY_EQUIVALENTS or not scipy_laws.is_standard(family):
+        return SciPyLaw(frozen)
+    law = _SCIPY_EQUIVALENTS[family.name](*map(float, shapes), float(scale))
+    return Affine(law, loc=loc) if loc else law
+
+
 def _mean_or_nan(law: Marginal) -> float:
     try:
         return law.mean()
@@ -241,10 +305,8 @@ def _as_marginal(law: Any) -> Marginal:
     if isinstance(law, Marginal):
         return law
     if hasattr(law, "dist") and hasattr(law, "kwds"):
-        from ._adapters.scipy_laws import from_frozen
-
-        return from_frozen(law)
+        return _from_scipy(law)
     raise TypeError(
         "a marginal must come from riskalloc.marginals or be a frozen scipy.stats distribution "
-        f"such as scipy.stats.gamma(2), got {_checks.described(law)}"
+        f"such as scipy.stats.gamma(2), got {_described(law)}"
     )

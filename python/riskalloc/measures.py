@@ -9,11 +9,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._base.values import Value
-from ._inputs.checks import Floats, described, frozen, real
+from . import marginals as _marginals
+from ._base.messages import described as _described
+from ._base.types import Floats
+from ._base.values import Value as _Value
+from ._inputs import checks as _checks
+
+__all__ = [  # noqa: RUF022  (the command line lists them in this order)
+    "Measure",
+    "VaR",
+    "ES",
+    "RangeVaR",
+    "WeightedVaR",
+    "MinVaR",
+    "Wang",
+    "ProportionalHazard",
+    "Distortion",
+    "StdDev",
+    "EntropicVaR",
+    "Expectile",
+]
 
 
-class Measure(Value):
+class Measure(_Value):
     """The base of all risk measures."""
 
     _native: _core.Measure
@@ -25,7 +43,7 @@ class VaR(Measure):
     alpha: float
 
     def __init__(self, alpha: float) -> None:
-        alpha = real("alpha", alpha)
+        alpha = _checks.real("alpha", alpha)
         self._define(_core.Measure.var(alpha), alpha=alpha)
 
 
@@ -35,7 +53,7 @@ class ES(Measure):
     alpha: float
 
     def __init__(self, alpha: float) -> None:
-        alpha = real("alpha", alpha)
+        alpha = _checks.real("alpha", alpha)
         self._define(_core.Measure.es(alpha), alpha=alpha)
 
 
@@ -46,7 +64,7 @@ class RangeVaR(Measure):
     high: float
 
     def __init__(self, low: float, high: float) -> None:
-        low, high = real("low", low), real("high", high)
+        low, high = _checks.real("low", low), _checks.real("high", high)
         self._define(_core.Measure.range_var(low, high), low=low, high=high)
 
 
@@ -57,7 +75,7 @@ class WeightedVaR(Measure):
     weights: Floats
 
     def __init__(self, levels: ArrayLike, weights: ArrayLike) -> None:
-        at, mass = frozen("levels", levels, 1), frozen("weights", weights, 1)
+        at, mass = _checks.frozen("levels", levels, 1), _checks.frozen("weights", weights, 1)
         native = _core.Measure.weighted_var(at.tolist(), mass.tolist())
         self._define(native, levels=at, weights=mass)
 
@@ -73,7 +91,7 @@ class WeightedVaR(Measure):
         measure._define(native, density=density)
         return measure
 
-    def _constructor(self) -> Callable[..., Value]:
+    def _constructor(self) -> Callable[..., _Value]:
         return type(self).from_density if "density" in self._arguments else type(self)
 
 
@@ -83,7 +101,7 @@ class MinVaR(Measure):
     n: float
 
     def __init__(self, n: float) -> None:
-        n = real("n", n)
+        n = _checks.real("n", n)
         self._define(_core.Measure.min_var(n), n=n)
 
     @classmethod
@@ -93,10 +111,8 @@ class MinVaR(Measure):
         >>> round(MinVaR.matching(VaR(0.95)).n)
         12
         """
-        from .marginals import Normal, _as_marginal
-
-        law = Normal(0, 1) if marginal is None else _as_marginal(marginal)
-        return cls(law._native.matching_min_var(checked_measure(measure)._native))
+        law = _marginals.Normal(0, 1) if marginal is None else _marginals._as_marginal(marginal)
+        return cls(law._native.matching_min_var(_checked_measure(measure)._native))
 
 
 class Wang(Measure):
@@ -105,7 +121,7 @@ class Wang(Measure):
     shift: float
 
     def __init__(self, shift: float) -> None:
-        shift = real("shift", shift)
+        shift = _checks.real("shift", shift)
         self._define(_core.Measure.wang(shift), shift=shift)
 
 
@@ -115,7 +131,7 @@ class ProportionalHazard(Measure):
     power: float
 
     def __init__(self, power: float) -> None:
-        power = real("power", power)
+        power = _checks.real("power", power)
         self._define(_core.Measure.proportional_hazard(power), power=power)
 
 
@@ -138,7 +154,7 @@ class StdDev(Measure):
     multiple: float
 
     def __init__(self, multiple: float = 1) -> None:
-        multiple = real("multiple", multiple)
+        multiple = _checks.real("multiple", multiple)
         self._define(_core.Measure.std_dev(multiple), multiple=multiple)
 
 
@@ -148,7 +164,7 @@ class EntropicVaR(Measure):
     alpha: float
 
     def __init__(self, alpha: float) -> None:
-        alpha = real("alpha", alpha)
+        alpha = _checks.real("alpha", alpha)
         self._define(_core.Measure.entropic_var(alpha), alpha=alpha)
 
 
@@ -158,21 +174,21 @@ class Expectile(Measure):
     level: float
 
     def __init__(self, level: float) -> None:
-        level = real("level", level)
+        level = _checks.real("level", level)
         self._define(_core.Measure.expectile(level), level=level)
 
 
-def checked_measure(measure: object) -> Measure:
+def _checked_measure(measure: object) -> Measure:
     if not isinstance(measure, Measure):
         raise TypeError(
-            f"measure must be a risk measure such as ES(0.975), got {described(measure)}"
+            f"measure must be a risk measure such as ES(0.975), got {_described(measure)}"
         )
     return measure
 
 
 def _check_callable(name: str, function: object) -> None:
     if not callable(function):
-        raise TypeError(f"{name} must be a function, got {described(function)}")
+        raise TypeError(f"{name} must be a function, got {_described(function)}")
 
 
 def _on_arrays(g: Callable[[Any], Any]) -> Callable[[Floats], Floats]:

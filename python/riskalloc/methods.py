@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._base.types import Floats
 from ._base.values import Value as _Value
+from ._inputs import bandwidths as _bandwidths
 from ._inputs import checks as _checks
 from ._inputs import labels as _labels
 
@@ -28,8 +30,6 @@ __all__ = [
     "Method",
     "Window",
 ]
-
-_BANDWIDTH_RULES = ("normal-scale", "cross-validated", "cross-validated-diagonal")
 
 
 class Method(_Value):
@@ -91,14 +91,14 @@ class KernelScore(Method):
     covariance in the units of the table. A frame is aligned with the table by its labels.
     """
 
-    bandwidth: str | _checks.Floats
+    bandwidth: str | Floats
     _labels: tuple[str, ...] | None = None
 
     def __init__(self, *, bandwidth: str | ArrayLike = "normal-scale") -> None:
         if not isinstance(bandwidth, str):
             bandwidth, labels = _labels.labelled_matrix("bandwidth", bandwidth)
             self.__dict__["_labels"] = labels
-        chosen, native = _bandwidth(bandwidth)
+        chosen, native = _bandwidths.checked(bandwidth)
         self._define(_core.Method.kernel_score(native), bandwidth=chosen)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -107,7 +107,7 @@ class KernelScore(Method):
     def _for_units(self, names: tuple[str, ...] | None) -> Method:
         if self._labels is None or isinstance(self.bandwidth, str):
             return self
-        return KernelScore(bandwidth=_labels.bandwidth_for(self.bandwidth, self._labels, names))
+        return KernelScore(bandwidth=_bandwidths.for_units(self.bandwidth, self._labels, names))
 
 
 class Blocks(Method):
@@ -177,7 +177,7 @@ class ImportanceSampling(Method):
     units. None learns it from pilot runs.
     """
 
-    shift: float | _checks.Floats | None
+    shift: float | Floats | None
 
     def __init__(self, *, shift: ArrayLike | None = None) -> None:
         if shift is not None and np.ndim(shift) == 0:
@@ -210,12 +210,3 @@ class Conditional(Method):
     def __init__(self, *, var: float | None = None) -> None:
         var = _checks.optional_real("var", var)
         self._define(_core.Method.conditional(var), var=var)
-
-
-def _bandwidth(bandwidth: str | ArrayLike) -> tuple[str | _checks.Floats, int | _checks.Floats]:
-    """A checked rule or matrix, and its form for the core."""
-    if isinstance(bandwidth, str):
-        rule = _checks.choice("bandwidth", bandwidth, _BANDWIDTH_RULES)
-        return rule, _BANDWIDTH_RULES.index(rule)
-    matrix = _checks.frozen("bandwidth", bandwidth, 2)
-    return matrix, matrix

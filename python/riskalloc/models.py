@@ -9,16 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._base.messages import described as _described
+from ._base.types import Floats, Seed
 from ._base.values import Value as _Value
+from ._inputs import bandwidths as _bandwidths
 from ._inputs import checks as _checks
 from ._inputs import labels as _labels
 from ._inputs import scenarios as _scenarios
 from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
-from ._inputs.checks import Floats, Seed
+from ._inputs.cells import check_cells as _check_cells
 from .copulas import Copula as _Copula
 from .marginals import Marginal as _Marginal
 from .marginals import _as_marginal
-from .methods import _bandwidth
 
 __all__ = [
     "CopulaModel",
@@ -64,14 +66,10 @@ class CopulaModel(Model):
         self, copula: _Copula, marginals: Any, *, kind: str = "loss", names: _Names = None
     ) -> None:
         if not isinstance(copula, _Copula):
-            raise TypeError(
-                f"copula must come from riskalloc.copulas, got {_checks.described(copula)}"
-            )
+            raise TypeError(f"copula must come from riskalloc.copulas, got {_described(copula)}")
         is_unordered = isinstance(marginals, set | frozenset) and len(marginals) > 1
         if is_unordered or not isinstance(marginals, Iterable):
-            raise TypeError(
-                f"marginals must be a list or a mapping, got {_checks.described(marginals)}"
-            )
+            raise TypeError(f"marginals must be a list or a mapping, got {_described(marginals)}")
         keys = None
         if _checks.is_labelled(marginals):
             labelled: Any = marginals
@@ -217,14 +215,14 @@ class NormalMixture(Model):
         """
         table = _scenarios.as_scenarios(data, kind)
         values = np.asarray(table.values, dtype=np.float64)
-        _scenarios.check_cells([values], table._names)
+        _check_cells([values], table._names)
         if not isinstance(bandwidth, str):
-            bandwidth = _labels.bandwidth_for(
+            bandwidth = _bandwidths.for_units(
                 *_labels.labelled_matrix("bandwidth", bandwidth), table._names
             )
         options = _checks.plain_options(0, None)
         kernel = _core.kde_bandwidth(
-            [values], _bandwidth(bandwidth)[1], table.probabilities, options
+            [values], _bandwidths.checked(bandwidth)[1], table.probabilities, options
         )
         weights = table.probabilities
         if weights is None:
@@ -257,11 +255,11 @@ class DriverModel(Model):
 
         if not callable(losses) or not (field is None or callable(field)):
             wrong = field if callable(losses) else losses
-            raise TypeError(f"losses and field must be functions, got {_checks.described(wrong)}")
+            raise TypeError(f"losses and field must be functions, got {_described(wrong)}")
         if not isinstance(driver, Model):
             raise TypeError(
                 "driver must be a model, such as MultivariateNormal or a CopulaModel of Uniform "
-                f"marginals, got {_checks.described(driver)}"
+                f"marginals, got {_described(driver)}"
             )
         loss_map = LossMap(losses, field, driver.sample(len(driver.names) + 3, seed=0))
         native = _core.Model.driver_model(loss_map, loss_map.units, driver._native)
@@ -270,4 +268,4 @@ class DriverModel(Model):
 
 
 def _kind(kind: str) -> str:
-    return _checks.choice("kind", kind, _scenarios.KINDS)
+    return _checks.choice("kind", kind, _checks.KINDS)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.checks import Floats
+from .._base.types import Floats
 
 Function = Callable[[Any], Any]
 _BLOCK = 256  # JAX compiles once per shape, so every block is padded to the core's largest
@@ -50,7 +50,7 @@ class LossMap:
             self._fields[key] = _compiled(functools.partial(_field_at, self._one, own, key))
         rows = self._fields[key](y.reshape(-1, self._inputs), scales)
         return np.concatenate(
-            [part.ravel() for part in np.split(rows, [self._inputs, self._inputs + 1], axis=1)]
+            [piece.ravel() for piece in np.split(rows, [self._inputs, self._inputs + 1], axis=1)]
         )
 
 

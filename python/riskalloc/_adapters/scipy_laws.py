@@ -1,46 +1,25 @@
-"""Frozen SciPy distributions as marginals."""
+"""Frozen SciPy distributions as the core needs them."""
 
 from __future__ import annotations
 
-import math
 import threading
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from .. import _core, marginals
+from .. import _core
+from .._base.types import Floats
 from .._inputs import checks
-from .._inputs.checks import Floats
-from ..marginals import Marginal
 
 _MOST_ATOMS = 2_000_000
 _NEGLIGIBLE = 1e-12
 _WARNING_FILTERS = threading.RLock()  # catch_warnings swaps a global list
 
-# Each takes SciPy's shape parameters and its scale, and gives the law at location 0.
-_OWN_FAMILIES: dict[str, Callable[..., Marginal]] = {
-    "norm": lambda scale: marginals.Normal(0, scale),
-    "lognorm": lambda s, scale: marginals.LogNormal(math.log(scale), s),
-    "expon": lambda scale: marginals.Exponential(1 / scale),
-    "gamma": lambda a, scale: marginals.Gamma(a, 1 / scale),
-    "erlang": lambda a, scale: marginals.Gamma(a, 1 / scale),
-    "chi2": lambda df, scale: marginals.Gamma(df / 2, 0.5 / scale),
-    "genpareto": marginals.GeneralizedPareto,
-    "lomax": marginals.Lomax,
-    "pareto": lambda b, scale: marginals.Affine(marginals.Lomax(b, scale), loc=scale),
-    "weibull_min": marginals.Weibull,
-    "uniform": lambda scale: marginals.Uniform(0, scale),
-    "t": lambda df, scale: (
-        marginals.StudentT(df, 0, scale) if df < math.inf else marginals.Normal(0, scale)
-    ),
-    "cauchy": lambda scale: marginals.StudentT(1, 0, scale),
-}
 
-
-def from_frozen(frozen: Any) -> Marginal:
+def parameters(frozen: Any) -> tuple[list[Any], float, Any]:
+    """The shape parameters, the location and the scale."""
     family = frozen.dist
     low, _ = frozen.support()
     if np.ndim(low) or np.isnan(low):
@@ -50,20 +29,31 @@ def from_frozen(frozen: Any) -> Marginal:
         )
     shapes = (family.shapes or "").replace(",", " ").split()
     given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
-    loc = float(given.get("loc", 0))
-    if isinstance(family, stats.rv_discrete):
-        # SciPy finds no mass where subtracting a fractional loc just misses a whole number.
-        values, masses = _atoms(family(*(given[name] for name in shapes)))
-        return marginals.Discrete(values + loc, masses)
-    if family.name not in _OWN_FAMILIES or type(family) is not type(getattr(stats, family.name)):
-        return SciPyLaw(frozen)
-    law = _OWN_FAMILIES[family.name](
-        *(float(given[name]) for name in shapes), float(given.get("scale", 1))
-    )
-    return marginals.Affine(law, loc=loc) if loc else law
+    return [given[name] for name in shapes], float(given.get("loc", 0)), given.get("scale", 1)
 
 
-def _atoms(frozen: Any) -> tuple[Floats, Floats]:
+def is_discrete(family: Any) -> bool:
+    return isinstance(family, stats.rv_discrete)
+
+
+def is_standard(family: Any) -> bool:
+    """Whether this is SciPy's own family of that name, and no user's namesake."""
+    return type(family) is type(getattr(stats, family.name))
+
+
+def has_standard_name(family: Any) -> bool:
+    return hasattr(stats, str(family.name))
+
+
+def tabulated(frozen: Any) -> _core.Marginal:
+    low, high = map(float, frozen.support())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # SciPy integrates numerically, and may find no mean
+        mean = float(frozen.mean())
+    return _core.Marginal.from_python(_Blocks(frozen, low, high), low, high, mean)
+
+
+def atoms(frozen: Any) -> tuple[Floats, Floats]:
     if hasattr(frozen.dist, "xk"):
         return frozen.dist.xk, frozen.dist.pk
     low, high = map(float, frozen.support())
@@ -87,36 +77,6 @@ def _atoms(frozen: Any) -> tuple[Floats, Floats]:
                 f"scipy.stats.{frozen.dist.name} spreads over more than {_MOST_ATOMS:,} values; "
                 "use marginals.Discrete on a coarser grid, or a continuous law"
             )
-
-
-class SciPyLaw(Marginal):
-    """Any other continuous distribution. The core tabulates it, and calls it only on blocks."""
-
-    frozen: Any
-
-    def __init__(self, frozen: Any) -> None:
-        low, high = map(float, frozen.support())
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # SciPy integrates numerically, and may find no mean
-            mean = float(frozen.mean())
-        native = _core.Marginal.from_python(_Blocks(frozen, low, high), low, high, mean)
-        self._define(native, frozen=frozen)
-
-    def __repr__(self) -> str:
-        arguments = [
-            *map(str, self.frozen.args),
-            *(f"{k}={v}" for k, v in self.frozen.kwds.items()),
-        ]
-        return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, SciPyLaw) and (
-            self.frozen is other.frozen
-            or (hasattr(stats, str(self.frozen.dist.name)) and repr(self) == repr(other))
-        )
-
-    def __hash__(self) -> int:
-        return hash(repr(self))
 
 
 class _Blocks:

@@ -9,7 +9,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from .._inputs.checks import default_names
+from .names import default_names
 
 
 class Immutable:

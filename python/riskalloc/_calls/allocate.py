@@ -1,31 +1,16 @@
-"""The verbs of the library."""
+"""The risk of a table or a model, and its split among the units."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypedDict, Unpack, overload
+from typing import Any, TypedDict, Unpack, overload
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from .. import _core
-from .._inputs import checks
-from .._inputs.alignment import warn_if_misaligned
-from .._inputs.arrays import Names, Part
-from .._inputs.checks import Floats, Seed
-from .._inputs.scenarios import (
-    check_cells,
-    check_same_rows,
-    doubts_of,
-    read_table,
-    row_probabilities,
-)
-from .._inputs.sparse import SparseCells
+from .._base.types import Seed
 from .._results.allocation import Allocation
-from ..measures import Measure, checked_measure
+from ..measures import Measure
 from ..methods import Method
 from .progress import Progress
-from .request import RULES, Request, measure_list
+from .request import Request, measure_list
 
 
 class Settings(TypedDict, total=False):
@@ -154,89 +139,3 @@ def _allocations(request: Request, measures: list[Measure], executor: Any) -> li
         )
         request.notes += tuple(remote.notes)
     return list(map(request.allocation, found, measures))
-
-
-def scenario_weights(
-    source: Any,
-    measure: Measure,
-    *,
-    exposures: Any = None,
-    method: Method | None = None,
-    threads: int | None = None,
-) -> Floats:
-    """The N weights behind a table's contributions: `weights @ losses * exposures` gives them."""
-    request = Request(source, exposures, method, threads=threads)
-    if request.table is None:
-        raise TypeError("scenario_weights needs a table; draw one with model.sample(n)")
-    return request.run(request.table.weights, checked_measure(measure)._native)
-
-
-def contribution(
-    candidate: Any,
-    portfolio: Any,
-    measure: Measure,
-    *,
-    rule: str = "linear",
-    probabilities: ArrayLike | None = None,
-    threads: int | None = None,
-) -> float | Floats:
-    """The risk contribution of any losses to a portfolio's losses, whether it holds them or not.
-
-    This is the slope of risk(portfolio + h * candidate) at h = 0. `candidate` has N values, for a
-    float, or is N x k, for k results. `portfolio` has N values, or is a table whose rows add up to
-    them.
-    """
-    candidates = _in_memory("candidate", candidate)[0]
-    held, names, (rows, _) = _in_memory("portfolio", portfolio)
-    checks.warn_of(doubts_of(portfolio, held, names, "loss"))
-    check_same_rows("candidate", candidate, portfolio)
-    masses = None
-    if probabilities is not None:
-        masses = row_probabilities(probabilities, portfolio, rows)
-        warn_if_misaligned([("candidate", candidate), ("probabilities", probabilities)])
-    directional = checks.choice("rule", rule, RULES) == "directional"
-    options = checks.plain_options(0, threads, directional=directional)
-    try:
-        found = _core.contribution(
-            candidates, held, checked_measure(measure)._native, masses, options
-        )
-    except _core.BadCell:
-        for name, parts in (("candidate", candidates), ("portfolio", held)):
-            try:
-                check_cells(parts, None)
-            except ValueError as error:
-                raise ValueError(f"{name}: {str(error).partition(';')[0]}") from None
-        raise
-    is_vector = len(found) == 1 and not hasattr(candidate, "keys") and np.ndim(candidate) == 1
-    return float(found[0]) if is_vector or getattr(candidate, "ndim", 0) == 1 else found
-
-
-def _in_memory(name: str, values: Any) -> tuple[list[Part] | SparseCells, Names, tuple[int, int]]:
-    cells, names, shape = read_table(values)
-    if not isinstance(cells, list | SparseCells):
-        raise TypeError(f"{name} must be in memory; compute it, or allocate with a zero exposure")
-    return cells, names, shape
-
-
-class IbpWeights(NamedTuple):
-    """Both are n x d."""
-
-    draws: Floats
-    weights: Floats
-
-
-def ibp_weights(model: Any, n: int, *, seed: Seed = None) -> IbpWeights:
-    """The draws of `model.sample(n, seed=seed)`, and their weights pi_j = -d log q_j / dx.
-
-    q_j is the density of unit j given the other units and, for an Archimedean copula, the frailty.
-    """
-    request = Request(model, seed=seed)
-    if request.model is None:
-        raise TypeError("ibp_weights needs a model, not a table")
-    return IbpWeights(*request.run(request.model._native.ibp_weights, checks.whole("n", n)))
-
-
-def build_info() -> dict[str, Any]:
-    """The version, the compiler, and the vector instruction sets in use and available."""
-    keys = ("version", "compiler", "isa", "available_isas")
-    return dict(zip(keys, _core.build_info(), strict=True))

@@ -2,59 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
+from .._base.types import Seed
 from .._inputs import checks
-from .._inputs.checks import Floats, Seed
-from .._results.allocation import Allocation, confidence_level
-from ..measures import Measure, checked_measure
+from .._results.bootstrap import Bootstrap
+from ..measures import Measure, _checked_measure
 from ..methods import Method
 from .progress import Progress
 from .request import Request
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap:
-    """The estimate from the table itself, and the same from each resample of its rows."""
-
-    allocation: Allocation
-    """With standard errors from the replicates."""
-    replicates: Floats
-    """Contributions, replicates by units."""
-    totals: Floats
-    """The total of each replicate."""
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self.allocation.names
-
-    @property
-    def total(self) -> float:
-        return self.allocation.total
-
-    @property
-    def contributions(self) -> Floats:
-        return self.allocation.contributions
-
-    @property
-    def stderr(self) -> Floats:
-        return np.asarray(self.allocation.stderr)
-
-    @property
-    def total_stderr(self) -> float:
-        return self.allocation.total_stderr or 0.0
-
-    def confidence_interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """Lower and upper percentiles of the replicates."""
-        tail = (1 - confidence_level(level)) / 2
-        low, high = np.quantile(self.replicates, [tail, 1 - tail], axis=0)
-        return low, high
-
-    def __repr__(self) -> str:
-        return f"{self.allocation!r}\nErrors from {len(self.totals):,} bootstrap replicates."
 
 
 def bootstrap(
@@ -81,7 +37,7 @@ def bootstrap(
         raise TypeError("bootstrap needs a table; a model's results carry their errors already")
     fields, contributions, totals = request.run(
         request.table.bootstrap,
-        checked_measure(measure)._native,
+        _checked_measure(measure)._native,
         checks.whole("replicates", replicates, least=2),
         1 if block is None else checks.whole("block", block),
     )

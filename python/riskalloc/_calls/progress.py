@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from .._inputs.checks import described
+from .._base.messages import described
 
 Report: TypeAlias = Callable[[float], object]
 Progress: TypeAlias = bool | Report | None

@@ -10,7 +10,8 @@ from concurrent.futures import BrokenExecutor
 from typing import Any, TypeVar
 
 from .. import _core
-from .._inputs.checks import Floats, described
+from .._base.messages import described
+from .._base.types import Floats
 
 T = TypeVar("T")
 _BATCHES = 32

@@ -8,18 +8,22 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from .. import _core, methods
-from .._base.values import Value
+from .._base.messages import described
+from .._base.types import Seed
+from .._base.warnings import EstimateWarning, warn_of
 from .._inputs import checks
 from .._inputs.arrays import Names, bad_cell
-from .._inputs.checks import EstimateWarning, Seed
-from .._inputs.scenarios import Scenarios, doubts_of, read_table
+from .._inputs.cells import doubts_of, read_table
+from .._inputs.checks import RULES
+from .._inputs.scenarios import Scenarios
 from .._inputs.vectors import unit_vector
-from .._results.allocation import Allocation, Errors
-from ..measures import ES, EntropicVaR, Measure, VaR, checked_measure
+from .._results.allocation import Allocation
+from .._results.figures import Errors
+from ..measures import ES, EntropicVaR, Measure, VaR, _checked_measure
+from ..models import Model
 from .progress import Bar, Progress, Report, reporter
 
 T = TypeVar("T")
-RULES = ("linear", "directional")
 
 
 class Request:
@@ -49,8 +53,7 @@ class Request:
         units = self._read_source(source)
         if method is not None and not isinstance(method, methods.Method):
             raise TypeError(
-                "method must be an estimator such as methods.Kernel(), "
-                f"got {checks.described(method)}"
+                f"method must be an estimator such as methods.Kernel(), got {described(method)}"
             )
         self.method = method = None if method is None else method._for_units(self.names)
         self.rule = rule if rule in RULES else checks.choice("rule", rule, RULES)
@@ -78,16 +81,13 @@ class Request:
             self.names, self.kind, self.notes = source._names, source.kind, source.notes
             self.table = _core.Table(source._cells, self.kind == "pnl", source.probabilities)
             return source.shape[1]
-        if isinstance(source, Value):
-            from ..models import Model
-
-            if isinstance(source, Model):
-                self.model, self.names, self.kind = source, source.names, source.kind
-                return len(source.names)
+        if isinstance(source, Model):
+            self.model, self.names, self.kind = source, source.names, source.kind
+            return len(source.names)
         cells, self.names, shape = read_table(source)
         self.table = _core.Table(cells, False, None)
         if self.names is not None:
-            self.notes = checks.warn_of(doubts_of(source, cells, self.names, "loss"))
+            self.notes = warn_of(doubts_of(source, cells, self.names, "loss"))
         return shape[1]
 
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
@@ -148,10 +148,10 @@ def measure_list(measure: Any) -> list[Measure]:
     if isinstance(measure, Measure):
         return [measure]
     if not isinstance(measure, list | tuple):
-        return [checked_measure(measure)]
+        return [_checked_measure(measure)]
     if not measure:
         raise ValueError("measure is an empty list; give at least one risk measure")
-    return [checked_measure(item) for item in measure]
+    return [_checked_measure(item) for item in measure]
 
 
 @functools.cache

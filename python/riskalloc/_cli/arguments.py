@@ -6,7 +6,7 @@ import argparse
 import textwrap
 from typing import NoReturn
 
-from .._calls.allocate import build_info
+from .._calls.build import build_info
 from . import specs
 
 _EXAMPLES = """\

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .._base.messages import listed
 from .._files.results import csv_bytes, to_csv, to_json
 from .._files.storage import as_path, write_whole
-from .._inputs.checks import listed
 from .._inputs.scenarios import Scenarios
 from .._results.allocation import Allocation
 from .._results.display import allocation_table, heading, kind_in_words, printable

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from .. import measures as _measures
 from .. import methods
+from .._base.names import plain
 from .._base.values import Value
-from .._inputs.checks import plain
 from ..measures import Measure
 from ..methods import Method
 

@@ -13,8 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.messages import described, listed
+from .._base.names import plain
 from .._base.values import Value
-from .._inputs.checks import RiskWarning, described, listed, plain
+from .._base.warnings import RiskWarning
 from .encodings import to_utf8
 from .storage import MOST_MODEL_BYTES, PathLike, as_path, blaming, read_bytes, write_whole
 

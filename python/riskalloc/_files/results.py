@@ -7,7 +7,7 @@ import io
 import json
 from collections.abc import Iterable, Sequence
 
-from .._inputs.checks import described
+from .._base.messages import described
 from .._results.allocation import Allocation
 from .._results.display import printable
 from .encodings import to_utf8

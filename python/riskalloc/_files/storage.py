@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
-from .._inputs.checks import described
+from .._base.messages import described
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Content: TypeAlias = bytes | mmap.mmap

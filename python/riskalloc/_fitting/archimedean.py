@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize
 
 from .. import copulas
-from .._inputs.checks import Floats
+from .._base.types import Floats
 from .ranks import Rows
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import Any
 
+from .._base.messages import described, listed
+from .._base.names import plain
 from .._inputs import checks
-from .._inputs.checks import plain
 from ..copulas import Copula
 from ..marginals import Marginal, _as_marginal
 from .dependence import COPULAS
@@ -48,11 +49,11 @@ def _shortlist(argument: str, given: Any, families: Collection[str], base: type)
         if not isinstance(name, str):
             raise TypeError(
                 f"{argument} must name families by string or by a class of {base.__module__}, "
-                f"got {checks.described(entry)}"
+                f"got {described(entry)}"
             )
         if plain(name) not in known:
             raise ValueError(
-                f"{argument} must be 'auto' or among {checks.listed(families, 20)}, got {name!r}"
+                f"{argument} must be 'auto' or among {listed(families, 20)}, got {name!r}"
             )
         wanted.add(plain(name))
     return [family for family in families if wanted & {"auto", plain(family)}]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import marginals
-from .._inputs.checks import Floats
+from .._base.types import Floats
 from .families import FAMILIES, NoEstimateError
 from .result import Candidate, Remarks, ranked
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy import optimize, special, stats
 
-from .._inputs.checks import Floats
+from .._base.types import Floats
 from .elliptical import log_likelihood
 from .ranks import Ranks
 

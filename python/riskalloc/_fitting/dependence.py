@@ -10,10 +10,8 @@ import numpy as np
 from scipy import optimize
 
 from .. import copulas
-from .._inputs.checks import Floats
-from . import archimedean as _archimedean
-from . import correlation as _correlation
-from . import elliptical as _elliptical
+from .._base.types import Floats
+from . import archimedean, correlation, elliptical
 from .ranks import Ranks
 from .result import Candidate, Remarks, ranked
 
@@ -21,8 +19,8 @@ COPULAS = (
     "Independence",
     "Gaussian",
     "StudentT",
-    *_archimedean.GENERATORS,
-    *(f"survival {family}" for family in _archimedean.GENERATORS),
+    *archimedean.GENERATORS,
+    *(f"survival {family}" for family in archimedean.GENERATORS),
 )
 _DF_RANGE = (1.0, 200.0)
 _LEVELS = np.array([0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95])
@@ -50,7 +48,7 @@ def fit_copula(values: Floats, families: Sequence[str], remarks: Remarks) -> lis
             f"Ties are so many that the copula's likelihood is summed over "
             f"{len(data.blocks)} blocks of columns."
         )
-    generator = _archimedean.GENERATORS.get(best.family.removeprefix("survival "))
+    generator = archimedean.GENERATORS.get(best.family.removeprefix("survival "))
     if generator and getattr(best.law, "theta", 0) > 0.999 * generator.most:
         remarks.doubts.append(
             f"The {best.family} copula's theta is at the end of its search, {generator.most}."
@@ -91,7 +89,7 @@ class _Dependence:
             plain = family.removeprefix("survival ")
             is_t = family == "StudentT"
             copula, likelihood = (
-                self._student_t() if is_t else _archimedean.estimate(plain, plain != family, groups)
+                self._student_t() if is_t else archimedean.estimate(plain, plain != family, groups)
             )
             parameters = pairs * is_t + 1
         return Candidate.scored(
@@ -100,20 +98,20 @@ class _Dependence:
 
     @functools.cached_property
     def _kendall(self) -> Floats:
-        return _correlation.from_kendall(self.ranks)
+        return correlation.from_kendall(self.ranks)
 
     @functools.cached_property
     def _gaussian_correlation(self) -> tuple[Floats, list[str]]:
         return self._correlation(math.inf)
 
     def _correlation(self, df: float) -> tuple[Floats, list[str]]:
-        return _correlation.repaired(
-            _correlation.with_tied_pairs(self._kendall, self.ranks, df), self.ranks
+        return correlation.repaired(
+            correlation.with_tied_pairs(self._kendall, self.ranks, df), self.ranks
         )
 
     def _likelihood(self, matrix: Floats, df: float) -> float:
         return sum(
-            _elliptical.log_likelihood(matrix[np.ix_(block, block)], df, groups)
+            elliptical.log_likelihood(matrix[np.ix_(block, block)], df, groups)
             for block, groups in self.blocks
         )
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .._inputs.checks import Floats
+from .._base.types import Floats
 from .ranks import Rows
 
 _NODES = 128

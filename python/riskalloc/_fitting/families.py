@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize, special
 
 from .. import marginals
-from .._inputs.checks import Floats
+from .._base.types import Floats
 
 Estimate = tuple[marginals.Marginal, float]
 _DF_RANGE, _MOST_SKEW, _LEAST_SCALE = (0.3, 500.0), 20.0, 1e-5

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import checks
-from .._inputs.scenarios import as_scenarios, check_cells
+from .._base.messages import listed
+from .._base.warnings import EstimateWarning
+from .._inputs.cells import check_cells
+from .._inputs.scenarios import as_scenarios
 from ..copulas import Copula
 from ..marginals import Marginal
 from ..models import CopulaModel
@@ -49,7 +51,7 @@ def fit(data: Any, *, copula: Any = "auto", marginals: Any = "auto", kind: str =
     if len(values) < _FEWEST_ROWS:
         raise ValueError(f"data must have at least {_FEWEST_ROWS} rows, got {len(values)}")
     if constant := [table.names[j] for j in np.flatnonzero(np.ptp(values, axis=0) == 0)]:
-        raise ValueError(f"data has the same value in every row of {checks.listed(constant)}")
+        raise ValueError(f"data has the same value in every row of {listed(constant)}")
 
     remarks = Remarks(list(table.notes))
     loss_sign = 1 if table.kind == "loss" else -1
@@ -69,7 +71,7 @@ def fit(data: Any, *, copula: Any = "auto", marginals: Any = "auto", kind: str =
     assert isinstance(found[0].law, Copula)
     model = CopulaModel(found[0].law, laws, kind=table.kind, names=table.names)
     for doubt in remarks.doubts:
-        warnings.warn(doubt, checks.EstimateWarning, stacklevel=2)
+        warnings.warn(doubt, EstimateWarning, stacklevel=2)
     return Fit._of(
         model=model,
         candidates=Candidates(candidates + found),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.checks import Floats
+from .._base.types import Floats
 
 _WIDE_SHARE, _WIDE_COUNT = 0.04, 5
 _MOST_TIED_COLUMNS = 4  # a box in m dimensions has 2^m corners

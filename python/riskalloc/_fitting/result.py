@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+from .._base.types import Floats
 from .._base.values import Record
-from .._inputs.checks import Floats
 from .._results.display import MOST_ROWS, Tabular, TextTable, kind_in_words
 from ..copulas import Copula
 from ..marginals import Marginal
@@ -70,7 +70,7 @@ class Candidates(Tabular, tuple[Candidate, ...]):
         best = {item.unit: item.aic for item in self if item.chosen}
         rows = [
             [
-                _part(item),
+                _subject(item),
                 _brief(item.law),
                 f"{item.aic:,.1f}",
                 f"{item.aic - best[item.unit]:,.1f}",
@@ -127,14 +127,14 @@ class Fit(Tabular, Record):
             f"Best of {len(self.candidates)} candidates on {self.n:,} rows; read as {kind}",
             ["part", "law", "AIC", "distance"],
             [
-                [_part(item), _brief(item.law), f"{item.aic:,.1f}", f"{item.distance:.4f}"]
+                [_subject(item), _brief(item.law), f"{item.aic:,.1f}", f"{item.distance:.4f}"]
                 for item in chosen
             ],
             notes=notes,
         )
 
 
-def _part(candidate: Candidate) -> str:
+def _subject(candidate: Candidate) -> str:
     return "(copula)" if candidate.unit is None else candidate.unit
 
 

@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .checks import RiskWarning, library_of
+from .._base.types import Floats
+from .._base.warnings import RiskWarning
+from . import checks
+from .checks import library_of
 
 
 def _has_index(values: Any) -> bool:
@@ -55,3 +58,27 @@ def warn_if_misaligned(members: Iterable[tuple[str, Any]]) -> None:
                 stacklevel=2,
             )
             return
+
+
+def row_probabilities(probabilities: Any, table: Any, rows: int) -> Floats:
+    probabilities = checks.single_column(probabilities)
+    masses = checks.numeric("probabilities", probabilities).view()
+    if masses.shape != (rows,):
+        raise ValueError(
+            f"probabilities must have one entry per row: expected {rows}, got shape {masses.shape}"
+        )
+    check_same_rows("probabilities", probabilities, table)
+    masses.setflags(write=False)
+    return masses
+
+
+def check_same_rows(name: str, first: Any, second: Any) -> None:
+    """Rows are matched by position, so two pandas indexes that differ are a trap."""
+    if library_of(first) != "pandas" or library_of(second) != "pandas":
+        warn_if_misaligned([("the table", second), (name, first)])
+        return
+    index = row_index(first)
+    if index is not None and (other := row_index(second)) is not None and not index.equals(other):
+        raise ValueError(
+            f"{name} has a different index from the table; align them, or pass a plain array"
+        )

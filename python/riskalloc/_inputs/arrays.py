@@ -10,9 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Reals
 from .checks import NotANumberError, as_array, unit_names
 
-Part: TypeAlias = NDArray[np.floating[Any]]
+Strip: TypeAlias = Reals
+"""All the rows of some columns. A table in memory is one strip, or one for each column."""
 Names: TypeAlias = tuple[str, ...] | None
 
 FLOAT_TYPES = (np.dtype(np.float64), np.dtype(np.float32))
@@ -31,7 +33,7 @@ def bad_cell(row: int, column: int, value: float, names: Names) -> ValueError:
     return ValueError(f"the table has an infinite value, {value}, at {place(row, column, names)}")
 
 
-def as_floats(array: NDArray[Any], first_column: int = 0, names: Names = None) -> Part:
+def as_floats(array: NDArray[Any], first_column: int = 0, names: Names = None) -> Strip:
     if array.ndim == 1:
         array = array[:, np.newaxis]
     elif array.ndim != 2:
@@ -83,15 +85,15 @@ def to_array(values: Any) -> NDArray[Any]:
 
 def unmasked(
     values: NDArray[Any], allow_masked: bool, first_column: int = 0, names: Names = None
-) -> Part:
-    part = as_floats(np.asarray(values), first_column, names)
+) -> Strip:
+    strip = as_floats(np.asarray(values), first_column, names)
     if type(values) is np.ndarray:
-        return part
-    mask = np.ma.getmaskarray(values).reshape(part.shape)
+        return strip
+    mask = np.ma.getmaskarray(values).reshape(strip.shape)
     if not mask.any():
-        return part
+        return strip
     if allow_masked:
-        return np.where(mask, np.nan, part)
+        return np.where(mask, np.nan, strip)
     row, column = np.argwhere(mask)[0]
     raise ValueError(
         f"the table has a masked cell at {place(row, first_column + column, names)}; "
@@ -101,7 +103,7 @@ def unmasked(
 
 def from_columns(
     labels: Sequence[Any], columns: list[NDArray[Any]], allow_masked: bool = False
-) -> tuple[list[Part], Names]:
+) -> tuple[list[Strip], Names]:
     names = unit_names(labels, len(labels))
     for name, column in zip(names, columns, strict=True):
         if column.ndim != 1 or len(column) != len(columns[0]):

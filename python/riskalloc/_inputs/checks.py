@@ -2,67 +2,23 @@
 
 from __future__ import annotations
 
-import inspect
 import numbers
 import operator
 import os
-import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-
-Floats: TypeAlias = NDArray[np.float64]
-Seed: TypeAlias = "int | np.random.Generator | None"
-
-
-class RiskWarning(UserWarning):
-    """A result was returned, but there is a reason to doubt it."""
-
-
-class EstimateWarning(RiskWarning):
-    """An estimator's assumptions fail, or it missed the accuracy asked for."""
-
-
-class UndefinedWarning(RiskWarning):
-    """A ratio has no meaning, such as a share of a total of zero."""
+from .._base.messages import described, listed
+from .._base.types import Floats, Seed
 
 
 class NotANumberError(ValueError, TypeError):
     """A cell holds text or a date: a bad value in a table, and a wrong type for a cell."""
-
-
-def warn_of(doubts: Iterable[str]) -> tuple[str, ...]:
-    """Warns of each at the line that called the library, and returns them for the notes."""
-    for doubt in (doubts := tuple(doubts)):
-        level, frame = 1, inspect.currentframe()
-        while frame is not None and frame.f_globals.get("__name__", "").startswith("riskalloc."):
-            level, frame = level + 1, frame.f_back
-        warnings.warn(doubt, RiskWarning, stacklevel=level)
-    return doubts
-
-
-def described(value: object) -> str:
-    """A value and its type, short enough for a message."""
-    text = repr(value)
-    return f"{type(value).__name__} {text if len(text) <= 60 else text[:57] + '...'}"
-
-
-def listed(names: Iterable[object], most: int = 8) -> str:
-    """Names for a message, cut short if there are many."""
-    shown = [repr(name) for name in names]
-    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
-
-
-def plain(name: str) -> str:
-    """A family's name without case or separators, so that range-var is RangeVaR."""
-    return re.sub(r"[\s_-]", "", name).lower()
 
 
 def real(name: str, value: object) -> float:
@@ -194,10 +150,6 @@ def unit_names(names: Iterable[object], units: int) -> tuple[str, ...]:
     return labels
 
 
-def default_names(units: int) -> tuple[str, ...]:
-    return tuple(f"X{j}" for j in range(1, units + 1))
-
-
 def is_labelled(values: object) -> bool:
     """Whether this is a mapping or a pandas Series."""
     return hasattr(values, "keys") and hasattr(values, "items")
@@ -238,3 +190,14 @@ def plain_options(seed: Seed, threads: int | None, *, directional: bool = False)
     """Options for a call that is no allocation."""
     count = 0 if threads is None else whole("threads", threads)
     return _core.Options(None, None, directional, False, None, None, seed_value(seed), count, None)
+
+
+KINDS = ("loss", "pnl")
+
+RULES = ("linear", "directional")
+
+
+def confidence_level(level: float) -> float:
+    if not 0 < (level := real("level", level)) < 1:
+        raise ValueError(f"level must be strictly between 0 and 1, got {level}")
+    return level

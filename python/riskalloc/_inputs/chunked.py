@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .arrays import Names, Part
-from .checks import Floats, NotANumberError, described, listed, unit_names
+from .._base.messages import described, listed
+from .._base.types import Floats
+from .arrays import Names, Strip
+from .checks import NotANumberError, unit_names
 from .doubts import doubts_about
-from .frames import to_parts
+from .frames import to_strips
 
 Indices = NDArray[np.uint64]
 Weights = tuple[Indices | None, Floats, NDArray[np.uint32] | None, int]
@@ -77,9 +79,9 @@ class ChunkedTable:
         """Two rows: each scenario's total, and the sum of its terms' sizes."""
         bands: dict[int, Any] = {}
         for chunk, rows, columns in self._grid():
-            part = dask.delayed(_chunk_totals)(chunk, (rows, columns), scales[columns])
+            band = dask.delayed(_chunk_totals)(chunk, (rows, columns), scales[columns])
             # Strips are added where they are, in a fixed order, so that one total a row comes back.
-            bands[rows.start] = bands[rows.start] + part if rows.start in bands else part
+            bands[rows.start] = bands[rows.start] + band if rows.start in bands else band
         sums: Floats = np.concatenate(dask.compute(*bands.values()), axis=1)
         if not np.isfinite(sums[1]).all():
             raise ValueError(f"the total of row {np.argmin(np.isfinite(sums[1]))} overflows")
@@ -89,15 +91,15 @@ class ChunkedTable:
         """For each set of weights on rows, its outputs by units."""
         tasks, places = [], []
         for chunk, rows, columns in self._grid():
-            own = {k: part for k, weights in enumerate(sets) if (part := _within(weights, rows))}
+            own = {k: cut for k, weights in enumerate(sets) if (cut := _within(weights, rows))}
             if own:
                 shipped = dask.delayed(own, traverse=False)
                 tasks.append(dask.delayed(_chunk_sums)(chunk, (rows, columns), shipped))
                 places.append(columns)
         sums = [np.zeros((weights[3], self.shape[1])) for weights in sets]
         for columns, found in zip(places, dask.compute(*tasks), strict=True):
-            for k, part_sum in found.items():
-                sums[k][:, columns] += part_sum
+            for k, chunk_sum in found.items():
+                sums[k][:, columns] += chunk_sum
         return sums
 
     def gather(self, wanted: Indices, first: int, count: int) -> Floats:
@@ -107,9 +109,9 @@ class ChunkedTable:
             left, right = max(first, columns.start), min(first + count, columns.stop)
             picked = np.flatnonzero((wanted >= rows.start) & (wanted < rows.stop))
             if left < right and len(picked):
-                strip = slice(left - columns.start, right - columns.start)
+                span = slice(left - columns.start, right - columns.start)
                 own = wanted[picked] - rows.start
-                tasks.append(dask.delayed(_chunk_cells)(chunk, (rows, columns), own, strip))
+                tasks.append(dask.delayed(_chunk_cells)(chunk, (rows, columns), own, span))
                 places.append((slice(left - first, right - first), picked))
         cells = np.empty((count, len(wanted)))
         for place, found in zip(places, dask.compute(*tasks), strict=True):
@@ -128,13 +130,13 @@ def _edges(sizes: Sequence[int]) -> list[int]:
 def _within(weights: Weights, rows: slice) -> Weights | None:
     """The weights on a band of rows, numbered from its start."""
     numbers, values, outputs, count = weights
-    part = rows
+    kept = rows
     if numbers is not None:
-        part = slice(*np.searchsorted(numbers, np.array([rows.start, rows.stop], dtype=np.uint64)))
-        numbers = numbers[part] - rows.start
-    if not values[part].any():
+        kept = slice(*np.searchsorted(numbers, np.array([rows.start, rows.stop], dtype=np.uint64)))
+        numbers = numbers[kept] - rows.start
+    if not values[kept].any():
         return None
-    return numbers, values[part], None if outputs is None else outputs[part], count
+    return numbers, values[kept], None if outputs is None else outputs[kept], count
 
 
 def _length(partition: Any, position: int, names: tuple[str, ...]) -> int:
@@ -149,42 +151,42 @@ def _doubts(partition: Any) -> tuple[str, ...]:
     if 0 in partition.shape:
         return ()
     # The rows of one partition say nothing about those that the whole table lacks.
-    return tuple(doubts_about(None, *to_parts(partition), "loss"))
+    return tuple(doubts_about(None, *to_strips(partition), "loss"))
 
 
-def _parts(chunk: Any, box: Box, *, allow_masked: bool = False) -> list[Part]:
+def _strips(chunk: Any, box: Box, *, allow_masked: bool = False) -> list[Strip]:
     """Dask never checks a chunk against its declared shape, and the core relies on that shape."""
     rows, columns = box
     where = f"the chunk that starts at row {rows.start}, column {columns.start}"
     try:
-        parts = to_parts(chunk, allow_masked=allow_masked)[0]
+        strips = to_strips(chunk, allow_masked=allow_masked)[0]
     except ValueError as error:
         kind = NotANumberError if isinstance(error, NotANumberError) else ValueError
         raise kind(f"counting within {where}, {error}") from None
-    shape = len(parts[0]), sum(part.shape[1] for part in parts)
+    shape = len(strips[0]), sum(strip.shape[1] for strip in strips)
     if shape != (declared := (rows.stop - rows.start, columns.stop - columns.start)):
         raise ValueError(
             f"{where} has shape {shape}, but Dask declares {declared}; call compute_chunk_sizes() "
             "after a step that changes sizes, or persist() if they vary from run to run"
         )
-    return parts
+    return strips
 
 
 def _chunk_totals(chunk: Any, box: Box, scales: Floats) -> Floats:
     try:
-        return _core.row_totals(_parts(chunk, box, allow_masked=True), scales)
+        return _core.row_totals(_strips(chunk, box, allow_masked=True), scales)
     except _core.BadCell as cell:
         row, column, value = cell.args
         raise _core.BadCell(box[0].start + row, box[1].start + column, value) from None
 
 
 def _chunk_sums(chunk: Any, box: Box, sets: dict[int, Weights]) -> dict[int, Floats]:
-    parts = _parts(chunk, box)
-    return {k: _core.weighted_sums(parts, *weights) for k, weights in sets.items()}
+    strips = _strips(chunk, box)
+    return {k: _core.weighted_sums(strips, *weights) for k, weights in sets.items()}
 
 
-def _chunk_cells(chunk: Any, box: Box, rows: Indices, strip: slice) -> Floats:
-    parts = _parts(chunk, box)
-    if len(parts) == 1:
-        return np.asarray(parts[0][rows, strip], dtype=np.float64)
-    return np.hstack([part[rows] for part in parts[strip]], dtype=np.float64)
+def _chunk_cells(chunk: Any, box: Box, rows: Indices, span: slice) -> Floats:
+    strips = _strips(chunk, box)
+    if len(strips) == 1:
+        return np.asarray(strips[0][rows, span], dtype=np.float64)
+    return np.hstack([strip[rows] for strip in strips[span]], dtype=np.float64)

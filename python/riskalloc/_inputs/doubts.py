@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Names, Part
-from .checks import Floats, as_array, library_of, listed
+from .._base.messages import listed
+from .._base.types import Floats
+from .arrays import Names, Strip
+from .checks import as_array, library_of
 from .evidence import counters, quotes, sums, vocabulary
 from .evidence.columns import Columns, are_whole
 from .evidence.missing_codes import missing_codes
@@ -22,19 +24,19 @@ _MOST_CELLS_SEARCHED = 1 << 17
 _EDGE = 16
 
 
-def as_columns(parts: list[Part], names: Names) -> Columns:
-    values = parts[0].T if len(parts) == 1 else [part[:, 0] for part in parts]
+def as_columns(strips: list[Strip], names: Names) -> Columns:
+    values = strips[0].T if len(strips) == 1 else [strip[:, 0] for strip in strips]
     table = Columns(list(names or [""] * len(values)), values)
     # The sample must cost little beside a pass over the table.
     table.sampled_cells = min(max(len(table) * len(values) // 2048, 1 << 12), table.sampled_cells)
     return table
 
 
-def doubts_about(source: Any, parts: list[Part], names: Names, kind: str) -> list[str]:
+def doubts_about(source: Any, strips: list[Strip], names: Names, kind: str) -> list[str]:
     """`kind` may be "prices". A plain array has no names to mislead, and is taken as it is."""
     if names is None or (isinstance(source, Mapping) and not _has_telling_name(names)):
         return []
-    table = as_columns(parts, names)
+    table = as_columns(strips, names)
     with np.errstate(all="ignore"):  # bad cells are reported elsewhere
         index = _row_labels(source)
         strays = find_strays(table, list(index), is_labelled=bool(index), prices=kind == "prices")
@@ -58,7 +60,7 @@ def doubts_about(source: Any, parts: list[Part], names: Names, kind: str) -> lis
 
 
 def doubts_about_probabilities(
-    cells: list[Part] | SparseCells, masses: Floats, kind: str
+    cells: list[Strip] | SparseCells, masses: Floats, kind: str
 ) -> list[str]:
     if not counters.seem_partial(masses):
         return []

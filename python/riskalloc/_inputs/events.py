@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from . import checks
 from .alignment import warn_if_misaligned
-from .checks import Floats
 from .evidence import vocabulary
 from .evidence.columns import are_whole, blocks
 from .sparse import Integers, SparseCells, tabulated

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._base.messages import described
 from .alignment import warn_if_misaligned
-from .arrays import FLOAT_TYPES, Names, Part, as_floats, from_columns, to_array, unmasked
-from .checks import as_array, computed, described, library_of, unit_names
+from .arrays import FLOAT_TYPES, Names, Strip, as_floats, from_columns, to_array, unmasked
+from .checks import as_array, computed, library_of, unit_names
 
 
-def to_parts(values: Any, *, allow_masked: bool = False) -> tuple[list[Part], Names]:
+def to_strips(values: Any, *, allow_masked: bool = False) -> tuple[list[Strip], Names]:
     """Two-dimensional float arrays that make up the table side by side, and its column names.
 
     A missing cell becomes NaN.
@@ -41,7 +42,7 @@ def to_parts(values: Any, *, allow_masked: bool = False) -> tuple[list[Part], Na
         )
     if isinstance(values, Sequence) and len(values) and library_of(values[0]) == "pandas":
         warn_if_misaligned((f"row {k}", row) for k, row in enumerate(values))
-    return to_parts(to_array(values), allow_masked=allow_masked)
+    return to_strips(to_array(values), allow_masked=allow_masked)
 
 
 def stored_index(schema: Any) -> list[str]:
@@ -70,11 +71,11 @@ def index_columns(frame: Any) -> list[str]:
     return _unnamed_levels(frame.columns)
 
 
-def _from_pandas(frame: Any) -> tuple[list[Part], Names]:
+def _from_pandas(frame: Any) -> tuple[list[Strip], Names]:
     if frame.ndim == 1:
         name = getattr(frame, "name", None)
-        parts, _ = from_columns([name], [frame.to_numpy()])
-        return parts, None if name is None else (str(name),)
+        strips, _ = from_columns([name], [frame.to_numpy()])
+        return strips, None if name is None else (str(name),)
     if 0 not in frame.shape:
         # A frame held in one block is one view; taking it column by column would be far slower.
         top = frame.iloc[:1].to_numpy()
@@ -83,7 +84,7 @@ def _from_pandas(frame: Any) -> tuple[list[Part], Names]:
     return from_columns(list(frame.columns), [column.to_numpy() for _, column in frame.items()])
 
 
-def _from_frame(native: Any) -> tuple[list[Part], Names]:
+def _from_frame(native: Any) -> tuple[list[Strip], Names]:
     import narwhals
 
     if hasattr(native, "collect"):

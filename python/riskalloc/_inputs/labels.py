@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from .._base.messages import listed
+from .._base.names import default_names
+from .._base.types import Floats
+from .._base.warnings import warn_of
 from . import checks
 from .arrays import Names
-from .checks import Floats, library_of
+from .checks import library_of
 from .frames import index_columns
 from .vectors import with_labels
 
 
-class _Order(tuple[str, ...]):
+class Order(tuple[str, ...]):
     """Labels that align the units but do not name them."""
 
     __slots__ = ()
@@ -24,22 +28,16 @@ def can_align(labels: Names, names: Names, name: str) -> bool:
     """Whether the matrix `name`, with these labels, is to be put in the order of `names`."""
     if not labels or not names or labels == names:
         return False
-    if not isinstance(labels, _Order) or set(labels) == set(names):
+    if not isinstance(labels, Order) or set(labels) == set(names):
         return True
     if not set(labels).isdisjoint(names):
         doubt = (
-            f"{name} is labelled {checks.listed(labels)}, but the units are "
-            f"{checks.listed(names)}, so they were matched by position; name the units alike, or "
+            f"{name} is labelled {listed(labels)}, but the units are "
+            f"{listed(names)}, so they were matched by position; name the units alike, or "
             "pass a plain array"
         )
-        checks.warn_of([doubt])
+        warn_of([doubt])
     return False
-
-
-def bandwidth_for(matrix: Floats, labels: Names, names: Names) -> Floats:
-    if labels and names and can_align(_Order(labels), names, "bandwidth"):
-        return reordered("bandwidth", matrix, labels, names)
-    return matrix
 
 
 def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
@@ -47,7 +45,7 @@ def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
     matrix = checks.computed(matrix)
     if library_of(matrix) == "xarray" and matrix.ndim == 2:
         values, labels = labelled_matrix(name, matrix.to_pandas())
-        return values, labels and _Order(labels)
+        return values, labels and Order(labels)
     if library_of(matrix) in ("polars", "pyarrow") and hasattr(type(matrix), "columns"):
         return _frame_matrix(name, matrix)
     values = checks.frozen(name, matrix, 2)
@@ -55,7 +53,7 @@ def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
         return values, None
     if _is_unlabelled(matrix.columns):
         is_named = matrix.index.inferred_type == "string" and matrix.index.is_unique
-        return values, _Order(matrix.index) if is_named else None
+        return values, Order(matrix.index) if is_named else None
     labels = checks.unit_names(matrix.columns, values.shape[1])
     if not _is_unlabelled(matrix.index):
         rows = checks.aligned(f"the index of {name}", _positions(matrix.index), labels)
@@ -76,7 +74,7 @@ def _frame_matrix(name: str, frame: Any) -> tuple[Floats, Names]:
     if rows is not None:
         order = checks.aligned(f"the rows of {name}", _positions(rows), list(columns))
         values = checks.frozen(name, values[order], 2)
-    return values, _Order(columns)
+    return values, Order(columns)
 
 
 def reordered(name: str, matrix: Floats, labels: tuple[str, ...], names: tuple[str, ...]) -> Floats:
@@ -91,7 +89,7 @@ def centre_and_spread(
 ) -> tuple[Floats, Floats, tuple[str, ...]]:
     """A location, a dispersion and unit names, aligned by whatever labels the two carry."""
     matrix, labels = labelled_matrix(spread_name, spread)
-    if isinstance(labels, _Order):
+    if isinstance(labels, Order):
         centre, own = _in_order(centre_name, checks.computed(centre), None)
         if own and can_align(labels, own, spread_name):
             matrix = reordered(spread_name, matrix, labels, own)
@@ -111,7 +109,7 @@ def mixture_components(means: Any, covariances: Any) -> tuple[Floats, Floats, Na
     if library_of(means) == "pandas" and means.ndim == 2 and not _is_unlabelled(means.columns):
         labels = checks.unit_names(means.columns, means.shape[1])
     elif library_of(means) == "polars" and hasattr(type(means), "columns"):
-        labels = _Order(means.columns)
+        labels = Order(means.columns)
     elif isinstance(means, list | tuple):
         means = list(means)
         for k, mean in enumerate(means):
@@ -126,20 +124,20 @@ def mixture_components(means: Any, covariances: Any) -> tuple[Floats, Floats, Na
             return matrix
         values, own = labelled_matrix("covariances", matrix)
         labels = labels or own
-        if own and labels and can_align(_Order(own), labels, "covariances"):
+        if own and labels and can_align(Order(own), labels, "covariances"):
             return reordered("covariances", values, own, labels)
         return values
 
     is_list = isinstance(covariances, list | tuple)
     spreads = list(map(in_order, covariances)) if is_list else in_order(covariances)
-    order = _Order(labels) if labels else None
+    order = Order(labels) if labels else None
     return checks.frozen("means", means, 2), checks.numeric("covariances", spreads), order
 
 
 def chosen_names(names: Iterable[object] | None, own: Names, units: int) -> tuple[str, ...]:
     """The given names, else the input's own labels, else X1, X2, ..."""
     if names is None:
-        return own if own and not isinstance(own, _Order) else checks.default_names(units)
+        return own if own and not isinstance(own, Order) else default_names(units)
     labels = checks.unit_names(names, units)
     if own is not None and labels != own and set(labels) == set(own):
         raise ValueError(
@@ -156,7 +154,7 @@ def _in_order(name: str, vector: Any, labels: Names) -> tuple[Any, Names]:
     if not checks.is_labelled(vector) or _is_unlabelled(vector.keys()):
         return vector, labels
     own = checks.unit_names(vector.keys(), len(vector))
-    labels = labels or (_Order(own) if only_aligns else own)
+    labels = labels or (Order(own) if only_aligns else own)
     return checks.aligned(name, vector, labels), labels
 
 

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.messages import listed
 from .alignment import row_index
-from .checks import computed, library_of, listed
+from .checks import computed, library_of
 from .evidence import counters, quotes, vocabulary
 from .evidence.columns import Rows
 from .frames import index_columns

@@ -4,27 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
+from .._base.messages import listed
+from .._base.names import default_names
+from .._base.types import Floats, Reals
 from .._base.values import Immutable
+from .._base.warnings import warn_of
 from . import checks
-from .alignment import row_index, warn_if_misaligned
-from .arrays import Names, Part, bad_cell, place
-from .checks import Floats, library_of
-from .frames import to_parts
+from .alignment import row_probabilities
+from .arrays import Names, Strip, place
+from .cells import (
+    Cells,
+    check_cells,
+    doubts_of,
+    drop_incomplete,
+    dropped_note,
+    read_table,
+    shape_of,
+)
+from .checks import KINDS
 from .labels import chosen_names
 from .sparse import SparseCells, is_sparse, without_incomplete_rows
 
-if TYPE_CHECKING:
-    from .chunked import ChunkedTable
-
-Cells: TypeAlias = "list[Part] | SparseCells | ChunkedTable"
-
-KINDS = ("loss", "pnl")
 _MISSING = ("raise", "drop")
 # A larger table is checked by the first pass over it, so that it is read no more than it must be.
 _MOST_CELLS_CHECKED_EARLY = 1 << 20
@@ -101,7 +107,7 @@ class Scenarios(Immutable):
             _core.check_probabilities(masses)
         doubts = () if holds == "checked" else doubts_of(values, cells, own_names, holds, masses)
         if drop and not isinstance(cells, SparseCells):
-            cells, dropped = _drop_incomplete(cells, labels)
+            cells, dropped = drop_incomplete(cells, labels)
         elif isinstance(cells, SparseCells):
             if len(cells.values) <= _MOST_CELLS_CHECKED_EARLY:
                 cells.check(labels)
@@ -113,7 +119,7 @@ class Scenarios(Immutable):
         notes = (dropped_note(len(dropped), rows),) if len(dropped) else ()
         kind = holds if holds in KINDS else "loss"
         shape = (rows - len(dropped), units)
-        self.__setstate__((cells, labels, kind, notes + checks.warn_of(doubts), masses, shape))
+        self.__setstate__((cells, labels, kind, notes + warn_of(doubts), masses, shape))
 
     @classmethod
     def from_prices(
@@ -132,7 +138,7 @@ class Scenarios(Immutable):
         table = Scenarios.__new__(Scenarios)
         table._read(prepared.table, "checked" if prepared.doubts else "prices", None, None, missing)
         levels = np.asarray(table.values, dtype=np.float64)
-        doubts = checks.warn_of(prepared.doubts)
+        doubts = warn_of(prepared.doubts)
         check_cells([levels], table._names)
         if len(levels) < 2:
             raise ValueError("returns need at least two rows of prices")
@@ -187,12 +193,12 @@ class Scenarios(Immutable):
 
         count, basis = checks.whole("scenarios", scenarios), checks.choice("basis", basis, BASES)
         cells, names, doubts = from_events(scenario, unit, loss, count, event, basis)
-        return cls._of(cells, names, "loss")._noting(*checks.warn_of(doubts))
+        return cls._of(cells, names, "loss")._noting(*warn_of(doubts))
 
     @classmethod
     def _of(
         cls,
-        cells: list[Part] | SparseCells,
+        cells: list[Strip] | SparseCells,
         names: Names,
         kind: str,
         probabilities: Floats | None = None,
@@ -204,12 +210,12 @@ class Scenarios(Immutable):
             probabilities.setflags(write=False)
             _core.check_probabilities(probabilities)
         table = cls.__new__(cls)
-        table.__setstate__((cells, names, kind, (), probabilities, _shape(cells), labels or {}))
+        table.__setstate__((cells, names, kind, (), probabilities, shape_of(cells), labels or {}))
         return table
 
     @property
     def names(self) -> tuple[str, ...]:
-        return self._names or checks.default_names(self.shape[1])
+        return self._names or default_names(self.shape[1])
 
     @property
     def labels(self) -> Mapping[str, tuple[str, ...]]:
@@ -217,12 +223,12 @@ class Scenarios(Immutable):
         return MappingProxyType(self._labels)
 
     @property
-    def values(self) -> Part:
+    def values(self) -> Reals:
         """The table as one dense, read-only array, in its own kind.
 
         Separate columns, sparse cells and Dask chunks are copied.
         """
-        array: Part
+        array: Reals
         if not isinstance(self._cells, list):
             array = self._cells.to_array()
         else:
@@ -237,7 +243,7 @@ class Scenarios(Immutable):
         weighted = "" if self.probabilities is None else ", with probabilities"
         return (
             f"<Scenarios: {self.shape[0]:,} rows of {'losses' if self.kind == 'loss' else 'gains'}"
-            f" for {checks.listed(self.names, 5)}{weighted}>"
+            f" for {listed(self.names, 5)}{weighted}>"
         )
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -257,86 +263,6 @@ class Scenarios(Immutable):
         return copy
 
 
-def read_table(values: Any, *, allow_masked: bool = False) -> tuple[Cells, Names, tuple[int, int]]:
-    """A table's cells, its own column names and its shape."""
-    cells: Cells
-    names: Names
-    if type(values) is not np.ndarray and library_of(values) == "dask":
-        from .chunked import ChunkedTable
-
-        cells = ChunkedTable.from_dask(values)
-        names = cells.names
-    elif type(values) is not np.ndarray and is_sparse(values):
-        cells, names = SparseCells.from_scipy(values), None
-    else:
-        cells, names = to_parts(values, allow_masked=allow_masked)
-    shape = _shape(cells)
-    if shape[0] == 0 or shape[1] == 0:
-        raise ValueError(f"the table is empty: it has no {'columns' if shape[0] else 'rows'}")
-    return cells, names, shape
-
-
-def _shape(cells: Cells) -> tuple[int, int]:
-    if not isinstance(cells, list):
-        return cells.shape
-    # Several parts are single columns.
-    return cells[0].shape if len(cells) == 1 else (len(cells[0]) if cells else 0, len(cells))
-
-
-def doubts_of(
-    values: Any, cells: Cells, names: Names, holds: str, masses: Floats | None = None
-) -> tuple[str, ...]:
-    """Reasons to think that a table is not N scenarios of d units."""
-    if names is None and masses is None:
-        return ()
-    if not isinstance(cells, list | SparseCells):
-        return cells.doubts
-    from . import doubts
-
-    found = doubts.doubts_about(values, cells, names, holds) if isinstance(cells, list) else []
-    if masses is not None:
-        found += doubts.doubts_about_probabilities(cells, masses, holds)
-    return tuple(found)
-
-
-def dropped_note(dropped: int, rows: int) -> str:
-    return f"{dropped:,} of {rows:,} rows had a missing value and were dropped."
-
-
-def check_cells(cells: list[Part] | SparseCells, names: Names) -> None:
-    if isinstance(cells, SparseCells):
-        cells.check(names)
-        return
-    try:
-        _core.row_totals(cells, np.zeros(sum(part.shape[1] for part in cells)))
-    except _core.BadCell as cell:
-        raise bad_cell(cell.args[0], cell.args[1], cell.args[2], names) from None
-
-
-def row_probabilities(probabilities: Any, table: Any, rows: int) -> Floats:
-    probabilities = checks.single_column(probabilities)
-    masses = checks.numeric("probabilities", probabilities).view()
-    if masses.shape != (rows,):
-        raise ValueError(
-            f"probabilities must have one entry per row: expected {rows}, got shape {masses.shape}"
-        )
-    check_same_rows("probabilities", probabilities, table)
-    masses.setflags(write=False)
-    return masses
-
-
-def check_same_rows(name: str, first: Any, second: Any) -> None:
-    """Rows are matched by position, so two pandas indexes that differ are a trap."""
-    if library_of(first) != "pandas" or library_of(second) != "pandas":
-        warn_if_misaligned([("the table", second), (name, first)])
-        return
-    index = row_index(first)
-    if index is not None and (other := row_index(second)) is not None and not index.equals(other):
-        raise ValueError(
-            f"{name} has a different index from the table; align them, or pass a plain array"
-        )
-
-
 def as_scenarios(data: Any, kind: str = "loss") -> Scenarios:
     """`kind` describes a bare table. Scenarios bring their own, which it must not contradict."""
     if not isinstance(data, Scenarios):
@@ -344,21 +270,3 @@ def as_scenarios(data: Any, kind: str = "loss") -> Scenarios:
     if checks.choice("kind", kind, KINDS) == "pnl" != data.kind:
         raise ValueError("kind is 'pnl', but these Scenarios hold losses")
     return data
-
-
-def _drop_incomplete(cells: Cells, names: Names) -> tuple[list[Part], NDArray[np.intp]]:
-    """The complete rows, and the numbers of the others."""
-    if not isinstance(cells, list):
-        raise ValueError("missing='drop' needs a table in memory; drop the rows with Dask first")
-    complete = np.ones(len(cells[0]), dtype=np.bool_)
-    first_column = 0
-    for part in cells:
-        if np.isinf(part).any():
-            row, column = np.argwhere(np.isinf(part))[0]
-            raise bad_cell(row, first_column + column, part[row, column], names)
-        complete &= ~np.isnan(part).any(axis=1)
-        first_column += part.shape[1]
-    if not complete.any():
-        raise ValueError("no rows are left: every row has a missing value")
-    dropped = np.flatnonzero(~complete)
-    return [part[complete] for part in cells] if len(dropped) else cells, dropped

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .arrays import FLOAT_TYPES, Names, Part, bad_cell
-from .checks import Floats, NotANumberError, library_of, plain_options
+from .._base.types import Floats, Reals
+from .arrays import FLOAT_TYPES, Names, bad_cell
+from .checks import NotANumberError, library_of, plain_options
 from .evidence.columns import Mask
 
 Integers = NDArray[np.integer[Any]]
@@ -22,7 +23,7 @@ class SparseCells:
     """Compressed rows. The core reads these fields by name, and trusts their types and lengths."""
 
     shape: tuple[int, int]
-    values: Part
+    values: Reals
     column_indices: Integers
     row_starts: Integers
     row_numbers: NDArray[np.int64] | None
@@ -57,7 +58,7 @@ class SparseCells:
             None,
         )
 
-    def triplets(self) -> tuple[Integers, Integers, Part]:
+    def triplets(self) -> tuple[Integers, Integers, Reals]:
         """The row, column and value of each stored cell."""
         listed = np.arange(self.shape[0]) if self.row_numbers is None else self.row_numbers
         stored = slice(self.row_starts[0], self.row_starts[-1])

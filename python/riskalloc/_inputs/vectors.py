@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from .._base.messages import listed
+from .._base.names import default_names
+from .._base.types import Floats
+from .._base.warnings import warn_of
 from . import checks
-from .checks import Floats, library_of
+from .checks import library_of
 from .frames import index_columns
 
 
 def unit_vector(name: str, given: Any, units: int, names: Sequence[str] | None) -> Floats:
     """From a number, a list, a mapping, a Series, a labelled array, or a frame of one column."""
     if type(given) is not np.ndarray:
-        given = with_labels(name, checks.computed(given), names or checks.default_names(units))
+        given = with_labels(name, checks.computed(given), names or default_names(units))
         if checks.is_labelled(given):
-            given = checks.aligned(name, given, names or checks.default_names(units))
+            given = checks.aligned(name, given, names or default_names(units))
     vector = checks.numeric(name, given)
     if vector.ndim == 0:
         return np.full(units, vector)
@@ -56,11 +60,11 @@ def _from_xarray(name: str, array: Any, names: Sequence[str] | None) -> Any:
         return series if names is not None or series.index.inferred_type == "string" else array
     if series.index.inferred_type == "string":
         doubt = (
-            f"{name} is labelled {checks.listed(series.index)}, but the units are "
-            f"{checks.listed(names)}, so they were matched by position; name the units alike, or "
+            f"{name} is labelled {listed(series.index)}, but the units are "
+            f"{listed(names)}, so they were matched by position; name the units alike, or "
             "pass a plain array"
         )
-        checks.warn_of([doubt])
+        warn_of([doubt])
     return array
 
 
@@ -88,4 +92,4 @@ def _from_frame(name: str, frame: Any) -> Any:
         return columns[amounts[0]]
     if len(frame) == 1:
         return {key: columns[key][0] for key in amounts}
-    raise ValueError(f"{name} must have one column of numbers, got {checks.listed(columns)}")
+    raise ValueError(f"{name} must have one column of numbers, got {listed(columns)}")

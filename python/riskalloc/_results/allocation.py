@@ -4,34 +4,26 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.values import Record
+from .._base.types import Floats
+from .._base.warnings import UndefinedWarning
 from .._inputs import checks
-from .._inputs.checks import Floats, UndefinedWarning
+from .._inputs.checks import confidence_level
+from .._inputs.groups import group_members
+from . import stored
+from .display import allocation_table
+from .figures import Errors, Figures
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
-    from ..measures import Measure
-    from ..methods import Method
 
-
-class Errors(NamedTuple):
-    """Standard errors. The covariance of the contributions is factor.T @ factor."""
-
-    contributions: Floats
-    total: float
-    factor: Floats
-    degrees_of_freedom: float
-
-
-class Allocation(Record):
+class Allocation(Figures):
     """Risk capital and its split among units. A positive number is a loss.
 
     Attributes
@@ -47,42 +39,11 @@ class Allocation(Record):
         Plain sentences about the result, which `print` shows.
     """
 
-    total: float
-    contributions: Floats
-    marginal: Floats
-    measure: Measure
-    method: Method
-    rule: str
-    kind: str
-    seed: int | None
-    n: int | None
-    notes: tuple[str, ...]
-    _names: tuple[str, ...] | None
-    _errors: Errors | None
-    _diagnostics: dict[str, float]
-
     def __init__(self) -> None:
         raise TypeError("an Allocation comes from allocate() or Allocation.from_dict()")
 
     def _with(self, **fields: Any) -> Allocation:
         return self._of(**{**self.__dict__, **fields})
-
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        # Naming the arrays is quicker than the base's search, and every call comes through here.
-        self.__dict__.update(fields)
-        self.contributions.setflags(write=False)
-        self.marginal.setflags(write=False)
-        if self._errors is not None:
-            self._errors.contributions.setflags(write=False)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self._names or checks.default_names(len(self.contributions))
-
-    @property
-    def diagnostics(self) -> Mapping[str, float]:
-        """Figures such as the tail count, effective sample size or acceptance rate."""
-        return MappingProxyType(self._diagnostics)
 
     @property
     def shares(self) -> Floats:
@@ -91,19 +52,6 @@ class Allocation(Record):
             return shares
         warnings.warn("the total is 0, so shares are undefined", UndefinedWarning, stacklevel=2)
         return np.full(len(self.contributions), np.nan)
-
-    def _shares(self) -> Floats | None:
-        rounding = 1e-14 * float(np.abs(self.contributions).max())
-        return self.contributions / self.total if abs(self.total) > rounding else None
-
-    @property
-    def stderr(self) -> Floats | None:
-        """The contributions' standard errors, or None for an exact result."""
-        return None if self._errors is None else self._errors.contributions
-
-    @property
-    def total_stderr(self) -> float | None:
-        return None if self._errors is None else self._errors.total
 
     def confidence_interval(self, level: float = 0.95) -> tuple[Floats, Floats] | None:
         """Lower and upper bounds for each contribution, or None for an exact result."""
@@ -179,16 +127,12 @@ class Allocation(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON, which `from_dict` reads back."""
-        from .stored import to_dict
-
-        return to_dict(self)
+        return stored.to_dict(self)
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Allocation:
         """The result that `to_dict` described, in this or any earlier release."""
-        from .stored import from_dict
-
-        return from_dict(fields)
+        return Allocation._of(**stored.read_fields(fields))
 
     def plot(self, ax: Axes | None = None, *, top: int = 25) -> Axes:
         """Bars with 95% intervals for the `top` largest units, and a strip for the rest."""
@@ -197,41 +141,7 @@ class Allocation(Record):
         return contributions(self, ax=ax, top=top)
 
     def __repr__(self) -> str:
-        from .display import allocation_table
-
         return allocation_table(self).to_text()
 
     def _repr_html_(self) -> str:
-        from .display import allocation_table
-
         return allocation_table(self).to_html()
-
-
-def confidence_level(level: float) -> float:
-    if not 0 < (level := checks.real("level", level)) < 1:
-        raise ValueError(f"level must be strictly between 0 and 1, got {level}")
-    return level
-
-
-def group_members(mapping: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...], list[int]]:
-    """The groups in order of first appearance among the units, and each unit's group."""
-    if not checks.is_labelled(mapping):
-        raise TypeError(f"groups must be a mapping, got {checks.described(mapping)}")
-    pairs = list(mapping.items())
-    if pairs and all(_is_collection(value) for _, value in pairs):
-        by_unit: dict[str, Any] = {}
-        for group, members in pairs:
-            for unit in map(str, members):
-                if by_unit.setdefault(unit, group) != group:
-                    raise ValueError(f"unit {unit!r} is in both {by_unit[unit]!r} and {group!r}")
-        mapping = by_unit
-    labels = checks.aligned("the grouping", mapping, names)
-    for name, label in zip(names, labels, strict=True):
-        if label is None or _is_collection(label) or str(label) in ("nan", "<NA>"):
-            raise ValueError(f"unit {name!r} needs one group, got {label!r}")
-    position = {group: k for k, group in enumerate(dict.fromkeys(map(str, labels)))}
-    return tuple(position), [position[str(label)] for label in labels]
-
-
-def _is_collection(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)

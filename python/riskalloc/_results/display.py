@@ -9,12 +9,10 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from .allocation import Allocation
+from .figures import Figures
 
 MOST_ROWS = 60
 _WIDTH = 100
@@ -101,7 +99,7 @@ def amount_format(amounts: Iterable[float]) -> str:
     return f",.{max(2, 5 - math.floor(math.log10(largest)))}f"
 
 
-def heading(result: Allocation) -> str:
+def heading(result: Figures) -> str:
     """What was measured, how, and on what."""
     size = "" if result.n is None else f" on {result.n:,} scenarios"
     seed = "" if result.seed is None else f", seed {result.seed}"
@@ -110,7 +108,7 @@ def heading(result: Allocation) -> str:
     return f"{result.measure!r} by {result.method!r}{size}{rule}{seed}; values read as {kind}"
 
 
-def allocation_table(result: Allocation, most_rows: int | None = MOST_ROWS) -> TextTable:
+def allocation_table(result: Figures, most_rows: int | None = MOST_ROWS) -> TextTable:
     amount = amount_format([result.total, *result.contributions.tolist()])
     names, shares, errors = result.names, result._shares(), result.stderr
     shown = list(range(len(names)))

@@ -8,19 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import measures as _measures
-from .. import methods
+from .. import measures, methods
+from .._base.types import Floats
 from .._base.values import Value
-from .._calls.request import RULES
 from .._inputs import checks
-from .._inputs.scenarios import KINDS
-from .allocation import Allocation, Errors
+from .._inputs.checks import KINDS, RULES
+from .figures import Errors, Figures
 
 FORMAT = "riskalloc-result"
 VERSION = 1
 
 
-class NamedMeasure(_measures.Measure):
+class NamedMeasure(measures.Measure):
     """Stands for a measure built on a user's function, which JSON cannot hold."""
 
     label: str
@@ -37,7 +36,7 @@ class NamedMeasure(_measures.Measure):
         return self.label
 
 
-def to_dict(result: Allocation) -> dict[str, Any]:
+def to_dict(result: Figures) -> dict[str, Any]:
     shares, errors = result._shares(), result._errors
     finite = errors is not None and math.isfinite(errors.degrees_of_freedom)
     return {
@@ -65,7 +64,8 @@ def to_dict(result: Allocation) -> dict[str, Any]:
     }
 
 
-def from_dict(fields: Mapping[str, Any]) -> Allocation:
+def read_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of `Figures`, from what `to_dict` wrote."""
     if not isinstance(fields, Mapping) or fields.get("format") != FORMAT:
         raise ValueError(f'this is not a riskalloc result: "format" must be "{FORMAT}"')
     if fields.get("version") != VERSION:
@@ -81,10 +81,10 @@ def from_dict(fields: Mapping[str, Any]) -> Allocation:
         raise ValueError(f"the result has a field of the wrong type: {error}") from None
 
 
-def _read_version_1(fields: Mapping[str, Any]) -> Allocation:
+def _read_version_1(fields: Mapping[str, Any]) -> dict[str, Any]:
     names = checks.unit_names(fields["names"], len(fields["names"]))
 
-    def numbers(key: str, ndim: int) -> checks.Floats:
+    def numbers(key: str, ndim: int) -> Floats:
         array = checks.frozen(key, fields[key], ndim)
         if (ndim and array.shape[-1] != len(names)) or not np.isfinite(array).all():
             raise ValueError(f"{key} must hold finite numbers, one for each of the names")
@@ -97,23 +97,23 @@ def _read_version_1(fields: Mapping[str, Any]) -> Allocation:
         factor = numbers("covariance_factor", 2)
         errors = Errors(numbers("stderr", 1), total_error, factor, freedom or math.inf)
     label, arguments = str(fields["measure"]), fields["measure_arguments"]
-    return Allocation._of(
-        total=float(numbers("total", 0)),
-        contributions=numbers("contributions", 1),
-        marginal=numbers("marginal", 1),
-        measure=NamedMeasure(label)
+    return {
+        "total": float(numbers("total", 0)),
+        "contributions": numbers("contributions", 1),
+        "marginal": numbers("marginal", 1),
+        "measure": NamedMeasure(label)
         if arguments is None
-        else _build(_measures, _measures.Measure, label.partition("(")[0], arguments),
-        method=_build(methods, methods.Method, fields["method"], fields["method_arguments"]),
-        rule=checks.choice("rule", fields["rule"], RULES),
-        kind=checks.choice("kind", fields["kind"], KINDS),
-        seed=None if fields["seed"] is None else checks.seed_value(fields["seed"]),
-        n=None if fields["n"] is None else checks.whole("n", fields["n"]),
-        notes=tuple(map(str, fields["notes"])),
-        _names=names,
-        _errors=errors,
-        _diagnostics={key: checks.real(key, x) for key, x in fields["diagnostics"].items()},
-    )
+        else _build(measures, measures.Measure, label.partition("(")[0], arguments),
+        "method": _build(methods, methods.Method, fields["method"], fields["method_arguments"]),
+        "rule": checks.choice("rule", fields["rule"], RULES),
+        "kind": checks.choice("kind", fields["kind"], KINDS),
+        "seed": None if fields["seed"] is None else checks.seed_value(fields["seed"]),
+        "n": None if fields["n"] is None else checks.whole("n", fields["n"]),
+        "notes": tuple(map(str, fields["notes"])),
+        "_names": names,
+        "_errors": errors,
+        "_diagnostics": {key: checks.real(key, x) for key, x in fields["diagnostics"].items()},
+    }
 
 
 def _plain_arguments(value: Value) -> dict[str, Any] | None:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.messages import described, listed
+from .._base.types import Floats, Seed
 from .._base.values import Record
 from .._inputs import checks
-from .._inputs.checks import Floats, Seed
 from .._inputs.scenarios import Scenarios
 from .._results.display import TextTable, amount_format
 from ..measures import Measure
@@ -62,7 +63,7 @@ class Portfolio(Record):
         )
 
     def __repr__(self) -> str:
-        units = checks.listed(self.source.names, 5)
+        units = listed(self.source.names, 5)
         return f"<Portfolio of {units}, probability {self.probability:g}>"
 
 
@@ -128,7 +129,7 @@ class Commitment(Result):
         )
         seed = "" if self.seed is None else f", seed {self.seed}"
         return TextTable(
-            f"Commitment to {checks.listed(self.candidate)} under {self.measure!r}{seed}",
+            f"Commitment to {listed(self.candidate)} under {self.measure!r}{seed}",
             [
                 "period",
                 "duration",
@@ -171,7 +172,7 @@ def commitment(
     units = _candidate_names(candidate)
     if not isinstance(periods, list | tuple):
         raise TypeError(
-            f"periods must be a list with one entry per period, got {checks.described(periods)}"
+            f"periods must be a list with one entry per period, got {described(periods)}"
         )
     if not periods:
         raise ValueError("periods is empty; give at least one")
@@ -249,9 +250,7 @@ def commitment(
 def _candidate_names(candidate: Any) -> tuple[str, ...]:
     names = [candidate] if isinstance(candidate, str) else candidate
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-        raise TypeError(
-            f"candidate must be a name or a list of names, got {checks.described(candidate)}"
-        )
+        raise TypeError(f"candidate must be a name or a list of names, got {described(candidate)}")
     if not names:
         raise ValueError("candidate is an empty list; name at least one unit")
     return checks.unit_names(names, len(names))
@@ -286,8 +285,8 @@ def _portfolios(period: Any, position: int, units: tuple[str, ...]) -> list[Port
     for portfolio in given:
         if absent := [unit for unit in units if unit not in portfolio.source.names]:
             raise ValueError(
-                f"candidate {checks.listed(absent)} is not in a portfolio of "
-                f"periods[{position}], whose units are {checks.listed(portfolio.source.names)}"
+                f"candidate {listed(absent)} is not in a portfolio of "
+                f"periods[{position}], whose units are {listed(portfolio.source.names)}"
             )
     if not (possible := [portfolio for portfolio in given if portfolio.probability > 0]):
         raise ValueError(f"periods[{position}] has no portfolio with a positive probability")

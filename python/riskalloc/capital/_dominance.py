@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import marginals, models
-from .._inputs.checks import Floats
+from .._base.types import Floats
 from .._inputs.scenarios import Scenarios
 from .._inputs.sparse import SparseCells
 from ._result import ROUNDING

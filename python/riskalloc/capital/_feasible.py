@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.messages import described
+from .._base.types import Floats
 from .._inputs import checks
-from .._inputs.checks import Floats
 from ._runs import per_unit
 
 
@@ -31,7 +32,7 @@ class Feasible(NamedTuple):
         ):
             raise TypeError(
                 "bounds must be a tuple (low, high), each a number, a list, a mapping or None, "
-                f"got {checks.described(bounds)}"
+                f"got {described(bounds)}"
             )
         low, high = (
             per_unit("bounds", open_end if side is None else side, names, finite=False)
@@ -52,7 +53,7 @@ class Feasible(NamedTuple):
             return cls(np.maximum(low, high - max(high.sum() - 1, 0)), high, budget)
         raise ValueError(
             "bounds must be finite on one side for every unit, or the best mix may be endlessly "
-            f"leveraged; got {checks.described(bounds)}"
+            f"leveraged; got {described(bounds)}"
         )
 
     def nearest(self, weights: Floats) -> Floats:

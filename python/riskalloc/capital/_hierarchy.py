@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from .._results.allocation import group_members
+from .._inputs.groups import group_members
 
 
 class Node(NamedTuple):

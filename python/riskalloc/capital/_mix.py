@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._inputs import checks
-from .._inputs.checks import Floats, Seed
+from .._base.messages import listed
+from .._base.types import Floats, Seed
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
 from ..measures import Measure
@@ -121,7 +121,7 @@ def optimal_mix(
             f"{name}: {size:.6g}" for name, size in zip(runs.names, exposures, strict=True) if size
         ]
         raise ValueError(
-            f"there is no meaningful optimum: the mix {checks.listed(held)} expects a profit on "
+            f"there is no meaningful optimum: the mix {listed(held)} expects a profit on "
             f"a capital of {allocation.total:.3g}, so RORAC has no upper limit; tighten the bounds "
             "or take a stricter measure"
         )

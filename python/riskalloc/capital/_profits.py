@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import models
-from .._inputs import checks
-from .._inputs.checks import Floats
+from .._base.messages import listed
+from .._base.types import Floats
 from .._inputs.scenarios import Scenarios
 from ..marginals import _mean_or_nan
 from ..measures import WeightedVaR
@@ -27,7 +27,7 @@ def unit_profits(runs: Runs, given: Any, needed: Any = True) -> Floats:
     if not np.isfinite(profits).all():
         without = [runs.names[j] for j in np.flatnonzero(~np.isfinite(profits))]
         raise ValueError(
-            f"there is no finite mean for {checks.listed(without)}, and so no expected profit; "
+            f"there is no finite mean for {listed(without)}, and so no expected profit; "
             "give expected_profits"
         )
     return profits

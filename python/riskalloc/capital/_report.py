@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._inputs import checks
-from .._inputs.checks import Floats, Seed
+from .._base.messages import listed
+from .._base.types import Floats, Seed
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
 from ..measures import Measure
@@ -202,9 +202,7 @@ def _rorac_notes(
 ) -> list[str]:
     notes = []
     if undefined := [row.name for row, value in zip(rows, rorac, strict=True) if np.isnan(value)]:
-        notes.append(
-            f"RORAC has no meaning for {checks.listed(undefined)}: capital is not positive."
-        )
+        notes.append(f"RORAC has no meaning for {listed(undefined)}: capital is not positive.")
     if np.isnan(total_rorac):
         notes.append("The portfolio's RORAC has no meaning: its capital is not positive.")
     if whole._errors is not None:
@@ -218,7 +216,7 @@ def _rorac_notes(
         ]
         if unsure:
             notes.append(
-                f"RORAC is unreliable for {checks.listed(unsure)}: the Euler capital is within "
+                f"RORAC is unreliable for {listed(unsure)}: the Euler capital is within "
                 "two standard errors of 0."
             )
     return notes

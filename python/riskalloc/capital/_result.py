@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Floats
 from .._base.values import Record
-from .._inputs.checks import Floats, UndefinedWarning
+from .._base.warnings import UndefinedWarning
 from .._results.display import Tabular
 
 ROUNDING = 1e-13

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Floats, Seed
+from .._base.warnings import EstimateWarning
 from .._calls.request import Request
 from .._inputs import checks
-from .._inputs.checks import EstimateWarning, Floats, Seed
 from .._inputs.scenarios import Scenarios
 from .._inputs.vectors import unit_vector
 from .._results.allocation import Allocation
-from ..measures import Measure, checked_measure
+from ..measures import Measure, _checked_measure
 from ..methods import Method
 from ..models import Model
 
@@ -34,7 +35,7 @@ class Runs:
     ) -> None:
         self.source = as_source(source)
         self.names = self.source.names
-        self.measure = checked_measure(measure)
+        self.measure = _checked_measure(measure)
         self.method, self.n, self.rtol, self.threads = method, n, rtol, threads
         self.seed = checks.seed_value(seed)
         self.notes: list[str] = []

@@ -15,7 +15,7 @@ from scipy import optimize
 
 from .. import measures as _measures
 from .. import methods
-from .._inputs.checks import Floats
+from .._base.types import Floats
 from .._inputs.scenarios import Scenarios
 from ._feasible import Feasible
 from ._runs import Runs

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from .._inputs.checks import Floats
+from .._base.types import Floats
 from .._inputs.scenarios import Scenarios
 from ._feasible import Feasible
 from ._runs import loss_sign

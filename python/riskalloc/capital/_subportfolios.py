@@ -7,41 +7,41 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .. import _core
+from .._base.types import Floats
 from .._calls.allocate import risk
-from .._inputs.arrays import Part
-from .._inputs.checks import Floats
+from .._inputs.arrays import Strip
 from .._inputs.scenarios import Scenarios
 from .._inputs.sparse import SparseCells
 from .._results.allocation import Allocation
 from ..methods import Blocks, CornishFisher
 from ._runs import Runs, loss_sign
 
-_STRIP = 16  # columns copied at once, so that a row-major table is read by whole cache lines
+_COPIED_COLUMNS = 16  # at once, so that a row-major table is read by whole cache lines
 
 
 def alone_and_incremental(
     runs: Runs, exposures: Floats, whole: Allocation, sets: Sequence[Sequence[int]]
 ) -> tuple[Floats, Floats]:
     source = runs.source
-    parts = (
-        _TableParts(runs, source, exposures)
+    subportfolios = (
+        _TableSubportfolios(runs, source, exposures)
         if isinstance(source, Scenarios)
-        else _ModelParts(runs, exposures, whole)
+        else _ModelSubportfolios(runs, exposures, whole)
     )
     distinct = sorted(
         {tuple(members) for members in sets}, key=lambda units: (len(units) > 1, units)
     )
-    found = {members: parts.risks(members) for members in distinct}
-    if parts.largest_error:
+    found = {members: subportfolios.risks(members) for members in distinct}
+    if subportfolios.largest_error:
         runs.notes.append(
             "Stand-alone and incremental capital come from simulated totals, with standard errors "
-            f"of up to {parts.largest_error:.2g}."
+            f"of up to {subportfolios.largest_error:.2g}."
         )
     alone, without = np.array([found[tuple(members)] for members in sets]).T
-    return alone.copy(), parts.total - without
+    return alone.copy(), subportfolios.total - without
 
 
-class _ModelParts:
+class _ModelSubportfolios:
     def __init__(self, runs: Runs, exposures: Floats, whole: Allocation) -> None:
         self.runs, self.exposures, self.total = runs, exposures, whole.total
         self.largest_error = whole.total_stderr or 0.0
@@ -67,7 +67,7 @@ def _two_sum(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     return sums, (first - (sums - taken)) + (second - taken)
 
 
-class _TableParts:
+class _TableSubportfolios:
     """Sums carry their rounding error, so taking a huge column out leaves the others' digits.
 
     A risk is continuous in the row totals, so ties that rounding splits do not move it.
@@ -80,12 +80,12 @@ class _TableParts:
         _core.check_memory(f"the totals of {len(table)} rows", 64.0 * len(table))
         cells = table._cells
         self.sparse = cells.by_column() if isinstance(cells, SparseCells) else None
-        self.parts: list[Part] = []
+        self.strips: list[Strip] = []
         if self.sparse is None:
-            self.parts = cells if isinstance(cells, list) else [table.values]
+            self.strips = cells if isinstance(cells, list) else [table.values]
         self.scales = loss_sign(table) * exposures
         self.rows = len(table)
-        self.strip: tuple[int, Floats] = (-1, np.empty(0))
+        self.copied: tuple[int, Floats] = (-1, np.empty(0))
         self.sums, self.errors = self._sum(range(len(exposures)))
         self.total = self._risk(self.sums + self.errors)
 
@@ -95,16 +95,16 @@ class _TableParts:
 
     def _columns(self, members: Sequence[int]) -> Iterator[Floats]:
         for j in members:
-            if len(self.parts) > 1:
-                yield self.parts[j][:, 0] * self.scales[j]
+            if len(self.strips) > 1:
+                yield self.strips[j][:, 0] * self.scales[j]
             elif 1 < len(members) < len(self.scales):  # a group's columns may lie far apart
-                yield self.parts[0][:, j] * self.scales[j]
+                yield self.strips[0][:, j] * self.scales[j]
             else:
-                first = j - j % _STRIP
-                if self.strip[0] != first:
-                    cells = np.ascontiguousarray(self.parts[0][:, first : first + _STRIP])
-                    self.strip = first, np.ascontiguousarray(cells.T, dtype=np.float64)
-                yield self.strip[1][j - first] * self.scales[j]
+                first = j - j % _COPIED_COLUMNS
+                if self.copied[0] != first:
+                    cells = np.ascontiguousarray(self.strips[0][:, first : first + _COPIED_COLUMNS])
+                    self.copied = first, np.ascontiguousarray(cells.T, dtype=np.float64)
+                yield self.copied[1][j - first] * self.scales[j]
 
     def _sum(self, members: Sequence[int]) -> tuple[Floats, Floats]:
         errors = np.zeros(self.rows)

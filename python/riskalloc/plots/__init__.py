@@ -7,20 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.messages import described as _described
+from .._base.types import Floats
 from .._inputs import checks as _checks
 from .._results.allocation import Allocation as _Allocation
 from .._results.display import printable as _printable
+from . import _canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
     from ..capital import Report
 
 __all__ = ["across_levels", "contributions", "stand_alone"]
-
-_CHARGE, _CREDIT, _NEUTRAL = "#2b6cb0", "#dd6b20", "#a0aec0"
-_LONGEST_NAME = 32
 
 
 def contributions(result: _Allocation, *, ax: Axes | None = None, top: int = 25) -> Axes:
@@ -28,21 +27,21 @@ def contributions(result: _Allocation, *, ax: Axes | None = None, top: int = 25)
     _check_type("result", result, _Allocation)
     order = _largest(result.contributions, top)
     rest = np.setdiff1d(np.arange(len(result.contributions)), order)
-    ax = _axes(ax, height=1.6 + 0.28 * (len(order) + bool(len(rest))))
+    ax = _canvas.axes(ax, height=1.6 + 0.28 * (len(order) + bool(len(rest))))
     values = result.contributions[order]
     interval = result.confidence_interval()
     ax.barh(
         range(len(order)),
         values,
         xerr=None if interval is None else interval[1][order] - values,
-        color=[_CHARGE if value >= 0 else _CREDIT for value in values],
+        color=[_canvas.CHARGE if value >= 0 else _canvas.CREDIT for value in values],
         error_kw={"elinewidth": 1, "capsize": 3},
     )
     labels = [result.names[j] for j in order]
     if len(rest):
         # Their sum could dwarf every bar, so each is a tick and the label gives the sum.
         others = result.contributions[rest]
-        ax.plot(others, np.full(len(rest), len(order)), "|", color=_NEUTRAL, markersize=10)
+        ax.plot(others, np.full(len(rest), len(order)), "|", color=_canvas.NEUTRAL, markersize=10)
         labels.append(f"{len(rest):,} more, in all {_amount(others.sum(), 4)}")
     _label_rows(ax, labels)
     ax.set_xlabel("Contribution" + ("" if interval is None else ", with 95% interval"))
@@ -57,10 +56,12 @@ def stand_alone(report: Report, *, ax: Axes | None = None, top: int = 25) -> Axe
     _check_type("report", report, Report)
     rows = np.flatnonzero(np.asarray(report.depths) == 0)
     order = rows[_largest(report.stand_alone[rows], top)]
-    ax = _axes(ax, height=1.8 + 0.4 * len(order))
+    ax = _canvas.axes(ax, height=1.8 + 0.4 * len(order))
     places = np.arange(len(order))
-    ax.barh(places - 0.2, report.stand_alone[order], 0.4, color=_NEUTRAL, label="Stand-alone")
-    ax.barh(places + 0.2, report.euler[order], 0.4, color=_CHARGE, label="Allocated (Euler)")
+    ax.barh(
+        places - 0.2, report.stand_alone[order], 0.4, color=_canvas.NEUTRAL, label="Stand-alone"
+    )
+    ax.barh(places + 0.2, report.euler[order], 0.4, color=_canvas.CHARGE, label="Allocated (Euler)")
     _label_rows(ax, [report.names[j] for j in order])
     shown = f" (the {len(order)} largest of {len(rows):,})" if len(order) < len(rows) else ""
     ax.set_xlabel(f"Capital{shown}")
@@ -72,7 +73,7 @@ def stand_alone(report: Report, *, ax: Axes | None = None, top: int = 25) -> Axe
 def across_levels(results: Sequence[_Allocation], *, ax: Axes | None = None, top: int = 8) -> Axes:
     """Contributions against the confidence level, for results such as ES at several levels."""
     if not isinstance(results, list | tuple):
-        raise TypeError(f"results must be a list of allocations, got {_checks.described(results)}")
+        raise TypeError(f"results must be a list of allocations, got {_described(results)}")
     for result in results:
         _check_type("each of results", result, _Allocation)
     if len(results) < 2 or any(result.names != results[0].names for result in results):
@@ -86,7 +87,7 @@ def across_levels(results: Sequence[_Allocation], *, ax: Axes | None = None, top
     values = np.array([result.contributions for result in results])
     intervals = [result.confidence_interval() for result in results]
     order = _largest(np.abs(values).max(axis=0), top)
-    ax = _axes(ax, height=4.2)
+    ax = _canvas.axes(ax, height=4.2)
     lines = []
     for j in order:
         lines += ax.plot(levels, values[:, j], marker="o", markersize=4)
@@ -96,7 +97,7 @@ def across_levels(results: Sequence[_Allocation], *, ax: Axes | None = None, top
     # Handles and labels are given outright, or a name that starts with "_" would be left out.
     legend = ax.legend(
         lines,
-        [_short(results[0].names[j]) for j in order],
+        [_canvas.short(results[0].names[j]) for j in order],
         frameon=False,
         loc="upper left",
         bbox_to_anchor=(1, 1),
@@ -120,19 +121,13 @@ def _level(result: _Allocation) -> float:
     return float(level)
 
 
-def _largest(values: _checks.Floats, top: int) -> Any:
+def _largest(values: Floats, top: int) -> Any:
     chosen = np.argsort(-np.abs(values), kind="stable")[: _checks.whole("top", top)]
     return chosen[np.argsort(-values[chosen], kind="stable")]
 
 
-def _short(name: str) -> str:
-    name = _printable(name)
-    # Long names often differ only at the end.
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 13]}...{name[-10:]}"
-
-
 def _label_rows(ax: Axes, labels: list[str]) -> None:
-    ax.set_yticks(range(len(labels)), [_short(label) for label in labels], parse_math=False)
+    ax.set_yticks(range(len(labels)), [_canvas.short(label) for label in labels], parse_math=False)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.locator_params(axis="x", nbins=6)
     ax.axvline(0, color="black", linewidth=0.8)
@@ -140,7 +135,7 @@ def _label_rows(ax: Axes, labels: list[str]) -> None:
 
 def _check_type(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be of type {kind.__name__}, got {_checks.described(value)}")
+        raise TypeError(f"{name} must be of type {kind.__name__}, got {_described(value)}")
 
 
 def _amount(value: float, digits: int = 6) -> str:
@@ -149,20 +144,3 @@ def _amount(value: float, digits: int = 6) -> str:
 
 def _title(ax: Axes, result: _Allocation) -> None:
     ax.set_title(f"{_printable(repr(result.measure))} = {_amount(result.total)}", parse_math=False)
-
-
-def _figure(*, width: float, height: float) -> Figure:
-    try:
-        from matplotlib import pyplot
-    except ImportError:
-        raise ImportError("plots need matplotlib; install riskalloc's `plot` extra") from None
-    return pyplot.figure(figsize=(width, height), layout="constrained")
-
-
-def _axes(ax: Axes | None, *, height: float) -> Axes:
-    if ax is None:
-        ax = _figure(width=7, height=height).add_subplot()
-    elif not hasattr(ax, "spines"):
-        raise TypeError(f"ax must be a matplotlib Axes, got {_checks.described(ax)}")
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax

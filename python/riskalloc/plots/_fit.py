@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.types import Floats
 from .._fitting.ranks import Ranks
 from .._inputs import checks
-from .._inputs.checks import Floats
 from ..marginals import Marginal, ZeroInflated
-from . import _CHARGE, _CREDIT, _axes, _figure, _short
+from . import _canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,12 +29,12 @@ def draw(fit: Fit, top: int) -> Figure:
     panels = len(shown) + (len(names) > 1)
     across = panels if panels <= 4 else 3 if panels in (5, 6, 9) else 4
     down = -(-panels // across)
-    figure = _figure(width=3 * across, height=2.9 * down + 0.2)
-    axes = [_axes(figure.add_subplot(down, across, k + 1), height=0) for k in range(panels)]
+    figure = _canvas.figure(width=3 * across, height=2.9 * down + 0.2)
+    axes = [_canvas.axes(figure.add_subplot(down, across, k + 1), height=0) for k in range(panels)]
     for ax, j in zip(axes, shown, strict=False):
         _quantiles(ax, fit._values[:, j], fit.model.marginals[j])
         family = chosen[names[j]].family if names[j] in chosen else "given"
-        ax.set_title(f"{_short(names[j])}\n{family}", parse_math=False, fontsize="medium")
+        ax.set_title(f"{_canvas.short(names[j])}\n{family}", parse_math=False, fontsize="medium")
     if len(names) > 1:
         _joint_tails(axes[-1], fit)
         axes[-1].set_title(f"Copula\n{chosen[None].family}", fontsize="medium")
@@ -51,8 +51,8 @@ def _quantiles(ax: Axes, column: Floats, law: Marginal) -> None:
     ranks = np.unique((len(column) * odds / (1 + odds)).astype(np.intp))
     seen, fitted = np.sort(column)[ranks], law.ppf((ranks + 0.5) / len(column))
     ends = [min(seen[0], fitted[0]), max(seen[-1], fitted[-1])]
-    ax.plot(ends, ends, color=_CREDIT, linewidth=1)
-    ax.plot(fitted, seen, ".", color=_CHARGE, markersize=4)
+    ax.plot(ends, ends, color=_canvas.CREDIT, linewidth=1)
+    ax.plot(fitted, seen, ".", color=_canvas.CHARGE, markersize=4)
     if 0 < 100 * ends[0] < ends[1]:
         ax.set(xscale="log", yscale="log")
     else:
@@ -76,7 +76,7 @@ def _joint_tails(ax: Axes, fit: Fit) -> None:
             pairs = (ranks.units - 1) * inside.sum()
             curve.append((inside * (inside - 1)).sum() / pairs if pairs else np.nan)
     for half in (slice(20), slice(20, None)):
-        (line,) = ax.plot(levels[half], fitted[half], color=_CREDIT, linewidth=1)
-        (dots,) = ax.plot(levels[half], seen[half], ".", color=_CHARGE, markersize=4)
+        (line,) = ax.plot(levels[half], fitted[half], color=_canvas.CREDIT, linewidth=1)
+        (dots,) = ax.plot(levels[half], seen[half], ".", color=_canvas.CHARGE, markersize=4)
     ax.legend([dots, line], ["Observed", "Fitted"], frameon=False, fontsize="small")
     ax.set(xlabel="Level", ylabel="P(other unit in same tail)", xlim=(0, 1), ylim=(0, 1))

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..._inputs.checks import Floats
+from ..._base.types import Floats
 from ..._inputs.evidence import vocabulary
 from ..._inputs.evidence.columns import Mask, Rows, are_whole
 from ..._inputs.sparse import Integers
@@ -182,18 +182,18 @@ def trimmed(column: Column) -> Column:
 
 def to_floats(column: Column) -> Floats:
     """NaN where a cell is null. Arrow's own `to_numpy` would spend a while importing pandas."""
-    parts = [np.empty(0)]
+    pieces = [np.empty(0)]
     for chunk in getattr(column, "chunks", [column]):
         if not len(chunk):
             continue
         validity, data = chunk.buffers()
         stop = chunk.offset + len(chunk)
-        part = np.frombuffer(data, np.float64, stop)[chunk.offset :]
+        piece = np.frombuffer(data, np.float64, stop)[chunk.offset :]
         if chunk.null_count:
             bits = np.unpackbits(np.frombuffer(validity, np.uint8), count=stop, bitorder="little")
-            part = np.where(bits[chunk.offset :], part, np.nan)
-        parts.append(part)
-    return parts[1] if len(parts) == 2 else np.concatenate(parts)
+            piece = np.where(bits[chunk.offset :], piece, np.nan)
+        pieces.append(piece)
+    return pieces[1] if len(pieces) == 2 else np.concatenate(pieces)
 
 
 def from_floats(values: NDArray[Any]) -> Column:

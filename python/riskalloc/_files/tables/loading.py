@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._inputs.checks import warn_of
+from ..._base.warnings import warn_of
 from ..._inputs.evidence import vocabulary
-from ..._inputs.evidence.columns import as_parts
+from ..._inputs.evidence.columns import as_strips
 from ..._inputs.evidence.strays import Seems
 from ..._inputs.scenarios import Scenarios
 from ..._inputs.sparse import tabulated
@@ -191,7 +191,7 @@ def _dense_scenarios(table: Table, options: Options) -> Scenarios:
         )
         return Scenarios._of([returns], names, "pnl", None, table.unit_labels)
     return Scenarios._of(
-        as_parts(values), names, options.kind, table.probabilities, table.unit_labels
+        as_strips(values), names, options.kind, table.probabilities, table.unit_labels
     )
 
 

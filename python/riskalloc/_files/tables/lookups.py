@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from ..._inputs.checks import default_names, listed, warn_of
+from ..._base.messages import listed
+from ..._base.names import default_names
+from ..._base.warnings import warn_of
 from ..._inputs.evidence import vocabulary
 from ..._inputs.evidence.columns import first
 from ..storage import blaming

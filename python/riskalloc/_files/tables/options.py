@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from ..._base.messages import described, listed
+from ..._base.names import plain
 from ..._inputs import checks
 from ..._inputs.evidence import quotes
 
@@ -65,7 +67,7 @@ class Options:
             setattr(self, name, checks.choice(name, getattr(self, name), choices))
         for name in ("probabilities", "sheet", "separator", "decimal", "encoding", "date_format"):
             if not isinstance(value := getattr(self, name), str | None):
-                raise TypeError(f"{name} must be text, got {checks.described(value)}")
+                raise TypeError(f"{name} must be text, got {described(value)}")
         if self.columns is not None:
             self.columns = _names("columns", self.columns)
         if self.header is not None:
@@ -91,15 +93,15 @@ class Options:
     def _check_layout(self) -> None:
         if self.layout is None:
             return
-        parts = _names("layout", self.layout)
-        shape = {"wide": "wide", "byunit": "by-unit"}.get(checks.plain(parts[0]))
-        self.layout = shape if shape and len(parts) == 1 else parts
+        given = _names("layout", self.layout)
+        shape = {"wide": "wide", "byunit": "by-unit"}.get(plain(given[0]))
+        self.layout = shape if shape and len(given) == 1 else given
         # A year loss table may also name its scenario column alone, or add that of its events.
         counts = (1, 3, 4) if self.scenarios else (3,)
-        if self.layout is parts and not (len(set(parts)) == len(parts) and len(parts) in counts):
+        if self.layout is given and not (len(set(given)) == len(given) and len(given) in counts):
             raise ValueError(
                 "layout must be 'wide', 'by-unit', or the names of the scenario, unit and value "
-                f"columns; got {checks.listed(parts)}"
+                f"columns; got {listed(given)}"
             )
 
     def _check_prices(self) -> None:
@@ -179,7 +181,7 @@ def _cell_text(name: str, value: Any) -> str:
         return str(value).removesuffix(".0")
     if isinstance(value, str) or hasattr(value, "isoformat"):
         return str(value).strip().removesuffix(" 00:00:00")
-    raise TypeError(f"{name} must hold text or numbers, got {checks.described(value)}")
+    raise TypeError(f"{name} must hold text or numbers, got {described(value)}")
 
 
 def _as_list(given: Any) -> list[Any]:
@@ -200,9 +202,9 @@ def _conditions(where: Any) -> tuple[Condition, ...]:
                     raise ValueError(f"where lists no value for {column!r}")
                 found += [Condition(str(column), True, _cell_text("where", x)) for x in wanted]
         elif not isinstance(item, str):
-            raise TypeError(f"where must be a mapping or text, got {checks.described(item)}")
-        elif parts := re.fullmatch(r"([^=]*?[^=<>!])(!=|==?)(.*)", item, re.DOTALL):
-            found.append(Condition(parts[1].strip(), parts[2] != "!=", parts[3].strip()))
+            raise TypeError(f"where must be a mapping or text, got {described(item)}")
+        elif sides := re.fullmatch(r"([^=]*?[^=<>!])(!=|==?)(.*)", item, re.DOTALL):
+            found.append(Condition(sides[1].strip(), sides[2] != "!=", sides[3].strip()))
         else:
             raise ValueError(f"where must be COLUMN=VALUE or COLUMN!=VALUE, got {item!r}")
     return tuple(found)
@@ -212,7 +214,14 @@ def _names(name: str, value: Any) -> tuple[str, ...]:
     if isinstance(value, str):
         return (value,)
     if isinstance(value, bytes | set | frozenset) or not hasattr(value, "__iter__"):
-        raise TypeError(f"{name} must be a list of column names, got {checks.described(value)}")
+        raise TypeError(f"{name} must be a list of column names, got {described(value)}")
     if not (names := tuple(map(str, value))):
         raise ValueError(f"{name} is empty; name at least one column")
     return names
+
+
+def settle_total(options: Options) -> str:
+    return (
+        f"give {options.hint('totals', 'drop')} to leave it out or "
+        f"{options.hint('totals', 'keep')} to count it"
+    )

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..._inputs.checks import Floats
+from ..._base.types import Floats
 from ..._inputs.evidence import counters, vocabulary
 from ..._inputs.evidence.columns import are_whole, is_sorted
 from .decode.numerals import ANY_NUMBER
@@ -82,8 +82,8 @@ class Roles:
     def varies(self, j: int) -> bool:
         column = self.grid.columns[j]
         if is_numeric(column):
-            parts = column[:_HEAD], column[-_HEAD:], column
-            return any(len(set(pc.min_max(part).as_py().values())) > 1 for part in parts)
+            stretches = column[:_HEAD], column[-_HEAD:], column
+            return any(len(set(pc.min_max(stretch).as_py().values())) > 1 for stretch in stretches)
         return len(key_of(column[:_HEAD]).labels) > 1 or len(self.key(j).labels) > 1
 
     def holds_dates(self, j: int) -> bool:

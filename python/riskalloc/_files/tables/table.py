@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..._inputs.checks import Floats
+from ..._base.types import Floats
 from ..._inputs.evidence.columns import Columns, Rows, first
 from ..._inputs.sparse import Integers
 from .grid import Column, Remarks

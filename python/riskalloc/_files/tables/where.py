@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._inputs.checks import listed
+from ..._base.messages import listed
 from ..._inputs.evidence import vocabulary
 from ..._inputs.evidence.columns import Mask
 from .grid import Column, Grid, as_text, is_numeric, is_text, key_of, to_floats

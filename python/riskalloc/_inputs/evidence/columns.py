@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _core
-from ..checks import Floats
+from ..._base.types import Floats
 
 Mask: TypeAlias = NDArray[np.bool_]
 Rows: TypeAlias = NDArray[np.intp]
@@ -36,10 +36,10 @@ class Survey(NamedTuple):
 
     @classmethod
     def of(cls, values: list[Any] | NDArray[Any]) -> Survey:
-        return cls(*_core.survey_columns(as_parts(values)))
+        return cls(*_core.survey_columns(as_strips(values)))
 
 
-def as_parts(values: list[Any] | NDArray[Any]) -> list[Any]:
+def as_strips(values: list[Any] | NDArray[Any]) -> list[Any]:
     if isinstance(values, np.ndarray):
         return [np.asarray(values).T]
     return [column[:, np.newaxis] for column in values]

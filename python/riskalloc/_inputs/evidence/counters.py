@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
+from ..._base.types import Floats
 from . import vocabulary
 from .columns import are_whole, is_sorted
 
@@ -77,7 +77,7 @@ def _are_fractional_dates(values: Floats) -> bool:
         return len(np.unique(cents)) == len(cents) and np.median(np.abs(np.diff(cents))) <= 3
     step = np.abs(np.diff(values))
     if _are_years(values):
-        return any(np.allclose(step, 1 / parts, rtol=0.13) for parts in (4, 12))
+        return any(np.allclose(step, 1 / per_year, rtol=0.13) for per_year in (4, 12))
     is_serial = _SERIAL_DAYS[0] <= values.min() and values.max() <= _SERIAL_DAYS[1]
     return is_serial and any(np.isclose(step, 1 / n, rtol=1e-3).mean() > 0.7 for n in (1, 24))
 

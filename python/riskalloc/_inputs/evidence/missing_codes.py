@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
+from ..._base.types import Floats
 from .columns import Columns, Mask, Survey, spread
 
 _NINES = [

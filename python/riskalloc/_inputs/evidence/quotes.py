@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import described, listed
+from ..._base.messages import described, listed
 from . import vocabulary
 from .columns import Columns
 

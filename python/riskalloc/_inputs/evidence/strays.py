@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
+from ..._base.types import Floats
 from . import counters, quotes, vocabulary
 from .columns import Columns, Mask
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..checks import Floats
+from ..._base.types import Floats
 from . import vocabulary
 from .columns import Columns, Rows, spread
 
@@ -83,20 +83,20 @@ def named_sums(table: Columns, called: list[int]) -> list[int]:
     return sums
 
 
-def adds_up(table: Columns, total: int, parts: Sequence[int], closeness: float) -> bool:
+def adds_up(table: Columns, total: int, terms: Sequence[int], closeness: float) -> bool:
     """Whether one column is the sum of some others, to within their rounding."""
-    slack = sum(rounding_step(spread(table.values[j])) for j in (total, *parts)) / 2
+    slack = sum(rounding_step(spread(table.values[j])) for j in (total, *terms)) / 2
     for view in (spread, np.asarray):  # a sample rejects most candidates at no cost
         target = np.asarray(view(table.values[total]), dtype=np.float64)
         gap, scale = target.copy(), np.abs(target)
-        for j in parts:
-            part = np.nan_to_num(view(table.values[j]))  # a spreadsheet's sum skips blanks
-            gap -= part
-            scale += np.abs(part)
+        for j in terms:
+            term = np.nan_to_num(view(table.values[j]))  # a spreadsheet's sum skips blanks
+            gap -= term
+            scale += np.abs(term)
         known = np.isfinite(gap)
         excess = np.abs(gap) > 1.001 * slack + _RELATIVE_ROUNDING * scale
         if excess.any():
-            complete = np.all([np.isfinite(view(table.values[j])[excess]) for j in parts], axis=0)
+            complete = np.all([np.isfinite(view(table.values[j])[excess]) for j in terms], axis=0)
             if complete.any():
                 return False
             known &= ~excess
@@ -120,11 +120,11 @@ def _is_telling(target: Floats) -> bool:
     return False
 
 
-def _gap_unless_twin(table: Columns, total: int, parts: Sequence[int]) -> float | None:
+def _gap_unless_twin(table: Columns, total: int, terms: Sequence[int]) -> float | None:
     """A twin of one other column, with the rest zero or tiny, is a unit in its own right."""
     target = table.values[total]
-    gap = float(np.nansum(np.abs(target - sum(table.values[k] for k in parts))))
-    is_twin = any(np.nansum(np.abs(target - table.values[k])) <= 2 * gap for k in parts)
+    gap = float(np.nansum(np.abs(target - sum(table.values[k] for k in terms))))
+    is_twin = any(np.nansum(np.abs(target - table.values[k])) <= 2 * gap for k in terms)
     return None if is_twin else gap
 
 
@@ -159,27 +159,27 @@ def subtotals(table: Columns, *, is_quick: bool = False) -> list[int]:
     sample = _complete_sample(table)
     if sample.shape[1] < units + _SPARE_ROWS:  # too few rows for a search among all columns
         return sorted(
-            {j for j, parts in _runs_of_neighbours(sample) if _is_subtotal(table, j, parts)}
+            {j for j, terms in _runs_of_neighbours(sample) if _is_subtotal(table, j, terms)}
         )
     kept = np.arange(units)
     # One subtotal can hide behind another, so the search goes on without those it found.
     while found := {
         int(kept[j])
-        for j, parts in _linear_relations(sample[kept])
-        if _is_subtotal(table, int(kept[j]), kept[parts].tolist())
+        for j, terms in _linear_relations(sample[kept])
+        if _is_subtotal(table, int(kept[j]), kept[terms].tolist())
     }:
         kept = np.setdiff1d(kept, list(found))
     return [] if len(kept) == units else np.setdiff1d(np.arange(units), kept).tolist()
 
 
-def _is_subtotal(table: Columns, total: int, parts: Sequence[int]) -> bool:
-    if not (_is_telling(table.values[total]) and adds_up(table, total, parts, _VERY_CLOSE)):
+def _is_subtotal(table: Columns, total: int, terms: Sequence[int]) -> bool:
+    if not (_is_telling(table.values[total]) and adds_up(table, total, terms, _VERY_CLOSE)):
         return False
-    return _gap_unless_twin(table, total, parts) is not None
+    return _gap_unless_twin(table, total, terms) is not None
 
 
 def _linear_relations(sample: Floats) -> Iterator[tuple[int, Rows]]:
-    """Columns that seem to be sums, with their parts."""
+    """Columns that seem to be sums, with their terms."""
     cells = sample[:, : 2 * len(sample) + 4 * _SPARE_ROWS].T
     if not any(are_dependent := _core.dependent_rows(cells.T, _VERY_CLOSE)):
         return
@@ -191,9 +191,9 @@ def _linear_relations(sample: Floats) -> Iterator[tuple[int, Rows]]:
     shares[dependent, np.arange(len(dependent))] = -1
     for relation in np.rint(shares.T):
         sides = np.flatnonzero(relation == 1), np.flatnonzero(relation == -1)
-        for total, parts in (sides, sides[::-1]):
-            if len(total) == 1 and len(parts) > 1:
-                yield int(total[0]), parts
+        for total, terms in (sides, sides[::-1]):
+            if len(total) == 1 and len(terms) > 1:
+                yield int(total[0]), terms
 
 
 def _runs_of_neighbours(sample: Floats) -> Iterator[tuple[int, range]]:
@@ -227,12 +227,12 @@ def _runs_of_neighbours(sample: Floats) -> Iterator[tuple[int, range]]:
         yield j, range(start, stop)
 
 
-def sums_rows(table: Columns, row: int, parts: slice | Rows, closeness: float) -> bool:
+def sums_rows(table: Columns, row: int, terms: slice | Rows, closeness: float) -> bool:
     gaps = sizes = 0.0
     for column in table.values:
         if math.isnan(target := float(column[row])):
             continue
-        cells = column[parts]
+        cells = column[terms]
         gap = abs(target - float(np.nansum(cells, dtype=np.float64)))
         # Rounding errors add up like a random walk; this is six standard deviations.
         slack = rounding_step(spread(cells)) * min(len(cells) / 2, 2 * math.sqrt(len(cells)))

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from ..checks import listed
+from ..._base.messages import listed
 
 # These patterns are run by both Python and Arrow, so they keep to the syntax that both have.
 MISSING = r"(?i)^(|nan|[-+]nan|na|n/a|n\.a\.|#n/a|#nv|<na>|null|none|\.\.?|#n/a n/a)$"

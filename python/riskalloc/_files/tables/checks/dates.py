@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...._inputs.checks import Floats
+from ...._base.types import Floats
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import first, is_sorted
 from ..grid import Column, as_text, is_empty, matches, shown, to_floats
@@ -55,10 +55,14 @@ def in_date_order(table: Table, options: Options) -> Table:
         pairs = zip(column.to_pylist(), clock[0].to_pylist(), strict=True)
         column = pa.array([f"{day} {time}" for day, time in pairs])
     times = _times(table, name, column, options)
-    for other, part in dated[1:]:
+    for other, subperiod in dated[1:]:
         divides_year = vocabulary.words(other) in ("month", "quarter", "week")
-        if divides_year and matches(column, r"^\d{4}$").all() and matches(part, r"^\d\d?$").all():
-            times = 100 * times + to_floats(part.cast(pa.float64()))
+        if (
+            divides_year
+            and matches(column, r"^\d{4}$").all()
+            and matches(subperiod, r"^\d\d?$").all()
+        ):
+            times = 100 * times + to_floats(subperiod.cast(pa.float64()))
     order = np.argsort(times, kind="stable")
     if (repeated := np.diff(times[order]) == 0).any():
         one, other = order[first(repeated) :][:2].tolist()

@@ -6,17 +6,17 @@ import re
 
 import numpy as np
 
-from ...._inputs.checks import Floats, listed
+from ...._base.messages import listed
+from ...._base.types import Floats
 from ...._inputs.evidence import vocabulary
 from ...._inputs.sparse import Integers
 from ..decode.numerals import numbers
 from ..grid import as_text, joint_codes, key_of
-from ..options import Options
+from ..options import Options, settle_total
 from ..roles import Roles
 from ..shapes.events import EventLayout
 from ..shapes.stacked import simulated, summing_label
 from ..table import Records
-from .totals import settle_total
 
 _NEVER_ADDED = re.compile(r"sample|sidx|perspective|statistic|^type$")
 _HEAD = 20_000

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from ...._inputs.checks import Floats
+from ...._base.types import Floats
 from ...._inputs.evidence import counters, vocabulary
 from ...._inputs.evidence.strays import Seems, Stray
 from ..grid import Column, Key, from_floats, joint_codes, key_of, to_floats
@@ -173,8 +173,8 @@ class ListingCheck:
     def _is_time_series(self) -> bool:
         dated = [x for x in self.labels if x.is_calendar or holds_dates(x.column)]
         named = (vocabulary.is_part_of_date, vocabulary.is_year, vocabulary.is_calendar)
-        parts = [x for x in self.labels if any(says(x.name) for says in named)]
-        return bool(dated) and self._are_distinct(dated + parts)
+        calendar = [x for x in self.labels if any(says(x.name) for says in named)]
+        return bool(dated) and self._are_distinct(dated + calendar)
 
     def _are_distinct(self, labels: list[_Label]) -> bool:
         return len(np.unique(joint_codes([label.key for label in labels]))) == len(self.table)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...._inputs.cells import dropped_note
 from ...._inputs.evidence.columns import Columns, Mask, first
 from ...._inputs.evidence.missing_codes import missing_codes
-from ...._inputs.scenarios import dropped_note
 from ...._inputs.sparse import without_rows
 from ..options import Options
 from ..table import Records, Table, check_probabilities

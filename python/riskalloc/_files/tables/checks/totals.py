@@ -6,12 +6,12 @@ import re
 
 import numpy as np
 
-from ...._inputs.checks import listed
+from ...._base.messages import listed
 from ...._inputs.evidence import sums, vocabulary
 from ...._inputs.evidence.columns import Mask, first
 from ...._inputs.evidence.sums import CLOSE_IF_NAMED, sums_rows
 from ..grid import is_empty, is_text, is_within, matches
-from ..options import Options
+from ..options import Options, settle_total
 from ..table import Table
 
 _MOST_SUMMARY_ROWS = 12
@@ -22,13 +22,6 @@ def without_totals(table: Table, options: Options) -> Table:
         return table
     table = _without_columns(_without_labelled_rows(table, options), options)
     return _without_last_row(table, options)
-
-
-def settle_total(options: Options) -> str:
-    return (
-        f"give {options.hint('totals', 'drop')} to leave it out or "
-        f"{options.hint('totals', 'keep')} to count it"
-    )
 
 
 def _without_columns(table: Table, options: Options) -> Table:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...._inputs.checks import listed
+from ...._base.messages import listed
 from ...._inputs.evidence import quotes, vocabulary
 from ...._inputs.evidence.strays import Seems, Stray, find_strays
 from ..grid import key_of

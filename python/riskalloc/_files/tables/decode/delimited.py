@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
-from ...._inputs.checks import default_names
+from ...._base.names import default_names
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import first
 from ...encodings import is_plain_ascii, to_utf8

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from ...._inputs.checks import listed
+from ...._base.messages import listed
 from ...._inputs.frames import stored_index
 from ...storage import MOST_CELLS, MOST_COLUMNS, check_limit
 from ..grid import Grid

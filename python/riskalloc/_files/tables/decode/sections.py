@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...._inputs.checks import listed
+from ...._base.messages import listed
 from ...._inputs.evidence import vocabulary
 from ..options import Options
 from .rows import Row, is_figure, is_word

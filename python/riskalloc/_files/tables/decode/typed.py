@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ...._base.names import default_names
 from ...._inputs.arrays import as_floats
-from ...._inputs.checks import default_names
 from ...._inputs.evidence import vocabulary
 from ...storage import MOST_COLUMNS, check_limit
 from ..grid import Column, Grid, Remarks, is_numeric, is_text, trimmed

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...._inputs.checks import Floats
+from ...._base.types import Floats
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import first
 from ..grid import Column, Grid, is_text, to_floats, trimmed

@@ -15,7 +15,8 @@ from xml.parsers import expat
 
 import pyarrow as pa
 
-from ...._inputs.checks import default_names, listed
+from ...._base.messages import listed
+from ...._base.names import default_names
 from ...._inputs.evidence import vocabulary
 from ...storage import MOST_WORKBOOK_BYTES, MOST_WORKBOOK_CELLS, check_limit
 from ..grid import Column, Grid, Remarks
@@ -161,9 +162,9 @@ def _has_digits(cells: list[list[Any]]) -> bool:
 
 
 def _check_archive(archive: zipfile.ZipFile) -> None:
-    parts = archive.infolist()
-    check_limit(sum(part.file_size for part in parts), MOST_WORKBOOK_BYTES, "bytes unpacked")
-    if not any(part.filename.endswith("workbook.xml") for part in parts):
+    members = archive.infolist()
+    check_limit(sum(member.file_size for member in members), MOST_WORKBOOK_BYTES, "bytes unpacked")
+    if not any(member.filename.endswith("workbook.xml") for member in members):
         raise ValueError("this is a zip archive but no xlsx workbook; unpack it, or save as xlsx")
 
 

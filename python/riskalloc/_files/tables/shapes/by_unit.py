@@ -7,7 +7,9 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from ...._inputs.checks import Floats, default_names, listed
+from ...._base.messages import listed
+from ...._base.names import default_names
+from ...._base.types import Floats
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import first
 from ..decode.numerals import numbers

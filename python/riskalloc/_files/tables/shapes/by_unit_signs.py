@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._inputs.checks import listed
+from ...._base.messages import listed
 from ...._inputs.evidence import counters, vocabulary
 from ..decode.vectors import holds_vectors
 from ..grid import is_numeric, is_text, joint_codes
@@ -119,12 +119,12 @@ def is_by_unit(roles: Roles) -> bool:
 
 def _are_days(names: list[str], family: Family) -> bool:
     """Whether most neighbouring columns are dates that differ only by a few days."""
-    parts = [list(map(int, re.findall(r"\d+", names[j]))) for j in family.columns[:50]]
-    if len({len(x) for x in parts}) > 1 or not parts[0]:
+    numerals = [list(map(int, re.findall(r"\d+", names[j]))) for j in family.columns[:50]]
+    if len({len(x) for x in numerals}) > 1 or not numerals[0]:
         return False
-    dates = np.array(parts)
+    dates = np.array(numerals)
     steps = np.abs(np.diff(dates, axis=0))
-    if len(parts[0]) == 1:
+    if len(numerals[0]) == 1:
         is_day = 10_000 < dates.max() < 100_000 or dates.max() > 10**7
         return bool(is_day and (steps <= 4).mean() > 0.5)
     starts_with_year = dates[0, 0] > 31

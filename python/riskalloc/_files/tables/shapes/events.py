@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._inputs.checks import listed
+from ...._base.messages import listed
 from ...._inputs.evidence import counters, vocabulary
 from ...._inputs.evidence.columns import is_sorted
 from ..grid import is_numeric, to_floats

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._inputs.checks import Floats, listed
+from ...._base.messages import listed
+from ...._base.types import Floats
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import Rows, first
 from ...._inputs.sparse import Integers

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...._inputs.checks import Floats
+from ...._base.types import Floats
 from ...._inputs.events import code_numbers
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import are_whole, first
@@ -234,8 +234,8 @@ def _occurrences(grid: Grid, at: dict[str, int], records: Records) -> Integers:
     """An event can occur twice in a period, even on one date, and then has its rows twice."""
     if "eventid" not in at:
         raise ValueError("the occurrence basis needs the column EventId")
-    parts = [at[x] for x in ("eventid", "year", "month", "day", "hour", "minute") if x in at]
-    events = code_numbers(joint_codes([key_of(grid.columns[j]) for j in parts])).codes
+    naming = [at[x] for x in ("eventid", "year", "month", "day", "hour", "minute") if x in at]
+    events = code_numbers(joint_codes([key_of(grid.columns[j]) for j in naming])).codes
     keys = np.array([key_of(grid.columns[at["summaryid"]]).codes, events, records.rows])
     order = np.lexsort(keys)
     is_new = np.append(True, (np.diff(keys[:, order]) != 0).any(axis=0))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._inputs.checks import listed
+from ...._base.messages import listed
 from ...._inputs.evidence import quotes, vocabulary
 from ..grid import Grid, is_numeric, to_floats
 from ..roles import Roles

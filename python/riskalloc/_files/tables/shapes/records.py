@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from .... import _core
-from ...._inputs.checks import Floats
+from ...._base.types import Floats
 from ...._inputs.events import Coded, Numbered, code_numbers, number_counted, number_named
 from ...._inputs.evidence import counters, vocabulary
 from ...._inputs.evidence.columns import are_whole, first, spread

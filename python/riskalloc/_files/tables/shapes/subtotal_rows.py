@@ -6,12 +6,12 @@ import re
 
 import numpy as np
 
-from ...._inputs.checks import Floats
+from ...._base.types import Floats
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import Mask
 from ...._inputs.evidence.sums import rounding_step
-from ..checks.totals import settle_total
 from ..grid import as_text
+from ..options import settle_total
 from ..roles import Roles
 
 _COMPARED_SCENARIOS = 32
@@ -72,7 +72,7 @@ def subtotal_rows(roles: Roles, keys: list[int], cells: Floats) -> Mask:
     return dropped
 
 
-def _adds_up(total: Floats, parts: Floats, step: float) -> bool:
-    slack = step * (len(parts) + 1) / 2 + 1e-5 * np.abs(parts).sum(axis=0)
-    gaps = np.abs(total - parts.sum(axis=0))
-    return bool(len(parts) and (gaps <= slack).all() and gaps.sum() <= 0.25 * np.abs(total).sum())
+def _adds_up(total: Floats, terms: Floats, step: float) -> bool:
+    slack = step * (len(terms) + 1) / 2 + 1e-5 * np.abs(terms).sum(axis=0)
+    gaps = np.abs(total - terms.sum(axis=0))
+    return bool(len(terms) and (gaps <= slack).all() and gaps.sum() <= 0.25 * np.abs(total).sum())

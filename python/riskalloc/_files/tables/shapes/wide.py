@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from ...._inputs.checks import listed
+from ...._base.messages import listed
 from ...._inputs.evidence import vocabulary
 from ..decode.numerals import numbers
 from ..roles import Roles

@@ -1,0 +1,33 @@
+"""Units gathered into desks or lines."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from .._base.messages import described
+from . import checks
+
+
+def group_members(mapping: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...], list[int]]:
+    """The groups in order of first appearance among the units, and each unit's group."""
+    if not checks.is_labelled(mapping):
+        raise TypeError(f"groups must be a mapping, got {described(mapping)}")
+    pairs = list(mapping.items())
+    if pairs and all(_is_collection(value) for _, value in pairs):
+        by_unit: dict[str, Any] = {}
+        for group, members in pairs:
+            for unit in map(str, members):
+                if by_unit.setdefault(unit, group) != group:
+                    raise ValueError(f"unit {unit!r} is in both {by_unit[unit]!r} and {group!r}")
+        mapping = by_unit
+    labels = checks.aligned("the grouping", mapping, names)
+    for name, label in zip(names, labels, strict=True):
+        if label is None or _is_collection(label) or str(label) in ("nan", "<NA>"):
+            raise ValueError(f"unit {name!r} needs one group, got {label!r}")
+    position = {group: k for k, group in enumerate(dict.fromkeys(map(str, labels)))}
+    return tuple(position), [position[str(label)] for label in labels]
+
+
+def _is_collection(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
