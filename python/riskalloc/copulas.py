@@ -17,8 +17,6 @@ from ._inputs.labels import labelled_matrix as _labelled_matrix
 
 __all__ = ["Clayton", "Copula", "Frank", "Gaussian", "Gumbel", "Independence", "Joe", "StudentT"]
 
-_ARCHIMEDEAN = ("clayton", "gumbel", "frank", "joe")
-
 
 class Copula(_Value):
     """The base of all copulas."""
@@ -65,15 +63,20 @@ class _Archimedean(Copula):
         self._define(_shared(self._family, theta, survival), theta=theta, survival=survival)
 
     @classmethod
+    def _core_family(cls) -> int:
+        """The family as the core's functions of tau take it: a value of its enum Archimedean."""
+        return {"clayton": 0, "gumbel": 1, "frank": 2, "joe": 3}[cls._family]
+
+    @classmethod
     def from_tau(cls, tau: float, *, survival: bool = False) -> Self:
         """The member of the family with this Kendall's tau."""
-        theta = _core.theta_from_tau(_ARCHIMEDEAN.index(cls._family), _checks.real("tau", tau))
+        theta = _core.theta_from_tau(cls._core_family(), _checks.real("tau", tau))
         return cls(theta, survival=survival)
 
     @property
     def tau(self) -> float:
         """Kendall's tau of any two units."""
-        return _core.kendall_tau(_ARCHIMEDEAN.index(self._family), self.theta)
+        return _core.kendall_tau(self._core_family(), self.theta)
 
 
 class Clayton(_Archimedean):

@@ -36,6 +36,10 @@ class Measure(_Value):
 
     _native: _core.Measure
 
+    def _is_convex(self) -> bool:
+        """Whether the risk is known to be convex in the exposures, so that a local best is best."""
+        return False
+
 
 class VaR(Measure):
     """Value at Risk: the lower quantile inf{x : P(S <= x) >= alpha} of the total loss S."""
@@ -51,10 +55,14 @@ class ES(Measure):
     """Expected Shortfall: the mean of VaR over the levels from alpha to 1."""
 
     alpha: float
+    _synonyms = ("cvar", "tvar", "expected-shortfall")
 
     def __init__(self, alpha: float) -> None:
         alpha = _checks.real("alpha", alpha)
         self._define(_core.Measure.es(alpha), alpha=alpha)
+
+    def _is_convex(self) -> bool:
+        return True
 
 
 class RangeVaR(Measure):
@@ -73,6 +81,7 @@ class WeightedVaR(Measure):
 
     levels: Floats
     weights: Floats
+    _list_arguments = ("levels", "weights")
 
     def __init__(self, levels: ArrayLike, weights: ArrayLike) -> None:
         at, mass = _checks.frozen("levels", levels, 1), _checks.frozen("weights", weights, 1)
@@ -94,6 +103,9 @@ class WeightedVaR(Measure):
     def _constructor(self) -> Callable[..., _Value]:
         return type(self).from_density if "density" in self._arguments else type(self)
 
+    def _is_convex(self) -> bool:
+        return True
+
 
 class MinVaR(Measure):
     """MINV@R: the expected worst of n independent copies, g(s) = 1 - (1 - s)^n, for real n >= 1."""
@@ -114,6 +126,9 @@ class MinVaR(Measure):
         law = _marginals.Normal(0, 1) if marginal is None else _marginals._as_marginal(marginal)
         return cls(law._native.matching_min_var(_checked_measure(measure)._native))
 
+    def _is_convex(self) -> bool:
+        return True
+
 
 class Wang(Measure):
     """The Wang transform, g(s) = Phi(Phi^-1(s) + shift)."""
@@ -123,6 +138,9 @@ class Wang(Measure):
     def __init__(self, shift: float) -> None:
         shift = _checks.real("shift", shift)
         self._define(_core.Measure.wang(shift), shift=shift)
+
+    def _is_convex(self) -> bool:
+        return self.shift >= 0
 
 
 class ProportionalHazard(Measure):
@@ -134,6 +152,9 @@ class ProportionalHazard(Measure):
         power = _checks.real("power", power)
         self._define(_core.Measure.proportional_hazard(power), power=power)
 
+    def _is_convex(self) -> bool:
+        return self.power <= 1
+
 
 class Distortion(Measure):
     """Any g that rises from g(0) = 0 to g(1) = 1, acting on exceedance probabilities.
@@ -142,6 +163,7 @@ class Distortion(Measure):
     """
 
     g: Callable[[Any], Any]
+    _takes_function = True
 
     def __init__(self, g: Callable[[Any], Any]) -> None:
         _check_callable("g", g)
@@ -157,15 +179,22 @@ class StdDev(Measure):
         multiple = _checks.real("multiple", multiple)
         self._define(_core.Measure.std_dev(multiple), multiple=multiple)
 
+    def _is_convex(self) -> bool:
+        return self.multiple >= 0
+
 
 class EntropicVaR(Measure):
     """The infimum over t > 0 of log(E[exp(t S)] / (1 - alpha)) / t."""
 
     alpha: float
+    _synonyms = ("evar",)
 
     def __init__(self, alpha: float) -> None:
         alpha = _checks.real("alpha", alpha)
         self._define(_core.Measure.entropic_var(alpha), alpha=alpha)
+
+    def _is_convex(self) -> bool:
+        return True
 
 
 class Expectile(Measure):
@@ -176,6 +205,9 @@ class Expectile(Measure):
     def __init__(self, level: float) -> None:
         level = _checks.real("level", level)
         self._define(_core.Measure.expectile(level), level=level)
+
+    def _is_convex(self) -> bool:
+        return self.level >= 0.5
 
 
 def _checked_measure(measure: object) -> Measure:

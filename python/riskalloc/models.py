@@ -242,6 +242,7 @@ class DriverModel(Model):
     losses: Callable[[Any], Any]
     driver: Model
     field: Callable[[Any], Any] | None
+    _takes_function = True
 
     def __init__(
         self,

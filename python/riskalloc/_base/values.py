@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import inspect
 import pickle
+import re
 from collections.abc import Callable
-from typing import Any, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 
@@ -42,6 +43,17 @@ class Value(Immutable):
     """Defined wholly by its constructor's arguments, which are also its attributes."""
 
     _arguments: dict[str, Any]
+    _takes_function: ClassVar[bool] = False
+    """Whether it is built on Python code, which neither a file nor a command line can give."""
+    _synonyms: ClassVar[tuple[str, ...]] = ()
+    """Further names on the command line. A subclass does not inherit them."""
+    _list_arguments: ClassVar[tuple[str, ...]] = ()
+    """The arguments that are lists even if the command line gives one number."""
+
+    @classmethod
+    def _command_name(cls) -> str:
+        """The name on the command line: RangeVaR is range-var."""
+        return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", cls.__name__.replace("VaR", "Var")).lower()
 
     def _define(self, native: object, /, **arguments: Any) -> None:
         self.__dict__.update(arguments, _native=native, _arguments=arguments)

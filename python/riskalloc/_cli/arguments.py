@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import textwrap
+from collections.abc import Iterable
 from typing import NoReturn
 
 from .._calls.build import build_info
@@ -17,15 +18,12 @@ examples:
   riskalloc allocate years.csv --scenarios 10000 --basis occurrence --measure var:0.995
   riskalloc allocate model.toml --measure var:0.995 --rtol 0.001 --seed 1 --format json
 """
-_METHODS = textwrap.fill("  ".join(specs.METHODS), 78, break_on_hyphens=False)
-_SPECS = f"""\
+_SPECS = """\
 measures (levels are confidence levels; 99% means 0.99):
-  var:LEVEL  es:LEVEL  range-var:LOW,HIGH  weighted-var:LEVEL/LEVEL,WEIGHT/WEIGHT
-  min-var:N  wang:SHIFT  proportional-hazard:POWER  std-dev[:MULTIPLE]
-  entropic-var:LEVEL  expectile:LEVEL
+{measures}
 
 methods (arguments follow a colon, as in window:0.01 or ibp:localize=false):
-{textwrap.indent(_METHODS, "  ")}
+{methods}
 
 """
 
@@ -54,7 +52,7 @@ def parser() -> argparse.ArgumentParser:
         help="allocate the risk of a table or a model",
         description="Allocates the risk of a table of scenarios or of a model.",
         usage="%(prog)s FILE --measure NAME:LEVEL [options]",
-        epilog=_SPECS + _EXAMPLES,
+        epilog=_specs() + _EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -69,6 +67,14 @@ def parser() -> argparse.ArgumentParser:
     summary = "allocate the risk of a bundled synthetic example"
     _add_output(commands.add_parser("demo", help=summary, description=summary, allow_abbrev=False))
     return top
+
+
+def _specs() -> str:
+    def filled(words: Iterable[str]) -> str:
+        return textwrap.indent(textwrap.fill("  ".join(words), 79, break_on_hyphens=False), "  ")
+
+    templates = map(specs.template, specs.MEASURES.values())
+    return _SPECS.format(measures=filled(templates), methods=filled(specs.METHODS))
 
 
 def _word(text: str) -> str:

@@ -6,20 +6,18 @@ import argparse
 import csv
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import _core
 from .._calls.allocate import allocate
 from .._files import read_model
 from .._files.storage import as_path
 from .._files.tables.options import Options
+from .._inputs.scenarios import Scenarios
+from ..models import Model
 from . import specs
 from .arguments import parser
 from .output import Output
-
-if TYPE_CHECKING:
-    from .._inputs.scenarios import Scenarios
-    from ..models import Model
 
 DEMO_FILE = Path(__file__).with_name("synthetic_losses.csv")
 _TABLE_FLAGS = (

@@ -8,7 +8,6 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from .._base.messages import listed
 from .._files.results import csv_bytes, to_csv, to_json
@@ -16,9 +15,7 @@ from .._files.storage import as_path, write_whole
 from .._inputs.scenarios import Scenarios
 from .._results.allocation import Allocation
 from .._results.display import allocation_table, heading, kind_in_words, printable
-
-if TYPE_CHECKING:
-    from ..models import Model
+from ..models import Model
 
 _PICTURES = (".png", ".svg", ".pdf")
 _NOT_TEXT = (".xlsx", ".xls", ".parquet", ".npy", *_PICTURES)

@@ -4,37 +4,49 @@ from __future__ import annotations
 
 import inspect
 import re
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
+from types import ModuleType
 from typing import Any, TypeVar
 
-from .. import measures as _measures
-from .. import methods
-from .._base.names import plain
+from .. import measures, methods
+from .._base.names import plain, public_classes
 from .._base.values import Value
 from ..measures import Measure
 from ..methods import Method
 
 V = TypeVar("V", bound=Value)
 
-MEASURES: dict[str, type[Measure]] = {
-    "var": _measures.VaR,
-    "es": _measures.ES,
-    "range-var": _measures.RangeVaR,
-    "weighted-var": _measures.WeightedVaR,
-    "min-var": _measures.MinVaR,
-    "wang": _measures.Wang,
-    "proportional-hazard": _measures.ProportionalHazard,
-    "std-dev": _measures.StdDev,
-    "entropic-var": _measures.EntropicVaR,
-    "expectile": _measures.Expectile,
-}
-METHODS: dict[str, type[Method]] = {
-    re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower(): getattr(methods, name)
-    for name in methods.__all__
-    if name != "Method"
-}
-_SYNONYMS = {"cvar": "es", "tvar": "es", "expectedshortfall": "es", "evar": "entropicvar"}
-_LISTS = ("levels", "weights")
+
+class Choices(Mapping[str, type[V]]):
+    """The classes of a public module by their command-line names, looked up at each use."""
+
+    def __init__(self, module: ModuleType, base: type[V]) -> None:
+        self._module, self._base = module, base
+
+    def _classes(self) -> dict[str, type[V]]:
+        classes = public_classes(self._module, self._base).values()
+        return {kind._command_name(): kind for kind in classes if not kind._takes_function}
+
+    def __getitem__(self, name: str) -> type[V]:
+        return self._classes()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._classes())
+
+    def __len__(self) -> int:
+        return len(self._classes())
+
+    def named(self, text: str) -> str | None:
+        """The choice that `text` means, whatever its case and separators."""
+        for name, kind in self._classes().items():
+            if plain(text) in map(plain, (name, *vars(kind).get("_synonyms", ()))):
+                return name
+        return None
+
+
+MEASURES = Choices(measures, Measure)
+METHODS = Choices(methods, Method)
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,3})?")
 
@@ -47,6 +59,20 @@ def method(text: str) -> Method:
     return _built("--method", text, METHODS)
 
 
+def template(kind: type[Value]) -> str:
+    """How the help writes a class, as in range-var:LOW,HIGH or std-dev[:MULTIPLE]."""
+    text = kind._command_name()
+    for position, (key, parameter) in enumerate(inspect.signature(kind).parameters.items()):
+        word = "LEVEL" if key == "alpha" else key.upper()
+        if key in kind._list_arguments:
+            word = "/".join(2 * [word.removesuffix("S")])
+        if parameter.default is parameter.empty:
+            text += f"{',' if position else ':'}{word}"
+        else:
+            text += f"[,{key}={word}]" if position else f"[:{word}]"
+    return text
+
+
 def number(text: str) -> float:
     """Also takes a percentage."""
     digits = text.strip().lower().removesuffix("%").strip()
@@ -55,10 +81,9 @@ def number(text: str) -> float:
     return float(Decimal(digits).scaleb(-2) if text.strip().endswith("%") else digits)
 
 
-def _built(flag: str, text: str, kinds: dict[str, type[V]]) -> V:
+def _built(flag: str, text: str, kinds: Choices[V]) -> V:
     name, _, rest = text.partition(":")
-    wanted = _SYNONYMS.get(plain(name), plain(name))
-    known = next((key for key in kinds if plain(key) == wanted), None)
+    known = kinds.named(name)
     if known is None:
         raise ValueError(
             f"{flag} {text!r} is unknown; write NAME:ARGUMENTS with one of {', '.join(kinds)}"
@@ -83,7 +108,7 @@ def _built(flag: str, text: str, kinds: dict[str, type[V]]) -> V:
                 key = unnamed[position]
             if (key := key.strip()) not in parameters or key in arguments:
                 raise ValueError(f"{key!r} is unknown or given twice; {usage}")
-            arguments[key] = _argument(key, value.strip())
+            arguments[key] = _argument(value.strip(), key in kinds[known]._list_arguments)
         if any(x.default is x.empty and key not in arguments for key, x in parameters.items()):
             raise ValueError(f"an argument is missing; {usage}, after a colon")
         return kinds[known](**arguments)
@@ -91,8 +116,8 @@ def _built(flag: str, text: str, kinds: dict[str, type[V]]) -> V:
         raise ValueError(f"{flag} {text}: {error}") from None
 
 
-def _argument(key: str, text: str) -> Any:
-    if "/" in text or key in _LISTS:
+def _argument(text: str, is_list: bool) -> Any:
+    if "/" in text or is_list:
         return [number(item) for item in text.split("/")]
     if text in _FLAGS:
         return _FLAGS[text]

@@ -9,19 +9,18 @@ import tomllib
 import warnings
 from collections.abc import Callable
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from .. import copulas, marginals, models
 from .._base.messages import described, listed
-from .._base.names import plain
+from .._base.names import plain, public_classes
 from .._base.values import Value
 from .._base.warnings import RiskWarning
+from ..models import Model
 from .encodings import to_utf8
 from .storage import MOST_MODEL_BYTES, PathLike, as_path, blaming, read_bytes, write_whole
-
-if TYPE_CHECKING:
-    from ..models import Model
 
 FORMAT = "riskalloc-model"
 VERSION = 1
@@ -61,17 +60,15 @@ def _check_dotted_keys(content: str) -> None:
 
 def write_model(model: Model, path: PathLike) -> None:
     """Writes a model as TOML, whole or not at all. `read_model` gives back an equal one."""
-    from ..models import Model
-
     if not isinstance(model, Model):
         raise TypeError(f"model must be one of riskalloc.models, got {described(model)}")
     fields = _fields("model", model)
-    copula, marginals = fields.pop("copula", None), fields.pop("marginals", ())
-    names = fields.pop("names") if marginals else ()
+    copula, laws = fields.pop("copula", None), fields.pop("marginals", ())
+    names = fields.pop("names") if laws else ()
     lines = _assignments({"format": FORMAT, "version": VERSION, **fields})
     if copula is not None:
         lines += ["", "[copula]", *_assignments(_fields("copula", copula))]
-    for name, marginal in zip(names, marginals, strict=True):
+    for name, marginal in zip(names, laws, strict=True):
         lines += [
             "",
             "[[marginals]]",
@@ -81,20 +78,13 @@ def write_model(model: Model, path: PathLike) -> None:
 
 
 def _families(role: str) -> dict[str, type[Value]]:
-    from .. import copulas, marginals, models
-
     homes: dict[str, tuple[ModuleType, type[Value]]] = {
         "model": (models, models.Model),
         "copula": (copulas, copulas.Copula),
         "marginal": (marginals, marginals.Marginal),
     }
-    module, base = homes[role]
-    return {
-        name: member
-        for name, member in sorted(vars(module).items())
-        if isinstance(member, type) and issubclass(member, base) and member is not base
-        if not name.startswith("_") and name != "DriverModel"
-    }
+    classes = sorted(public_classes(*homes[role]).items())
+    return {name: kind for name, kind in classes if not kind._takes_function}
 
 
 def _lowered(table: Any, where: str) -> dict[str, Any]:
@@ -184,13 +174,13 @@ def _build_marginals(fields: dict[str, Any]) -> None:
     given = fields["marginals"]
     if not isinstance(given, list | dict):
         raise ValueError(f"marginals must be a list of tables, got {described(given)}")
-    names, marginals = [], []
+    names, laws = [], []
     for position, item in enumerate(given, 1):
         where = f"marginal {item!r}" if isinstance(given, dict) else f"marginal {position}"
         table = _lowered(given[item] if isinstance(given, dict) else item, where)
         names.append(item if isinstance(given, dict) else table.pop("name", None))
-        marginals.append(_built("marginal", table, where, 1))
-    fields["marginals"] = marginals
+        laws.append(_built("marginal", table, where, 1))
+    fields["marginals"] = laws
     if any(name is not None for name in names):
         if "names" in fields:
             raise ValueError("the units are named twice: by names, and in the marginals")

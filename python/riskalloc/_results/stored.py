@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from .. import measures, methods
+from .._base.names import public_classes
 from .._base.types import Floats
 from .._base.values import Value
 from .._inputs import checks
@@ -125,8 +127,7 @@ def _plain_arguments(value: Value) -> dict[str, Any] | None:
     }
 
 
-def _build(module: object, base: type, name: str, arguments: Mapping[str, Any]) -> Any:
-    kind = getattr(module, name, None)
-    if not isinstance(kind, type) or not issubclass(kind, base) or kind is base:
+def _build(module: ModuleType, base: type[Value], name: str, arguments: Mapping[str, Any]) -> Any:
+    if (kind := public_classes(module, base).get(name)) is None:
         raise ValueError(f"the result names an unknown {base.__name__.lower()}, {name!r}")
     return kind(**arguments)

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .. import measures as _measures
-from .. import methods
+from .. import measures, methods
 from .._base.types import Floats
 from .._inputs.scenarios import Scenarios
 from ._feasible import Feasible
@@ -62,7 +61,7 @@ class Search:
         if np.ptp([self.feasible.low, self.feasible.high], axis=0).max() == 0 or len(richest) == 1:
             return self.best.weights
         empirical = isinstance(self.method, methods.Empirical)
-        if _is_convex(measure) and not isinstance(self.method, methods.CornishFisher):
+        if measure._is_convex() and not isinstance(self.method, methods.CornishFisher):
             self.climb(self.best.weights)
             if not self.is_table_shortfall():
                 self.climb(self.best.weights)  # a fresh start forgets a curvature spoilt by kinks
@@ -74,12 +73,12 @@ class Search:
                 )
             return self.best.weights
         for start in self.starts(richest):
-            if isinstance(measure, _measures.VaR) and empirical:
+            if isinstance(measure, measures.VaR) and empirical:
                 # One row is no guide, so follow VaR averaged over ever fewer levels.
                 for share in (1 / 2, 1 / 8):
                     reach = share * min(measure.alpha, 1 - measure.alpha)
                     start = self.climb(
-                        start, _measures.RangeVaR(measure.alpha - reach, measure.alpha + reach)
+                        start, measures.RangeVaR(measure.alpha - reach, measure.alpha + reach)
                     )
                     self.visit(start)
             else:
@@ -90,7 +89,7 @@ class Search:
         )
         if empirical:
             self.scan()
-            if isinstance(measure, _measures.VaR) and isinstance(self.runs.source, Scenarios):
+            if isinstance(measure, measures.VaR) and isinstance(self.runs.source, Scenarios):
                 self.runs.notes.append(
                     "If the table is a sample, this mix is tuned to its noise and the RORAC "
                     "flatters it; method=Kernel() is steadier."
@@ -99,7 +98,7 @@ class Search:
             return self.balanced()
         return self.best.weights
 
-    def visit(self, weights: Floats, stand_in: _measures.Measure | None = None) -> Point:
+    def visit(self, weights: Floats, stand_in: measures.Measure | None = None) -> Point:
         weights, budget = self.feasible.nearest(weights), self.feasible.budget
         measure = stand_in or self.runs.measure
         found = self.runs.allocate(weights * budget, trial=True, measure=measure, **self.settings)
@@ -129,7 +128,7 @@ class Search:
         ranked = sorted(map(self.visit, scattered), key=lambda point: -point.angle)
         return [self.centre, *(point.weights for point in ranked[: _CLIMBS - 1])]
 
-    def climb(self, start: Floats, stand_in: _measures.Measure | None = None) -> Floats:
+    def climb(self, start: Floats, stand_in: measures.Measure | None = None) -> Floats:
         def descent(weights: Floats) -> tuple[float, Floats]:
             point = self.visit(weights, stand_in)
             return -point.angle, point.slope.mean() - point.slope
@@ -158,7 +157,7 @@ class Search:
         if (
             self.is_table_shortfall()
             and isinstance(source, Scenarios)
-            and isinstance(measure, _measures.ES)
+            and isinstance(measure, measures.ES)
         ):
             solve = ShortfallProgramme(
                 source, measure.alpha, self.capital_scale, self.best.weights
@@ -185,7 +184,7 @@ class Search:
         in_memory = isinstance(self.runs.source, Scenarios) and isinstance(
             self.runs.source._cells, list
         )
-        return in_memory and isinstance(self.runs.measure, _measures.ES)
+        return in_memory and isinstance(self.runs.measure, measures.ES)
 
     def cutting_plane(
         self, profits: Floats, rorac: float, feasible: Feasible
@@ -261,18 +260,3 @@ class Search:
             "higher on these very scenarios."
         )
         return self.feasible.nearest(moved(found.x))
-
-
-def _is_convex(measure: _measures.Measure) -> bool:
-    match measure:
-        case _measures.Wang():
-            return measure.shift >= 0
-        case _measures.ProportionalHazard():
-            return measure.power <= 1
-        case _measures.Expectile():
-            return measure.level >= 0.5
-        case _measures.StdDev():
-            return measure.multiple >= 0
-    return isinstance(
-        measure, _measures.ES | _measures.WeightedVaR | _measures.MinVaR | _measures.EntropicVaR
-    )
