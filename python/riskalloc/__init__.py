@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 from . import copulas, marginals, measures, methods, models, random
+from ._base.pickles import keep_old_modules as _keep_old_modules
 from ._base.warnings import EstimateWarning, RiskWarning, UndefinedWarning
 from ._calls.allocate import allocate, risk
 from ._calls.bootstrap import bootstrap
@@ -50,6 +51,8 @@ else:
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
 
+
+_keep_old_modules()
 
 __version__: str = build_info()["version"]
 

@@ -6,15 +6,20 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
+from .pickles import exported_by
 
+
+@exported_by("riskalloc")
 class RiskWarning(UserWarning):
     """A result was returned, but there is a reason to doubt it."""
 
 
+@exported_by("riskalloc")
 class EstimateWarning(RiskWarning):
     """An estimator's assumptions fail, or it missed the accuracy asked for."""
 
 
+@exported_by("riskalloc")
 class UndefinedWarning(RiskWarning):
     """A ratio has no meaning, such as a share of a total of zero."""
 

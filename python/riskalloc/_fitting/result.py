@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
+from .._base.pickles import exported_by
 from .._base.types import Floats
 from .._base.values import Record
 from .._results.display import MOST_ROWS, Tabular, TextTable, kind_in_words
@@ -83,6 +84,7 @@ class Candidates(Tabular, tuple[Candidate, ...]):
         )
 
 
+@exported_by("riskalloc")
 class Fit(Tabular, Record):
     """The result of `fit`.
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _core
 from .._base.messages import listed
 from .._base.names import default_names
+from .._base.pickles import exported_by
 from .._base.types import Floats, Reals
 from .._base.values import Immutable
 from .._base.warnings import warn_of
@@ -36,6 +37,7 @@ _MISSING = ("raise", "drop")
 _MOST_CELLS_CHECKED_EARLY = 1 << 20
 
 
+@exported_by("riskalloc")
 class Scenarios(Immutable):
     """A table with one row per scenario and one column per unit.
 

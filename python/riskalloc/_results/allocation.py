@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.pickles import exported_by
 from .._base.types import Floats
 from .._base.warnings import UndefinedWarning
 from .._inputs import checks
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@exported_by("riskalloc")
 class Allocation(Figures):
     """Risk capital and its split among units. A positive number is a loss.
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.pickles import exported_by
 from .._base.types import Floats
 from .._inputs.checks import confidence_level
 from .allocation import Allocation
 
 
+@exported_by("riskalloc")
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
     """The estimate from the table itself, and the same from each resample of its rows."""

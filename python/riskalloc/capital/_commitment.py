@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.messages import described, listed
+from .._base.pickles import exported_by
 from .._base.types import Floats, Seed
 from .._base.values import Record
 from .._inputs import checks
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _MOST_NOTES = 8
 
 
+@exported_by("riskalloc.capital")
 class Portfolio(Record):
     """One portfolio that a period may hold, with the new investment among its units.
 
@@ -67,6 +69,7 @@ class Portfolio(Record):
         return f"<Portfolio of {units}, probability {self.probability:g}>"
 
 
+@exported_by("riskalloc.capital")
 class Commitment(Result):
     """An investment's Euler capital and profit, averaged over portfolios and over time.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.messages import listed
+from .._base.pickles import exported_by
 from .._base.types import Floats, Seed
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _LEAST_CAPITAL = 1e-6  # of the units' own; a search only nears a perfect hedge
 
 
+@exported_by("riskalloc.capital")
 class Mix(Result):
     """The best mix found.
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._base.pickles import exported_by
 from .._base.types import Seed
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
@@ -29,6 +30,7 @@ class Pair(NamedTuple):
     basis: str
 
 
+@exported_by("riskalloc.capital")
 class Monotonicity(Result):
     """`pairs` holds the breaches, widest gap first; `allocation` is what was checked."""
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.messages import listed
+from .._base.pickles import exported_by
 from .._base.types import Floats, Seed
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _AMOUNTS = ("expected_profit", "stand_alone", "incremental", "euler", "diversification")
 
 
+@exported_by("riskalloc.capital")
 class Report(Result):
     """One row for each unit and group. A group's row comes before the rows that it holds.
 
