@@ -1,4 +1,8 @@
-"""The dependence between units."""
+"""The dependence between units.
+
+An Archimedean copula with the generator psi is C(u) = psi(psi^-1(u_1) + ... + psi^-1(u_d)). With
+`survival`, it is the law of 1 - U instead, so that its tails change places.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +11,13 @@ import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from . import _core
-from ._base.types import Floats, Seed
+from ._base.types import (
+    Floats,
+    Numbers,
+    Seed,
+)
 from ._base.values import Value as _Value
 from ._inputs import checks as _checks
 from ._inputs.labels import labelled_matrix as _labelled_matrix
@@ -19,7 +26,12 @@ __all__ = ["Clayton", "Copula", "Frank", "Gaussian", "Gumbel", "Independence", "
 
 
 class Copula(_Value):
-    """The base of all copulas."""
+    """The base of all copulas: C(u) = P(U_1 <= u_1, ..., U_d <= u_d), for uniform U_j.
+
+    >>> import riskalloc as ra
+    >>> ra.copulas.Gumbel(2).sample(1000, 3, seed=1).shape
+    (1000, 3)
+    """
 
     _native: _core.Copula
     _dimension: int | None = None
@@ -40,7 +52,13 @@ class Copula(_Value):
 
 
 class Independence(Copula):
-    """No dependence."""
+    """No dependence: C(u) = u_1 ... u_d.
+
+    >>> import riskalloc as ra
+    >>> u = ra.copulas.Independence().sample(100_000, 2, seed=1)
+    >>> print((u <= 0.5).all(axis=1).mean().round(2))
+    0.25
+    """
 
     def __init__(self) -> None:
         self._define(_core.Copula.independence())
@@ -80,25 +98,53 @@ class _Archimedean(Copula):
 
 
 class Clayton(_Archimedean):
-    """Dependent small values, for theta > 0. The survival form has dependent large ones."""
+    """Dependent small values, for theta > 0. The survival form has dependent large ones.
+
+    psi(t) = (1 + t)^(-1 / theta), and tau = theta / (theta + 2).
+
+    >>> import riskalloc as ra
+    >>> round(ra.copulas.Clayton(2, survival=True).tau, 4)
+    0.5
+    """
 
     _family = "clayton"
 
 
 class Gumbel(_Archimedean):
-    """Dependent large values, for theta >= 1; theta = 1 is independence."""
+    """Dependent large values, for theta >= 1; theta = 1 is independence.
+
+    psi(t) = exp(-t^(1 / theta)), and tau = 1 - 1 / theta.
+
+    >>> import riskalloc as ra
+    >>> round(ra.copulas.Gumbel.from_tau(0.75).theta, 4)
+    4.0
+    """
 
     _family = "gumbel"
 
 
 class Frank(_Archimedean):
-    """Dependence in the middle and none in the far tails, for theta > 0."""
+    """Dependence in the middle and none in the far tails, for theta > 0.
+
+    psi(t) = -log(1 - (1 - exp(-theta)) exp(-t)) / theta.
+
+    >>> import riskalloc as ra
+    >>> round(ra.copulas.Frank(5).tau, 4)
+    0.4567
+    """
 
     _family = "frank"
 
 
 class Joe(_Archimedean):
-    """Dependent large values and nearly independent small ones, for theta >= 1."""
+    """Dependent large values and nearly independent small ones, for theta >= 1.
+
+    psi(t) = 1 - (1 - exp(-t))^(1 / theta).
+
+    >>> import riskalloc as ra
+    >>> round(ra.copulas.Joe(2).tau, 4)
+    0.3551
+    """
 
     _family = "joe"
 
@@ -125,18 +171,33 @@ class _Elliptical(Copula):
 
 
 class Gaussian(_Elliptical):
-    """The copula of a normal law. The correlation may be singular, or one number for two units."""
+    """The copula of a normal law. The correlation may be singular, or one number for two units.
 
-    def __init__(self, correlation: ArrayLike) -> None:
+    U_j = Phi(Z_j), for standard normal Z_j with this correlation. tau = 2 arcsin(rho) / pi.
+
+    >>> import riskalloc as ra
+    >>> print(ra.copulas.Gaussian(0.5).tau[0, 1].round(4))
+    0.3333
+    """
+
+    def __init__(self, correlation: Numbers) -> None:
         matrix = self._read(correlation)
         self._define(_core.Copula.gaussian(matrix), correlation=matrix)
 
 
 class StudentT(_Elliptical):
-    """The copula of a multivariate t law, with dependence in both tails. `df` is real."""
+    """The copula of a multivariate t law, with dependence in both tails. `df` is real.
+
+    U_j = F(Z_j sqrt(df / W)), where the Z_j are standard normal with this correlation, W is
+    chi-square with df degrees of freedom, and F is Student's distribution function.
+
+    >>> import riskalloc as ra
+    >>> ra.copulas.StudentT([[1, 0.5], [0.5, 1]], df=4).sample(1000, seed=1).shape
+    (1000, 2)
+    """
 
     df: float
 
-    def __init__(self, correlation: ArrayLike, df: float) -> None:
+    def __init__(self, correlation: Numbers, df: float) -> None:
         matrix, df = self._read(correlation), _checks.real("df", df)
         self._define(_core.Copula.student_t(matrix, df), correlation=matrix, df=df)

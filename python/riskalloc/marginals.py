@@ -5,13 +5,15 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, overload
-
-from numpy.typing import ArrayLike
+from typing import Any, TypeAlias, overload
 
 from . import _core
 from ._base.messages import described as _described
-from ._base.types import Floats
+from ._base.types import (
+    Floats,
+    FrozenDistribution,
+    Numbers,
+)
 from ._base.values import Value as _Value
 from ._inputs import checks as _checks
 from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
@@ -44,7 +46,13 @@ def _shared(family: str, *parameters: float) -> _core.Marginal:
 
 
 class Marginal(_Value):
-    """The base of all marginals. Each function takes a number or an array of any shape."""
+    """The base of all marginals. Each function takes a number or an array of any shape.
+
+    >>> import riskalloc as ra
+    >>> law = ra.marginals.Uniform(0, 10)
+    >>> law.cdf([1, 5]).round(4)
+    array([0.1, 0.5])
+    """
 
     _native: _core.Marginal
 
@@ -52,36 +60,56 @@ class Marginal(_Value):
         checked = {name: _checks.real(name, value) for name, value in arguments.items()}
         self._define(_shared(family, *checked.values()), **checked)
 
-    @overload
-    def _evaluate(self, function: int, x: float) -> float: ...
-    @overload
-    def _evaluate(self, function: int, x: ArrayLike) -> Any: ...
-    def _evaluate(self, function: int, x: ArrayLike) -> Any:
+    def _evaluate(self, function: int, x: Numbers) -> float | Floats:
         points = _checks.numeric("the argument", x)
         values = self._native.evaluate(function, points.ravel())
         return values.reshape(points.shape) if points.ndim else float(values[0])
 
-    def pdf(self, x: ArrayLike) -> Any:
+    @overload
+    def pdf(self, x: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def pdf(self, x: Numbers) -> Floats: ...
+    def pdf(self, x: Numbers) -> float | Floats:
         """The density, or at an atom its probability."""
         return self._evaluate(_PDF, x)
 
-    def cdf(self, x: ArrayLike) -> Any:
+    @overload
+    def cdf(self, x: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def cdf(self, x: Numbers) -> Floats: ...
+    def cdf(self, x: Numbers) -> float | Floats:
         """P(X <= x)"""
         return self._evaluate(_CDF, x)
 
-    def sf(self, x: ArrayLike) -> Any:
+    @overload
+    def sf(self, x: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def sf(self, x: Numbers) -> Floats: ...
+    def sf(self, x: Numbers) -> float | Floats:
         """P(X > x), accurate far into the tail."""
         return self._evaluate(_SF, x)
 
-    def ppf(self, p: ArrayLike) -> Any:
+    @overload
+    def ppf(self, p: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def ppf(self, p: Numbers) -> Floats: ...
+    def ppf(self, p: Numbers) -> float | Floats:
         """The lower quantile."""
         return self._evaluate(_PPF, p)
 
-    def isf(self, q: ArrayLike) -> Any:
+    @overload
+    def isf(self, q: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def isf(self, q: Numbers) -> Floats: ...
+    def isf(self, q: Numbers) -> float | Floats:
         """The quantile at 1 - q, accurate for tiny q."""
         return self._evaluate(_ISF, q)
 
-    def log_density_slope(self, x: ArrayLike) -> Any:
+    @overload
+    def log_density_slope(self, x: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def log_density_slope(self, x: Numbers) -> Floats: ...
+    def log_density_slope(self, x: Numbers) -> float | Floats:
         """The derivative of log pdf, inside the support."""
         return self._evaluate(_SLOPE, x)
 
@@ -90,8 +118,18 @@ class Marginal(_Value):
         return self._native.mean()
 
 
+MarginalLike: TypeAlias = Marginal | FrozenDistribution
+
+
 class Normal(Marginal):
-    """The normal law with mean `mu` and deviation `sigma`."""
+    """The normal law with mean `mu` and deviation `sigma`.
+
+    pdf(x) = exp(-z^2 / 2) / (sigma sqrt(2 pi)), with z = (x - mu) / sigma.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.Normal(0, 1).ppf(0.975), 4)
+    1.96
+    """
 
     mu: float
     sigma: float
@@ -101,7 +139,12 @@ class Normal(Marginal):
 
 
 class LogNormal(Marginal):
-    """exp(Normal(mu, sigma))"""
+    """exp(Normal(mu, sigma)), whose mean is exp(mu + sigma^2 / 2).
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.LogNormal(0, 1).mean(), 4)
+    1.6487
+    """
 
     mu: float
     sigma: float
@@ -111,7 +154,12 @@ class LogNormal(Marginal):
 
 
 class Exponential(Marginal):
-    """sf(x) = exp(-rate x)"""
+    """sf(x) = exp(-rate x), for x >= 0.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.Exponential(2).sf(1), 4)
+    0.1353
+    """
 
     rate: float
 
@@ -120,7 +168,14 @@ class Exponential(Marginal):
 
 
 class Gamma(Marginal):
-    """The gamma law with mean shape / rate."""
+    """The gamma law with mean shape / rate.
+
+    pdf(x) = rate^shape x^(shape - 1) exp(-rate x) / Gamma(shape), for x > 0.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.Gamma(3, 2).pdf(1), 4)
+    0.5413
+    """
 
     shape: float
     rate: float
@@ -130,7 +185,14 @@ class Gamma(Marginal):
 
 
 class GeneralizedPareto(Marginal):
-    """sf(x) = (1 + xi x / beta)^(-1 / xi). It is bounded for xi < 0 and has no mean for xi >= 1."""
+    """sf(x) = (1 + xi x / beta)^(-1 / xi), for x >= 0.
+
+    It is bounded for xi < 0, exponential for xi = 0, and has no mean for xi >= 1.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.GeneralizedPareto(0.5, 1).sf(2), 4)
+    0.25
+    """
 
     xi: float
     beta: float
@@ -140,7 +202,12 @@ class GeneralizedPareto(Marginal):
 
 
 class Lomax(Marginal):
-    """sf(x) = (1 + x / scale)^(-shape)"""
+    """sf(x) = (1 + x / scale)^(-shape), for x >= 0.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.Lomax(3, 10).sf(10), 4)
+    0.125
+    """
 
     shape: float
     scale: float
@@ -150,7 +217,12 @@ class Lomax(Marginal):
 
 
 class Weibull(Marginal):
-    """sf(x) = exp(-(x / scale)^shape)"""
+    """sf(x) = exp(-(x / scale)^shape), for x >= 0.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.Weibull(2, 10).sf(20), 4)
+    0.0183
+    """
 
     shape: float
     scale: float
@@ -160,7 +232,12 @@ class Weibull(Marginal):
 
 
 class Uniform(Marginal):
-    """The uniform law between `low` and `high`."""
+    """cdf(x) = (x - low) / (high - low), between `low` and `high`.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.Uniform(2, 6).cdf(3), 4)
+    0.25
+    """
 
     low: float
     high: float
@@ -170,7 +247,14 @@ class Uniform(Marginal):
 
 
 class StudentT(Marginal):
-    """loc + scale T, where T has Student's law with any real df of at least 0.1."""
+    """loc + scale T, where T has Student's law with any real df of at least 0.1.
+
+    The density of T is proportional to (1 + t^2 / df)^(-(df + 1) / 2).
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.StudentT(1, loc=5, scale=2).cdf(7), 4)
+    0.75
+    """
 
     df: float
     loc: float
@@ -181,7 +265,15 @@ class StudentT(Marginal):
 
 
 class SkewT(Marginal):
-    """Fernandez and Steel's skew t: right of `loc` it is stretched by gamma, left by 1 / gamma."""
+    """Fernandez and Steel's skew t: right of `loc` it is stretched by gamma, left by 1 / gamma.
+
+    With z = (x - loc) / scale and f the density of Student's law, pdf(x) is
+    2 / (gamma + 1 / gamma) / scale times f(z / gamma) for z >= 0, and times f(z gamma) below.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.SkewT(4, gamma=2).sf(0), 4)
+    0.8
+    """
 
     df: float
     gamma: float
@@ -193,12 +285,17 @@ class SkewT(Marginal):
 
 
 class Discrete(Marginal):
-    """Finitely many values. The probabilities need not add up to 1."""
+    """Finitely many values: P(X = values[k]) = probabilities[k] / sum(probabilities).
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.Discrete([0, 100], [9, 1]).mean(), 4)
+    10.0
+    """
 
     values: Floats
     probabilities: Floats
 
-    def __init__(self, values: ArrayLike, probabilities: ArrayLike) -> None:
+    def __init__(self, values: Numbers, probabilities: Numbers) -> None:
         atoms = _checks.frozen("values", values, 1)
         masses = _checks.frozen("probabilities", probabilities, 1)
         _warn_if_misaligned([("values", values), ("probabilities", probabilities)])
@@ -207,25 +304,39 @@ class Discrete(Marginal):
 
 
 class ZeroInflated(Marginal):
-    """A draw of `marginal` with this probability, and else 0."""
+    """A draw of `marginal` with this probability, and else 0.
+
+    sf(x) = probability * marginal.sf(x), for x >= 0.
+
+    >>> import riskalloc as ra
+    >>> claim = ra.marginals.ZeroInflated(ra.marginals.Uniform(0, 10), 0.2)
+    >>> round(claim.sf(5), 4)
+    0.1
+    """
 
     marginal: Marginal
     probability: float
 
-    def __init__(self, marginal: Any, probability: float) -> None:
+    def __init__(self, marginal: MarginalLike, probability: float) -> None:
         inner, probability = _as_marginal(marginal), _checks.real("probability", probability)
         native = _core.Marginal.zero_inflated(inner._native, probability)
         self._define(native, marginal=inner, probability=probability)
 
 
 class Affine(Marginal):
-    """loc + scale X, for a scale of either sign."""
+    """loc + scale X, where X has the law `marginal`, for a scale of either sign.
+
+    >>> import riskalloc as ra
+    >>> net = ra.marginals.Affine(ra.marginals.Gamma(3, 1), loc=10, scale=-2)
+    >>> round(net.mean(), 4)
+    4.0
+    """
 
     marginal: Marginal
     loc: float
     scale: float
 
-    def __init__(self, marginal: Any, *, loc: float = 0, scale: float = 1) -> None:
+    def __init__(self, marginal: MarginalLike, *, loc: float = 0, scale: float = 1) -> None:
         inner = _as_marginal(marginal)
         loc, scale = _checks.real("loc", loc), _checks.real("scale", scale)
         native = _core.Marginal.affine(inner._native, loc, scale)
@@ -301,7 +412,7 @@ def _mean_or_nan(law: Marginal) -> float:
         return math.nan
 
 
-def _as_marginal(law: Any) -> Marginal:
+def _as_marginal(law: object) -> Marginal:
     if isinstance(law, Marginal):
         return law
     if hasattr(law, "dist") and hasattr(law, "kwds"):

@@ -1,17 +1,23 @@
-"""Risk measures. Levels are confidence levels, and a positive number is a loss."""
+"""Risk measures of the total loss S. Levels are confidence levels, and a positive number is a loss.
+
+Most are distortions: for a g that rises from g(0) = 0 to g(1) = 1, the risk is the mean of S under
+the law whose exceedance probabilities are g(P(S > x)).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from . import _core
 from . import marginals as _marginals
 from ._base.messages import described as _described
-from ._base.types import Floats
+from ._base.types import (
+    Floats,
+    Numbers,
+)
 from ._base.values import Value as _Value
 from ._inputs import checks as _checks
 
@@ -30,9 +36,21 @@ __all__ = [  # noqa: RUF022  (the command line lists them in this order)
     "Expectile",
 ]
 
+DistortionFunction: TypeAlias = Callable[[Floats], Numbers] | Callable[[float], Numbers]
+
 
 class Measure(_Value):
-    """The base of all risk measures."""
+    """The base of all risk measures.
+
+    Each scales with the exposures w, so by Euler's theorem the contributions w_i d risk / d w_i add
+    up to the risk.
+
+    >>> import riskalloc as ra
+    >>> losses = [[1, 0], [2, 5], [0, 1], [4, 1]]
+    >>> result = ra.allocate(losses, ra.ES(0.5))
+    >>> print(result.contributions.round(4), round(result.total, 4))
+    [3. 3.] 6.0
+    """
 
     _native: _core.Measure
 
@@ -42,7 +60,15 @@ class Measure(_Value):
 
 
 class VaR(Measure):
-    """Value at Risk: the lower quantile inf{x : P(S <= x) >= alpha} of the total loss S."""
+    """Value at Risk: the lower quantile inf{x : P(S <= x) >= alpha} of the total loss S.
+
+    Unit i contributes E[X_i | S = VaR].
+
+    >>> import riskalloc as ra
+    >>> losses = [[1, 0], [2, 5], [0, 1], [4, 1]]
+    >>> ra.allocate(losses, ra.VaR(0.75)).contributions.round(4)
+    array([4., 1.])
+    """
 
     alpha: float
 
@@ -52,7 +78,15 @@ class VaR(Measure):
 
 
 class ES(Measure):
-    """Expected Shortfall: the mean of VaR over the levels from alpha to 1."""
+    """Expected Shortfall: the mean of VaR over the levels from alpha to 1.
+
+    g(s) = min(1, s / (1 - alpha)). If S has no atom at VaR, unit i contributes E[X_i | S > VaR].
+
+    >>> import riskalloc as ra
+    >>> losses = [[1, 0], [2, 5], [0, 1], [4, 1]]
+    >>> ra.allocate(losses, ra.ES(0.5)).contributions.round(4)
+    array([3., 3.])
+    """
 
     alpha: float
     _synonyms = ("cvar", "tvar", "expected-shortfall")
@@ -66,7 +100,14 @@ class ES(Measure):
 
 
 class RangeVaR(Measure):
-    """The mean of VaR over the levels from `low` to `high`."""
+    """The mean of VaR over the levels from `low` to `high`.
+
+    It equals ((1 - low) ES(low) - (1 - high) ES(high)) / (high - low).
+
+    >>> import riskalloc as ra
+    >>> round(ra.risk([1, 2, 3, 100], ra.RangeVaR(0.25, 0.75)), 4)
+    2.5
+    """
 
     low: float
     high: float
@@ -77,13 +118,20 @@ class RangeVaR(Measure):
 
 
 class WeightedVaR(Measure):
-    """A mixture of ES at several levels. Level 0 is the mean, and the weights add up to 1."""
+    """A mixture of ES: the sum of weights[k] * ES(levels[k]).
+
+    Level 0 is the mean, and the weights add up to 1.
+
+    >>> import riskalloc as ra
+    >>> round(ra.risk([1, 2, 3, 4], ra.WeightedVaR([0, 0.75], [0.5, 0.5])), 4)
+    3.25
+    """
 
     levels: Floats
     weights: Floats
     _list_arguments = ("levels", "weights")
 
-    def __init__(self, levels: ArrayLike, weights: ArrayLike) -> None:
+    def __init__(self, levels: Numbers, weights: Numbers) -> None:
         at, mass = _checks.frozen("levels", levels, 1), _checks.frozen("weights", weights, 1)
         native = _core.Measure.weighted_var(at.tolist(), mass.tolist())
         self._define(native, levels=at, weights=mass)
@@ -108,7 +156,14 @@ class WeightedVaR(Measure):
 
 
 class MinVaR(Measure):
-    """MINV@R: the expected worst of n independent copies, g(s) = 1 - (1 - s)^n, for real n >= 1."""
+    """MINV@R: the expected worst of n independent copies of S.
+
+    g(s) = 1 - (1 - s)^n, for real n >= 1.
+
+    >>> import riskalloc as ra
+    >>> round(ra.risk([0, 1], ra.MinVaR(3)), 4)
+    0.875
+    """
 
     n: float
 
@@ -117,10 +172,11 @@ class MinVaR(Measure):
         self._define(_core.Measure.min_var(n), n=n)
 
     @classmethod
-    def matching(cls, measure: Measure, marginal: Any = None) -> MinVaR:
+    def matching(cls, measure: Measure, marginal: _marginals.MarginalLike | None = None) -> MinVaR:
         """The MinVaR that equals `measure` on losses with this law, by default a normal one.
 
-        >>> round(MinVaR.matching(VaR(0.95)).n)
+        >>> import riskalloc as ra
+        >>> round(ra.MinVaR.matching(ra.VaR(0.95)).n)
         12
         """
         law = _marginals.Normal(0, 1) if marginal is None else _marginals._as_marginal(marginal)
@@ -131,7 +187,14 @@ class MinVaR(Measure):
 
 
 class Wang(Measure):
-    """The Wang transform, g(s) = Phi(Phi^-1(s) + shift)."""
+    """The Wang transform, g(s) = Phi(Phi^-1(s) + shift).
+
+    For a normal S it is the mean plus `shift` standard deviations.
+
+    >>> import riskalloc as ra
+    >>> round(ra.risk(ra.models.MultivariateNormal([1], [[4]]), ra.Wang(0.5)), 4)
+    2.0
+    """
 
     shift: float
 
@@ -144,7 +207,12 @@ class Wang(Measure):
 
 
 class ProportionalHazard(Measure):
-    """The distortion g(s) = s^power, which is coherent for a power up to 1."""
+    """The distortion g(s) = s^power, which is coherent for a power up to 1.
+
+    >>> import riskalloc as ra
+    >>> round(ra.risk([0, 0, 0, 8], ra.ProportionalHazard(0.5)), 4)
+    4.0
+    """
 
     power: float
 
@@ -159,19 +227,32 @@ class ProportionalHazard(Measure):
 class Distortion(Measure):
     """Any g that rises from g(0) = 0 to g(1) = 1, acting on exceedance probabilities.
 
+    For a loss that is never negative, the risk is the integral of g(P(S > x)) over x > 0.
+
     `g` is called on arrays if it takes them, and else on one number at a time.
+
+    >>> import riskalloc as ra
+    >>> round(ra.risk([0, 0, 0, 8], ra.Distortion(lambda s: s**0.5)), 4)
+    4.0
     """
 
-    g: Callable[[Any], Any]
+    g: DistortionFunction
     _takes_function = True
 
-    def __init__(self, g: Callable[[Any], Any]) -> None:
+    def __init__(self, g: DistortionFunction) -> None:
         _check_callable("g", g)
         self._define(_core.Measure.distortion(_on_arrays(g)), g=g)
 
 
 class StdDev(Measure):
-    """A multiple of the standard deviation, without the mean. A table's divisor is N."""
+    """multiple * sd(S), without the mean. A table's divisor is N.
+
+    Unit i contributes multiple * cov(X_i, S) / sd(S).
+
+    >>> import riskalloc as ra
+    >>> round(ra.risk([1, 5], ra.StdDev(3)), 4)
+    6.0
+    """
 
     multiple: float
 
@@ -184,7 +265,14 @@ class StdDev(Measure):
 
 
 class EntropicVaR(Measure):
-    """The infimum over t > 0 of log(E[exp(t S)] / (1 - alpha)) / t."""
+    """The infimum over t > 0 of log(E[exp(t S)] / (1 - alpha)) / t.
+
+    For a normal S it is the mean plus sqrt(-2 log(1 - alpha)) standard deviations.
+
+    >>> import riskalloc as ra
+    >>> round(ra.risk(ra.models.MultivariateNormal([0], [[1]]), ra.EntropicVaR(0.99)), 4)
+    3.0349
+    """
 
     alpha: float
     _synonyms = ("evar",)
@@ -198,7 +286,12 @@ class EntropicVaR(Measure):
 
 
 class Expectile(Measure):
-    """The e at which level * E[(S - e)+] equals (1 - level) * E[(e - S)+]."""
+    """The e at which level * E[(S - e)+] equals (1 - level) * E[(e - S)+].
+
+    >>> import riskalloc as ra
+    >>> round(ra.risk([0, 10], ra.Expectile(0.9)), 4)
+    9.0
+    """
 
     level: float
 

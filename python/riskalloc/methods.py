@@ -1,15 +1,21 @@
-"""Estimators. Where `var` is given, they condition on that total instead of an estimated VaR."""
+"""Estimators. Where `var` is given, they condition on that total instead of an estimated VaR.
+
+X_i is the loss of unit i, S their total, and v the VaR, to which i contributes E[X_i | S = v].
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._base.types import Floats
+from ._base.types import (
+    Floats,
+    Numbers,
+)
 from ._base.values import Value as _Value
 from ._inputs import bandwidths as _bandwidths
 from ._inputs import checks as _checks
@@ -33,7 +39,13 @@ __all__ = [
 
 
 class Method(_Value):
-    """The base of all estimators."""
+    """The base of all estimators. A result says which one ran.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> ra.allocate(model, ra.VaR(0.99)).method.name
+    'ClosedForm'
+    """
 
     _native: _core.Method
 
@@ -47,7 +59,16 @@ class Method(_Value):
 
 
 class Empirical(Method):
-    """The exact Euler allocation of a table, or of a model's sample."""
+    """The exact Euler allocation of a table, or of a model's sample.
+
+    Under a distortion g, a row of probability p weighs g(s + p) - g(s), where s is the probability
+    of a larger total. Rows with equal totals share their weight.
+
+    >>> import riskalloc as ra
+    >>> losses = [[1, 0], [2, 5], [0, 1], [4, 1]]
+    >>> ra.allocate(losses, ra.ES(0.5), method=ra.methods.Empirical()).contributions.round(4)
+    array([3., 3.])
+    """
 
     def __init__(self) -> None:
         self._define(_core.Method.empirical())
@@ -56,8 +77,17 @@ class Empirical(Method):
 class Window(Method):
     """The mean of the rows between the levels alpha - delta and alpha + delta.
 
+    It estimates E[X_i | VaR(alpha - delta) <= S <= VaR(alpha + delta)].
+
     With `ratios`, each unit's share of its row's total is averaged and scaled to VaR, so that the
     contributions add up exactly.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> losses = model.sample(100_000, seed=1)
+    >>> method = ra.methods.Window(0.01)
+    >>> ra.allocate(losses, ra.VaR(0.95), method=method).shares.round(1)
+    array([0.2, 0.8])
     """
 
     delta: float
@@ -73,8 +103,18 @@ class Window(Method):
 class Kernel(Method):
     """Local linear regression of each unit on the total, at VaR.
 
+    Unit i gets the a of the line a + b (S - v) that fits X_i best by least squares, with weights
+    that fall with the distance of S from v.
+
     `bandwidth` is the deviation of a Gaussian kernel in units of the total. By default the window
     is set in probability, from the number of rows in the tail.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> losses = model.sample(100_000, seed=1)
+    >>> method = ra.methods.Kernel()
+    >>> ra.allocate(losses, ra.VaR(0.95), method=method).shares.round(1)
+    array([0.2, 0.8])
     """
 
     bandwidth: float | None
@@ -87,14 +127,24 @@ class Kernel(Method):
 class KernelScore(Method):
     """Integration by parts with the score of a kernel density estimate of a table's tail.
 
+    Unit i gets sum(X_i W_i) / sum(W_i) over the rows with S >= v, where W_i adds up -d log f / dx_j
+    for j != i, and f is the estimated density. Smoothing biases it low.
+
     `bandwidth` is "normal-scale", "cross-validated", "cross-validated-diagonal", or the kernel's
     covariance in the units of the table. A frame is aligned with the table by its labels.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> losses = model.sample(20_000, seed=1)
+    >>> result = ra.allocate(losses, ra.VaR(0.9), method=ra.methods.KernelScore())
+    >>> print(result.contributions.argmax(), result.contributions.sum() < result.total)
+    1 True
     """
 
     bandwidth: str | Floats
     _labels: tuple[str, ...] | None = None
 
-    def __init__(self, *, bandwidth: str | ArrayLike = "normal-scale") -> None:
+    def __init__(self, *, bandwidth: str | Numbers = "normal-scale") -> None:
         if not isinstance(bandwidth, str):
             bandwidth, labels = _labels.labelled_matrix("bandwidth", bandwidth)
             self.__dict__["_labels"] = labels
@@ -111,21 +161,51 @@ class KernelScore(Method):
 
 
 class Blocks(Method):
-    """MinVaR(n) of a table from the worst row of each run of n rows."""
+    """MinVaR(n) of a table from the worst row of each run of n rows.
+
+    Unit i gets the mean of X_i over those rows.
+
+    >>> import riskalloc as ra
+    >>> losses = [[1, 0], [2, 5], [0, 1], [4, 1]]
+    >>> ra.allocate(losses, ra.MinVaR(2), method=ra.methods.Blocks()).contributions.round(4)
+    array([3., 3.])
+    """
 
     def __init__(self) -> None:
         self._define(_core.Method.blocks())
 
 
 class CornishFisher(Method):
-    """The "modified" VaR and ES of a table, from the first four moments of its total."""
+    """The "modified" VaR and ES of a table, from the first four moments of its total.
+
+    With z = Phi^-1(alpha), skewness s and excess kurtosis k, VaR is the mean plus this many
+    standard deviations: z + (z^2 - 1) s / 6 + (z^3 - 3 z) k / 24 - (2 z^3 - 5 z) s^2 / 36.
+    The variance has the divisor N - 1.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> losses = model.sample(100_000, seed=1)
+    >>> method = ra.methods.CornishFisher()
+    >>> ra.allocate(losses, ra.VaR(0.95), method=method).shares.round(1)
+    array([0.2, 0.8])
+    """
 
     def __init__(self) -> None:
         self._define(_core.Method.cornish_fisher())
 
 
 class ClosedForm(Method):
-    """No simulation, for elliptical models and normal mixtures."""
+    """No simulation, for elliptical models and normal mixtures.
+
+    With location m, dispersion D and exposures w, a distortion gives unit i the contribution
+    w_i (m_i + r (D w)_i / sqrt(w' D w)), where r is the risk of the standardised margin.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> method = ra.methods.ClosedForm()
+    >>> ra.allocate(model, ra.VaR(0.95), method=method).shares.round(1)
+    array([0.2, 0.8])
+    """
 
     def __init__(self) -> None:
         self._define(_core.Method.closed_form())
@@ -134,8 +214,18 @@ class ClosedForm(Method):
 class IBP(Method):
     """Integration by parts, for VaR on models. With both flags off it is the published estimator.
 
+    That gives unit i sum(X_i W_i) / sum(W_i) over the draws with S >= v, where W_i adds up the
+    `ibp_weights` of the other units. The ends of a support bring further terms.
+
     `index` holds the positions, from 0, of the units or driver coordinates to integrate along.
     `localize` lets the weights decay beyond VaR, and `additive` makes the contributions add up.
+
+    >>> import riskalloc as ra
+    >>> claims = [ra.marginals.Gamma(2, 1), ra.marginals.Gamma(8, 1)]
+    >>> model = ra.models.CopulaModel(ra.copulas.Independence(), claims)
+    >>> method = ra.methods.IBP()
+    >>> ra.allocate(model, ra.VaR(0.95), method=method, n=100_000, seed=1).shares.round(1)
+    array([0.2, 0.8])
     """
 
     var: float | None
@@ -161,7 +251,17 @@ class IBP(Method):
 
 
 class Malliavin(Method):
-    """The ratio of Malliavin weights, for VaR. It refuses a model that needs boundary terms."""
+    """The ratio of Malliavin weights, for VaR. It refuses a model that needs boundary terms.
+
+    Unit i gets E[X_i pi_i; S >= v] / E[pi_i; S >= v]. For the density f and a field b that moves S
+    at unit speed and leaves X_i alone, pi_i = -div b - b . grad log f.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> method = ra.methods.Malliavin()
+    >>> ra.allocate(model, ra.VaR(0.95), method=method, n=200_000, seed=1).shares.round(1)
+    array([0.2, 0.8])
+    """
 
     var: float | None
 
@@ -173,14 +273,23 @@ class Malliavin(Method):
 class ImportanceSampling(Method):
     """Shifts a model's standard normal drivers and weighs each draw by its likelihood ratio.
 
+    For drivers z drawn with the shift m, that ratio is exp(m . m / 2 - m . z).
+
     `shift` is one number for all drivers, or one for each: the copula's common factors, then the
     units. None learns it from pilot runs.
+
+    >>> import riskalloc as ra
+    >>> claims = [ra.marginals.Gamma(2, 1), ra.marginals.Gamma(8, 1)]
+    >>> model = ra.models.CopulaModel(ra.copulas.Independence(), claims)
+    >>> method = ra.methods.ImportanceSampling()
+    >>> ra.allocate(model, ra.ES(0.99), method=method, n=20_000, seed=1).shares.round(1)
+    array([0.2, 0.8])
     """
 
     shift: float | Floats | None
 
-    def __init__(self, *, shift: ArrayLike | None = None) -> None:
-        if shift is not None and np.ndim(shift) == 0:
+    def __init__(self, *, shift: Numbers | None = None) -> None:
+        if shift is not None and np.ndim(cast("ArrayLike", shift)) == 0:
             shift = _checks.real("shift", shift)
         elif shift is not None:
             shift = _checks.frozen("shift", shift, 1)
@@ -191,7 +300,19 @@ class ImportanceSampling(Method):
 
 
 class MCMC(Method):
-    """Markov chains on the plane where the total equals VaR. `n` counts their sweeps."""
+    """Markov chains on the plane where the total equals VaR. `n` counts their sweeps.
+
+    A move passes an amount from one unit to another, and is accepted with probability
+    min(1, f(new) / f(old)) for the joint density f, corrected for an uneven proposal. Unit i gets
+    the mean of X_i along the chains.
+
+    >>> import riskalloc as ra
+    >>> claims = [ra.marginals.Gamma(2, 1), ra.marginals.Gamma(8, 1)]
+    >>> model = ra.models.CopulaModel(ra.copulas.Independence(), claims)
+    >>> method = ra.methods.MCMC()
+    >>> ra.allocate(model, ra.VaR(0.95), method=method, n=20_000, seed=1).shares.round(1)
+    array([0.2, 0.8])
+    """
 
     var: float | None
     chains: int | None
@@ -203,7 +324,19 @@ class MCMC(Method):
 
 
 class Conditional(Method):
-    """Conditional Monte Carlo on scrambled Sobol points: the default for copula models."""
+    """Conditional Monte Carlo on scrambled Sobol points: the default for copula models.
+
+    In each draw, each unit j in turn is moved to x_j + v - S, which puts the total at v. The result
+    is the mean of these points, weighted by j's conditional density there times j's share of the
+    sum of 1 / b over the units, where b is a unit's density given the copula's factors.
+
+    >>> import riskalloc as ra
+    >>> claims = [ra.marginals.Gamma(2, 1), ra.marginals.Gamma(8, 1)]
+    >>> model = ra.models.CopulaModel(ra.copulas.Independence(), claims)
+    >>> method = ra.methods.Conditional()
+    >>> ra.allocate(model, ra.VaR(0.99), method=method, seed=1).shares.round(2)
+    array([0.2, 0.8])
+    """
 
     var: float | None
 

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from . import _core
 from ._base.messages import described as _described
-from ._base.types import Floats, Seed
+from ._base.types import (
+    Floats,
+    Labelled,
+    Numbers,
+    PerUnit,
+    Seed,
+    TableLike,
+)
 from ._base.values import Value as _Value
 from ._inputs import bandwidths as _bandwidths
 from ._inputs import checks as _checks
@@ -20,7 +26,7 @@ from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
 from ._inputs.cells import check_cells as _check_cells
 from .copulas import Copula as _Copula
 from .marginals import Marginal as _Marginal
-from .marginals import _as_marginal
+from .marginals import MarginalLike, _as_marginal
 
 __all__ = [
     "CopulaModel",
@@ -33,10 +39,18 @@ __all__ = [
 ]
 
 _Names = Iterable[object] | None
+DriverFunction: TypeAlias = Callable[..., Numbers]
+"""Takes one array, which is NumPy's or one that JAX traces."""
 
 
 class Model(_Value):
-    """The base of all models."""
+    """The base of all models: joint laws of the units X_1, ..., X_d.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> model.names, model.sample(1000, seed=1).shape
+    (('X1', 'X2'), (1000, 2))
+    """
 
     _native: _core.Model
     names: tuple[str, ...]
@@ -49,21 +63,27 @@ class Model(_Value):
 
 
 class CopulaModel(Model):
-    """Marginals joined by a copula.
+    """Marginals joined by a copula: X_j = marginals[j].ppf(U_j), with U drawn from the copula.
 
     `marginals` is a list, or a mapping from the units' names.
 
-    >>> from riskalloc import copulas, marginals
-    >>> model = CopulaModel(copulas.Gumbel(1.5), {"motor": marginals.Gamma(3, 1)})
-    >>> model.sample(4, seed=1).shape
-    (4, 1)
+    >>> import riskalloc as ra
+    >>> lines = {"motor": ra.marginals.Gamma(3, 1), "fire": ra.marginals.Lomax(4, 3)}
+    >>> model = ra.models.CopulaModel(ra.copulas.Gumbel(1.5), lines)
+    >>> model.sample(100_000, seed=1).mean(axis=0).round(1)
+    array([3., 1.])
     """
 
     copula: _Copula
     marginals: tuple[_Marginal, ...]
 
     def __init__(
-        self, copula: _Copula, marginals: Any, *, kind: str = "loss", names: _Names = None
+        self,
+        copula: _Copula,
+        marginals: Iterable[MarginalLike] | Labelled,
+        *,
+        kind: str = "loss",
+        names: _Names = None,
     ) -> None:
         if not isinstance(copula, _Copula):
             raise TypeError(f"copula must come from riskalloc.copulas, got {_described(copula)}")
@@ -93,13 +113,21 @@ class CopulaModel(Model):
 
 
 class MultivariateNormal(Model):
-    """The normal law. The covariance may be singular; pandas labels name and align the units."""
+    """The normal law. The covariance may be singular; pandas labels name and align the units.
+
+    X = mean + L Z, with L L' = covariance and independent standard normal Z_j.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> ra.allocate(model, ra.ES(0.975)).shares.round(4)
+    array([0.2, 0.8])
+    """
 
     mean: Floats
     covariance: Floats
 
     def __init__(
-        self, mean: ArrayLike, covariance: ArrayLike, *, kind: str = "loss", names: _Names = None
+        self, mean: PerUnit, covariance: Numbers, *, kind: str = "loss", names: _Names = None
     ) -> None:
         centre, spread, names = _labels.centre_and_spread(
             "mean", mean, "covariance", covariance, names
@@ -110,7 +138,16 @@ class MultivariateNormal(Model):
 
 
 class MultivariateT(Model):
-    """Student's law. Its covariance is the dispersion times df / (df - 2)."""
+    """Student's law. Its covariance is the dispersion times df / (df - 2).
+
+    X = location + L Z sqrt(df / W), with L L' = dispersion, independent standard normal Z_j, and W
+    chi-square with df degrees of freedom.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateT([0, 0], [[1, 0], [0, 1]], df=4)
+    >>> round(ra.risk(model, ra.StdDev()), 4)
+    2.0
+    """
 
     location: Floats
     dispersion: Floats
@@ -118,8 +155,8 @@ class MultivariateT(Model):
 
     def __init__(
         self,
-        location: ArrayLike,
-        dispersion: ArrayLike,
+        location: PerUnit,
+        dispersion: Numbers,
         df: float,
         *,
         kind: str = "loss",
@@ -137,6 +174,12 @@ class Elliptical(Model):
     """location + R L S, with L L' = dispersion and S uniform on the sphere in d dimensions.
 
     `radius` is the marginal of R. A chi law with d degrees of freedom gives the normal law.
+
+    >>> import riskalloc as ra
+    >>> from scipy import stats
+    >>> model = ra.models.Elliptical([0, 0], [[1, 0], [0, 3]], stats.chi(2))
+    >>> round(ra.risk(model, ra.VaR(0.975)), 2)
+    3.92
     """
 
     location: Floats
@@ -145,9 +188,9 @@ class Elliptical(Model):
 
     def __init__(
         self,
-        location: ArrayLike,
-        dispersion: ArrayLike,
-        radius: Any,
+        location: PerUnit,
+        dispersion: Numbers,
+        radius: MarginalLike,
         *,
         kind: str = "loss",
         names: _Names = None,
@@ -163,7 +206,14 @@ class Elliptical(Model):
 class NormalMixture(Model):
     """A mixture of K normal laws, with K x d means and K x d x d covariances.
 
+    X is normal with means[k] and covariances[k], with probability weights[k] / sum(weights).
+
     One d x d covariance may serve all components. The weights need not add up to 1.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.NormalMixture([9, 1], [[0, 0], [20, 30]], [[1, 0], [0, 1]])
+    >>> ra.allocate(model, ra.ES(0.9)).contributions.round(4)
+    array([20., 30.])
     """
 
     weights: Floats
@@ -172,9 +222,9 @@ class NormalMixture(Model):
 
     def __init__(
         self,
-        weights: ArrayLike,
-        means: ArrayLike,
-        covariances: ArrayLike,
+        weights: Numbers,
+        means: Numbers,
+        covariances: Numbers,
         *,
         kind: str = "loss",
         names: _Names = None,
@@ -205,7 +255,11 @@ class NormalMixture(Model):
 
     @classmethod
     def from_kde(
-        cls, data: Any, *, bandwidth: str | ArrayLike = "normal-scale", kind: str = "loss"
+        cls,
+        data: TableLike | _scenarios.Scenarios,
+        *,
+        bandwidth: str | Numbers = "normal-scale",
+        kind: str = "loss",
     ) -> NormalMixture:
         """A Gaussian kernel density estimate of a table. `Scenarios` bring their own kind.
 
@@ -237,19 +291,25 @@ class DriverModel(Model):
     works too. Write it with `jax.numpy` for `IBP` and `Malliavin`, which differentiate it. `field`
     takes Y likewise and gives the direction to integrate along, at any length; the default is the
     gradient of the total.
+
+    >>> import riskalloc as ra
+    >>> factors = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> model = ra.models.DriverModel(lambda y: y**2, factors)
+    >>> model.sample(10_000, seed=1).mean(axis=0).round()
+    array([1., 4.])
     """
 
-    losses: Callable[[Any], Any]
+    losses: DriverFunction
     driver: Model
-    field: Callable[[Any], Any] | None
+    field: DriverFunction | None
     _takes_function = True
 
     def __init__(
         self,
-        losses: Callable[[Any], Any],
+        losses: DriverFunction,
         driver: Model,
         *,
-        field: Callable[[Any], Any] | None = None,
+        field: DriverFunction | None = None,
         names: _Names = None,
     ) -> None:
         from ._adapters.loss_map import LossMap

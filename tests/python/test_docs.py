@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and the docstrings' examples hold."""
 
+import ast
 import doctest
 import importlib
 import re
@@ -77,5 +78,17 @@ def test_relative_links_resolve(page):
 
 @pytest.mark.parametrize("module", list(modules_with_examples()))
 def test_docstring_examples(module):
-    failed, attempted = doctest.testmod(importlib.import_module(module), verbose=False)
-    assert attempted and not failed
+    """Each runs alone, as a reader would paste it."""
+    home = importlib.import_module(module)
+    source = Path(home.__file__).read_text(encoding="utf-8")
+    # The source is searched, as doctest would pass over a class that names its public module.
+    docstrings = [
+        text
+        for node in ast.walk(ast.parse(source))
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef)
+        if (text := ast.get_docstring(node))
+    ]
+    runner = doctest.DocTestRunner(verbose=False)
+    for text in docstrings:
+        runner.run(doctest.DocTestParser().get_doctest(text, {}, text.splitlines()[0], module, 0))
+    assert (runner.failures, runner.tries) == (0, source.count(">>> "))

@@ -11,17 +11,42 @@ from .pickles import exported_by
 
 @exported_by("riskalloc")
 class RiskWarning(UserWarning):
-    """A result was returned, but there is a reason to doubt it."""
+    """A result was returned, but there is a reason to doubt it.
+
+    >>> import riskalloc as ra
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     table = ra.Scenarios({"a": [1, 5, 2], "b": [4, 1, 7], "total": [5, 6, 9]})
+    >>> caught[0].category.__name__
+    'RiskWarning'
+    """
 
 
 @exported_by("riskalloc")
 class EstimateWarning(RiskWarning):
-    """An estimator's assumptions fail, or it missed the accuracy asked for."""
+    """An estimator's assumptions fail, or it missed the accuracy asked for.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = ra.allocate(model, ra.ES(0.99), method=ra.methods.Empirical(), n=200, seed=1)
+    >>> caught[0].category.__name__
+    'EstimateWarning'
+    """
 
 
 @exported_by("riskalloc")
 class UndefinedWarning(RiskWarning):
-    """A ratio has no meaning, such as a share of a total of zero."""
+    """A ratio has no meaning, such as a share of a total of zero.
+
+    >>> import riskalloc as ra
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     shares = ra.allocate([[1, -1], [2, -2]], ra.ES(0.5)).shares
+    >>> caught[0].category.__name__
+    'UndefinedWarning'
+    """
 
 
 def warn_of(doubts: Iterable[str]) -> tuple[str, ...]:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, TypedDict, Unpack, overload
+from typing import TypedDict, Unpack, overload
 
-from .._base.types import Seed
+from .._base.types import (
+    Executor,
+    PerUnit,
+    Seed,
+)
 from .._results.allocation import Allocation
 from ..measures import Measure
 from ..methods import Method
 from .progress import Progress
-from .request import Request, measure_list
+from .request import Request, Source, measure_list
 
 
 class Settings(TypedDict, total=False):
-    exposures: Any
+    exposures: PerUnit | None
     method: Method | None
     rule: str
     stderr: bool
@@ -23,20 +27,20 @@ class Settings(TypedDict, total=False):
     seed: Seed
     threads: int | None
     progress: Progress
-    executor: Any
+    executor: Executor | None
 
 
 @overload
-def allocate(source: Any, measure: Measure, **settings: Unpack[Settings]) -> Allocation: ...
+def allocate(source: Source, measure: Measure, **settings: Unpack[Settings]) -> Allocation: ...
 @overload
 def allocate(
-    source: Any, measure: Sequence[Measure], **settings: Unpack[Settings]
+    source: Source, measure: Sequence[Measure], **settings: Unpack[Settings]
 ) -> list[Allocation]: ...
 def allocate(
-    source: Any,
+    source: Source,
     measure: Measure | Sequence[Measure],
     *,
-    exposures: Any = None,
+    exposures: PerUnit | None = None,
     method: Method | None = None,
     rule: str = "linear",
     stderr: bool = False,
@@ -45,7 +49,7 @@ def allocate(
     seed: Seed = None,
     threads: int | None = None,
     progress: Progress = None,
-    executor: Any = None,
+    executor: Executor | None = None,
 ) -> Allocation | list[Allocation]:
     """Splits a portfolio's risk into the Euler contributions of its units.
 
@@ -81,8 +85,8 @@ def allocate(
 
     Examples
     --------
-    >>> from riskalloc import ES
-    >>> allocate([[1, 0], [2, 5], [0, 1], [4, 1]], ES(0.5)).contributions
+    >>> import riskalloc as ra
+    >>> ra.allocate([[1, 0], [2, 5], [0, 1], [4, 1]], ra.ES(0.5)).contributions
     array([3., 3.])
     """
     measures = measure_list(measure)
@@ -92,14 +96,16 @@ def allocate(
 
 
 @overload
-def risk(source: Any, measure: Measure, **settings: Unpack[Settings]) -> float: ...
+def risk(source: Source, measure: Measure, **settings: Unpack[Settings]) -> float: ...
 @overload
-def risk(source: Any, measure: Sequence[Measure], **settings: Unpack[Settings]) -> list[float]: ...
 def risk(
-    source: Any,
+    source: Source, measure: Sequence[Measure], **settings: Unpack[Settings]
+) -> list[float]: ...
+def risk(
+    source: Source,
     measure: Measure | Sequence[Measure],
     *,
-    exposures: Any = None,
+    exposures: PerUnit | None = None,
     method: Method | None = None,
     rule: str = "linear",
     stderr: bool = False,
@@ -108,7 +114,7 @@ def risk(
     seed: Seed = None,
     threads: int | None = None,
     progress: Progress = None,
-    executor: Any = None,
+    executor: Executor | None = None,
 ) -> float | list[float]:
     """The total alone. It takes the arguments of `allocate`; by default a table is read once."""
     measures = measure_list(measure)
@@ -120,7 +126,9 @@ def risk(
     return totals[0] if isinstance(measure, Measure) else totals
 
 
-def _allocations(request: Request, measures: list[Measure], executor: Any) -> list[Allocation]:
+def _allocations(
+    request: Request, measures: list[Measure], executor: Executor | None
+) -> list[Allocation]:
     natives = [measure._native for measure in measures]
     if request.table is not None:
         if executor is not None:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from .._base.types import Seed
+from .._base.types import (
+    PerUnit,
+    Seed,
+    TableLike,
+)
 from .._inputs import checks
+from .._inputs.scenarios import Scenarios
 from .._results.bootstrap import Bootstrap
 from ..measures import Measure, _checked_measure
 from ..methods import Method
@@ -14,12 +17,12 @@ from .request import Request
 
 
 def bootstrap(
-    source: Any,
+    source: TableLike | Scenarios,
     measure: Measure,
     *,
     replicates: int = 200,
     block: int | None = None,
-    exposures: Any = None,
+    exposures: PerUnit | None = None,
     method: Method | None = None,
     rule: str = "linear",
     seed: Seed = None,

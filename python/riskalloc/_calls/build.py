@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypedDict
 
 from .. import _core
 
 
-def build_info() -> dict[str, Any]:
+class BuildInfo(TypedDict):
+    version: str
+    compiler: str
+    isa: str
+    available_isas: list[str]
+
+
+def build_info() -> BuildInfo:
     """The version, the compiler, and the vector instruction sets in use and available."""
-    keys = ("version", "compiler", "isa", "available_isas")
-    return dict(zip(keys, _core.build_info(), strict=True))
+    version, compiler, isa, available = _core.build_info()
+    return BuildInfo(version=version, compiler=compiler, isa=isa, available_isas=available)

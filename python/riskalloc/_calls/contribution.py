@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base.types import Floats
+from .._base.types import (
+    Floats,
+    Numbers,
+    TableLike,
+)
 from .._base.warnings import warn_of
 from .._inputs import checks
 from .._inputs.alignment import check_same_rows, row_probabilities, warn_if_misaligned
@@ -20,12 +24,12 @@ from ..measures import Measure, _checked_measure
 
 
 def contribution(
-    candidate: Any,
-    portfolio: Any,
+    candidate: TableLike,
+    portfolio: TableLike,
     measure: Measure,
     *,
     rule: str = "linear",
-    probabilities: ArrayLike | None = None,
+    probabilities: Numbers | None = None,
     threads: int | None = None,
 ) -> float | Floats:
     """The risk contribution of any losses to a portfolio's losses, whether it holds them or not.
@@ -55,7 +59,11 @@ def contribution(
             except ValueError as error:
                 raise ValueError(f"{name}: {str(error).partition(';')[0]}") from None
         raise
-    is_vector = len(found) == 1 and not hasattr(candidate, "keys") and np.ndim(candidate) == 1
+    is_vector = (
+        len(found) == 1
+        and not hasattr(candidate, "keys")
+        and np.ndim(cast("ArrayLike", candidate)) == 1
+    )
     return float(found[0]) if is_vector or getattr(candidate, "ndim", 0) == 1 else found
 
 

@@ -5,11 +5,15 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from .. import _core, methods
 from .._base.messages import described
-from .._base.types import Seed
+from .._base.types import (
+    PerUnit,
+    Seed,
+    TableLike,
+)
 from .._base.warnings import EstimateWarning, warn_of
 from .._inputs import checks
 from .._inputs.arrays import Names, bad_cell
@@ -24,6 +28,7 @@ from ..models import Model
 from .progress import Bar, Progress, Report, reporter
 
 T = TypeVar("T")
+Source: TypeAlias = TableLike | Scenarios | Model
 
 
 class Request:
@@ -39,8 +44,8 @@ class Request:
 
     def __init__(
         self,
-        source: Any,
-        exposures: Any = None,
+        source: Source,
+        exposures: PerUnit | None = None,
         method: methods.Method | None = None,
         rule: str = "linear",
         stderr: bool = False,

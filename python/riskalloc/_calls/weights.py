@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .._base.types import Floats, Seed
+from .._base.types import (
+    Floats,
+    PerUnit,
+    Seed,
+    TableLike,
+)
 from .._inputs import checks
+from .._inputs.scenarios import Scenarios
 from ..measures import Measure, _checked_measure
 from ..methods import Method
+from ..models import Model
 from .request import Request
 
 
 def scenario_weights(
-    source: Any,
+    source: TableLike | Scenarios,
     measure: Measure,
     *,
-    exposures: Any = None,
+    exposures: PerUnit | None = None,
     method: Method | None = None,
     threads: int | None = None,
 ) -> Floats:
@@ -27,13 +34,20 @@ def scenario_weights(
 
 
 class IbpWeights(NamedTuple):
-    """Both are n x d."""
+    """The result of `ibp_weights`. Both arrays are n x d.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.CopulaModel(ra.copulas.Independence(), [ra.marginals.Normal(0, 1)] * 2)
+    >>> draws, weights = ra.ibp_weights(model, 100, seed=1)
+    >>> print(abs(weights - draws).max() < 1e-6)
+    True
+    """
 
     draws: Floats
     weights: Floats
 
 
-def ibp_weights(model: Any, n: int, *, seed: Seed = None) -> IbpWeights:
+def ibp_weights(model: Model, n: int, *, seed: Seed = None) -> IbpWeights:
     """The draws of `model.sample(n, seed=seed)`, and their weights pi_j = -d log q_j / dx.
 
     q_j is the density of unit j given the other units and, for an Archimedean copula, the frailty.

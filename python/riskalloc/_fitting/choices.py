@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Sequence
+from typing import Any, TypeAlias
 
 from .._base.messages import described, listed
 from .._base.names import plain
+from .._base.types import Labelled
 from .._inputs import checks
 from ..copulas import Copula
-from ..marginals import Marginal, _as_marginal
+from ..marginals import Marginal, MarginalLike, _as_marginal
 from .dependence import COPULAS
 from .families import FAMILIES
+
+CopulaChoice: TypeAlias = str | type[Copula] | Collection[str | type[Copula]]
+MarginalChoice: TypeAlias = str | type[Marginal] | Collection[str | type[Marginal]] | MarginalLike
+"""A family, several to choose from, or a ready law."""
+ChoicePerColumn: TypeAlias = Sequence[object] | Labelled
+"""Each entry is a MarginalChoice, but a checker sees a mixed list as one of objects."""
 
 
 def copula_choice(copula: Any) -> list[str]:

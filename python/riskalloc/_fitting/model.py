@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
 
 import numpy as np
 
 from .._base.messages import listed
+from .._base.types import (
+    TableLike,
+)
 from .._base.warnings import EstimateWarning
 from .._inputs.cells import check_cells
-from .._inputs.scenarios import as_scenarios
+from .._inputs.scenarios import Scenarios, as_scenarios
 from ..copulas import Copula
 from ..marginals import Marginal
 from ..models import CopulaModel
-from .choices import copula_choice, marginal_choices
+from .choices import ChoicePerColumn, CopulaChoice, MarginalChoice, copula_choice, marginal_choices
 from .columns import fit_column
 from .dependence import fit_copula
 from .families import FAMILIES
@@ -23,7 +25,13 @@ from .result import Candidate, Candidates, Fit, Remarks
 _FEWEST_ROWS = 10
 
 
-def fit(data: Any, *, copula: Any = "auto", marginals: Any = "auto", kind: str = "loss") -> Fit:
+def fit(
+    data: TableLike | Scenarios,
+    *,
+    copula: CopulaChoice = "auto",
+    marginals: MarginalChoice | ChoicePerColumn = "auto",
+    kind: str = "loss",
+) -> Fit:
     """Fits a `CopulaModel` to a table of independent observations, choosing families by AIC.
 
     Parameters
@@ -56,7 +64,7 @@ def fit(data: Any, *, copula: Any = "auto", marginals: Any = "auto", kind: str =
     remarks = Remarks(list(table.notes))
     loss_sign = 1 if table.kind == "loss" else -1
     candidates: list[Candidate] = []
-    laws: list[object] = []
+    laws: list[Marginal] = []
     for name, column, choice in zip(table.names, values.T, choices, strict=True):
         if isinstance(choice, Marginal):
             remarks.notes.append(f"The marginal of {name!r} was given, not fitted or checked.")
@@ -66,6 +74,7 @@ def fit(data: Any, *, copula: Any = "auto", marginals: Any = "auto", kind: str =
                 name, column, choice, len(choice) < len(FAMILIES), loss_sign, remarks
             )
             candidates += found
+            assert isinstance(found[0].law, Marginal)
             laws.append(found[0].law)
     found = fit_copula(values, copula_families, remarks)
     assert isinstance(found[0].law, Copula)

@@ -88,6 +88,8 @@ class Candidates(Tabular, tuple[Candidate, ...]):
 class Fit(Tabular, Record):
     """The result of `fit`.
 
+    Candidates are ranked by AIC = 2 (parameters - log likelihood).
+
     Attributes
     ----------
     model
@@ -97,6 +99,15 @@ class Fit(Tabular, Record):
         `log_likelihood`, `aic`, `distance` and `chosen`.
     n, notes
         The number of rows, and plain sentences about the fit, which `print` shows.
+
+    Examples
+    --------
+    >>> import riskalloc as ra
+    >>> claims = [ra.marginals.Gamma(3, 1)] * 2
+    >>> losses = ra.models.CopulaModel(ra.copulas.Gumbel(2), claims).sample(500, seed=1)
+    >>> fit = ra.fit(losses, copula=["Clayton", "Gumbel"], marginals="Gamma")
+    >>> [item.family for item in fit.candidates if item.chosen]
+    ['Gamma', 'Gamma', 'Gumbel']
     """
 
     model: CopulaModel

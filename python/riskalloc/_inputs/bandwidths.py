@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from numpy.typing import ArrayLike
-
-from .._base.types import Floats
+from .._base.types import (
+    Floats,
+    Numbers,
+)
 from . import checks
 from .arrays import Names
 from .labels import Order, can_align, reordered
@@ -12,7 +13,7 @@ from .labels import Order, can_align, reordered
 _RULES = ("normal-scale", "cross-validated", "cross-validated-diagonal")
 
 
-def checked(bandwidth: str | ArrayLike) -> tuple[str | Floats, int | Floats]:
+def checked(bandwidth: str | Numbers) -> tuple[str | Floats, int | Floats]:
     """A checked rule or matrix, and its form for the core."""
     if isinstance(bandwidth, str):
         rule = checks.choice("bandwidth", bandwidth, _RULES)

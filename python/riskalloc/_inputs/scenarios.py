@@ -7,13 +7,19 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .. import _core
 from .._base.messages import listed
 from .._base.names import default_names
 from .._base.pickles import exported_by
-from .._base.types import Floats, Reals
+from .._base.types import (
+    Column,
+    Floats,
+    Numbers,
+    Reals,
+    TableLike,
+)
 from .._base.values import Immutable
 from .._base.warnings import warn_of
 from . import checks
@@ -60,7 +66,8 @@ class Scenarios(Immutable):
 
     Examples
     --------
-    >>> Scenarios([[1.0, -2.0], [0.5, 3.0]], kind="pnl", names=["bonds", "shares"]).shape
+    >>> import riskalloc as ra
+    >>> ra.Scenarios([[1.0, -2.0], [0.5, 3.0]], kind="pnl", names=["bonds", "shares"]).shape
     (2, 2)
     """
 
@@ -78,10 +85,10 @@ class Scenarios(Immutable):
 
     def __init__(
         self,
-        values: Any,
+        values: TableLike,
         *,
         kind: str = "loss",
-        probabilities: ArrayLike | None = None,
+        probabilities: Numbers | None = None,
         names: Iterable[object] | None = None,
         missing: str = "raise",
     ) -> None:
@@ -125,7 +132,12 @@ class Scenarios(Immutable):
 
     @classmethod
     def from_prices(
-        cls, prices: Any, *, log: bool = False, missing: str = "raise", field: str | None = None
+        cls,
+        prices: TableLike,
+        *,
+        log: bool = False,
+        missing: str = "raise",
+        field: str | None = None,
     ) -> Scenarios:
         """The returns between successive rows of prices, as gains.
 
@@ -158,12 +170,12 @@ class Scenarios(Immutable):
     @classmethod
     def from_events(
         cls,
-        scenario: ArrayLike,
-        unit: ArrayLike,
-        loss: ArrayLike,
+        scenario: Column,
+        unit: Column,
+        loss: Numbers,
         *,
         scenarios: int,
-        event: ArrayLike | None = None,
+        event: Column | None = None,
         basis: str = "aggregate",
     ) -> Scenarios:
         """A sparse table from a year loss table, which has a record for each loss.
@@ -184,8 +196,9 @@ class Scenarios(Immutable):
 
         Examples
         --------
+        >>> import riskalloc as ra
         >>> perils = ["wind", "wind", "quake"]
-        >>> Scenarios.from_events([1, 1, 3], perils, [5, 2, 4], scenarios=4).values
+        >>> ra.Scenarios.from_events([1, 1, 3], perils, [5, 2, 4], scenarios=4).values
         array([[7., 0.],
                [0., 0.],
                [0., 4.],

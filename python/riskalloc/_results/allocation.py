@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.pickles import exported_by
-from .._base.types import Floats
+from .._base.types import (
+    Floats,
+    Grouping,
+)
 from .._base.warnings import UndefinedWarning
 from .._inputs import checks
 from .._inputs.checks import confidence_level
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
 class Allocation(Figures):
     """Risk capital and its split among units. A positive number is a loss.
 
+    With exposures w, marginal[i] = d total / d w_i and contributions[i] = w_i * marginal[i].
+
     Attributes
     ----------
     total, contributions
@@ -39,6 +44,14 @@ class Allocation(Figures):
         draws. `seed` and `n` are None where they play no part.
     notes
         Plain sentences about the result, which `print` shows.
+
+    Examples
+    --------
+    >>> import riskalloc as ra
+    >>> losses = {"motor": [1, 2, 0, 4], "fire": [0, 5, 1, 1]}
+    >>> result = ra.allocate(losses, ra.ES(0.5), exposures={"motor": 1, "fire": 3})
+    >>> print(result.names, result.contributions.round(4), result.marginal.round(4))
+    ('motor', 'fire') [3. 9.] [3. 3.]
     """
 
     def __init__(self) -> None:
@@ -66,7 +79,7 @@ class Allocation(Figures):
         reach = float(stdtrit(freedom, (1 + level) / 2)) * self._errors.contributions
         return self.contributions - reach, self.contributions + reach
 
-    def group(self, mapping: Any) -> Allocation:
+    def group(self, mapping: Grouping) -> Allocation:
         """Adds units up by desk or line, with standard errors from their covariance.
 
         `mapping` takes each unit's name to its group, or each group to a list of unit names. A
@@ -127,12 +140,12 @@ class Allocation(Figures):
             columns["stderr"] = self.stderr
         return pandas.DataFrame(columns, index=pandas.Index(self.names, name="unit"))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> stored.StoredResult:
         """Plain values, ready for JSON, which `from_dict` reads back."""
         return stored.to_dict(self)
 
     @classmethod
-    def from_dict(cls, fields: Mapping[str, Any]) -> Allocation:
+    def from_dict(cls, fields: Mapping[str, object]) -> Allocation:
         """The result that `to_dict` described, in this or any earlier release."""
         return Allocation._of(**stored.read_fields(fields))
 

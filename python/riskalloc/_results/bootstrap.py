@@ -15,7 +15,16 @@ from .allocation import Allocation
 @exported_by("riskalloc")
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """The estimate from the table itself, and the same from each resample of its rows."""
+    """The estimate from the table itself, and the same from each resample of its rows.
+
+    A standard error is the standard deviation of the replicates.
+
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> result = ra.bootstrap(model.sample(1000, seed=1), ra.ES(0.9), replicates=50, seed=1)
+    >>> result.replicates.shape, result.stderr.shape
+    ((50, 2), (2,))
+    """
 
     allocation: Allocation
     """With standard errors from the replicates."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from types import ModuleType
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -38,7 +38,31 @@ class NamedMeasure(measures.Measure):
         return self.label
 
 
-def to_dict(result: Figures) -> dict[str, Any]:
+class StoredResult(TypedDict):
+    format: str
+    version: int
+    measure: str
+    method: str
+    total: float
+    names: list[str]
+    contributions: list[float]
+    shares: list[float] | None
+    marginal: list[float]
+    stderr: list[float] | None
+    total_stderr: float | None
+    kind: str
+    rule: str
+    n: int | None
+    seed: int | None
+    diagnostics: dict[str, float]
+    notes: list[str]
+    measure_arguments: dict[str, object] | None
+    method_arguments: dict[str, object] | None
+    degrees_of_freedom: float | None
+    covariance_factor: list[list[float]] | None
+
+
+def to_dict(result: Figures) -> StoredResult:
     shares, errors = result._shares(), result._errors
     finite = errors is not None and math.isfinite(errors.degrees_of_freedom)
     return {

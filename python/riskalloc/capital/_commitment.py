@@ -10,8 +10,14 @@ import numpy as np
 
 from .._base.messages import described, listed
 from .._base.pickles import exported_by
-from .._base.types import Floats, Seed
+from .._base.types import (
+    Floats,
+    Numbers,
+    PerUnit,
+    Seed,
+)
 from .._base.values import Record
+from .._calls.request import Source
 from .._inputs import checks
 from .._inputs.scenarios import Scenarios
 from .._results.display import TextTable, amount_format
@@ -34,6 +40,11 @@ class Portfolio(Record):
 
     A period's probabilities need not add up to 1, so simulated portfolios can keep the default.
     `exposures` and `expected_profits` are those of `report`.
+
+    >>> import riskalloc as ra
+    >>> losses = {"old": [1, 2, 0, 4], "new": [0, 5, 1, 1]}
+    >>> ra.capital.Portfolio(losses, probability=0.3, exposures={"old": 2, "new": 1})
+    <Portfolio of 'old', 'new', probability 0.3>
     """
 
     source: Scenarios | Model
@@ -43,11 +54,11 @@ class Portfolio(Record):
 
     def __init__(
         self,
-        source: Any,
+        source: Source,
         *,
         probability: float = 1,
-        exposures: Any = None,
-        expected_profits: Any = None,
+        exposures: PerUnit | None = None,
+        expected_profits: PerUnit | None = None,
     ) -> None:
         source = as_source(source)
         if not 0 <= (probability := checks.real("probability", probability)) < math.inf:
@@ -73,6 +84,8 @@ class Portfolio(Record):
 class Commitment(Result):
     """An investment's Euler capital and profit, averaged over portfolios and over time.
 
+    capital = sum(durations * period_capital) / sum(durations), and likewise the profit.
+
     Attributes
     ----------
     capital, expected_profit
@@ -81,6 +94,15 @@ class Commitment(Result):
         Each period's length, and the means over its portfolios.
     candidate, measure, seed
         What was run. `seed` is None if nothing was simulated.
+
+    Examples
+    --------
+    >>> import riskalloc as ra
+    >>> first = {"old": [1, 2, 0, 4], "new": [0, 5, 1, 1]}
+    >>> later = {"old": [1, 2, 0, 9], "new": [0, 5, 1, 1]}
+    >>> held = ra.capital.commitment("new", [first, later], ra.ES(0.75), durations=[1, 3])
+    >>> print(held.period_capital.round(4), round(held.capital, 4))
+    [5. 1.] 2.0
     """
 
     candidate: tuple[str, ...]
@@ -149,10 +171,10 @@ class Commitment(Result):
 
 def commitment(
     candidate: str | Sequence[str],
-    periods: Sequence[Any],
+    periods: Sequence[Source | Portfolio | Sequence[Source | Portfolio]],
     measure: Measure,
     *,
-    durations: Any = None,
+    durations: Numbers | None = None,
     method: Method | None = None,
     n: int | None = None,
     rtol: float | None = None,

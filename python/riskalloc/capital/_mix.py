@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._base.messages import listed
 from .._base.pickles import exported_by
-from .._base.types import Floats, Seed
+from .._base.types import (
+    Floats,
+    PerUnit,
+    Seed,
+)
+from .._calls.request import Source
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
 from ..measures import Measure
@@ -28,6 +33,8 @@ _LEAST_CAPITAL = 1e-6  # of the units' own; a search only nears a perfect hedge
 class Mix(Result):
     """The best mix found.
 
+    Its exposures w maximise expected_profits . w / risk(w), within the bounds and the budget.
+
     Attributes
     ----------
     names, exposures, expected_profit
@@ -36,6 +43,14 @@ class Mix(Result):
         The mix's capital, its expected profit, and their ratio.
     allocation
         The Euler allocation at these exposures.
+
+    Examples
+    --------
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> mix = ra.capital.optimal_mix(model, ra.StdDev(), expected_profits=[1, 1])
+    >>> mix.exposures.round(2)
+    array([0.8, 0.2])
     """
 
     names: tuple[str, ...]
@@ -84,12 +99,12 @@ class Mix(Result):
 
 
 def optimal_mix(
-    source: Any,
+    source: Source,
     measure: Measure,
     *,
-    bounds: tuple[Any, Any] = (0, None),
+    bounds: tuple[PerUnit | None, PerUnit | None] = (0, None),
     budget: float = 1,
-    expected_profits: Any = None,
+    expected_profits: PerUnit | None = None,
     method: Method | None = None,
     n: int | None = None,
     rtol: float | None = None,

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._base.pickles import exported_by
-from .._base.types import Seed
+from .._base.types import (
+    PerUnit,
+    Seed,
+)
+from .._calls.request import Source
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
 from ..measures import Measure
@@ -32,7 +36,16 @@ class Pair(NamedTuple):
 
 @exported_by("riskalloc.capital")
 class Monotonicity(Result):
-    """`pairs` holds the breaches, widest gap first; `allocation` is what was checked."""
+    """`pairs` holds the breaches, widest gap first; `allocation` is what was checked.
+
+    In a breach, P(riskier > x) >= P(safer > x) for every x, yet `riskier` contributes less.
+
+    >>> import riskalloc as ra
+    >>> losses = {"a": [5, 0, 3], "b": [0, 4, 3]}
+    >>> (pair,) = ra.capital.monotonicity(losses, ra.VaR(0.2)).pairs
+    >>> pair.riskier, pair.riskier_charge, pair.safer, pair.safer_charge
+    ('a', 0.0, 'b', 4.0)
+    """
 
     pairs: tuple[Pair, ...]
     allocation: Allocation
@@ -62,10 +75,10 @@ class Monotonicity(Result):
 
 
 def monotonicity(
-    source: Any,
+    source: Source,
     measure: Measure,
     *,
-    exposures: Any = None,
+    exposures: PerUnit | None = None,
     method: Method | None = None,
     n: int | None = None,
     rtol: float | None = None,

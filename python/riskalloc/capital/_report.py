@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._base.messages import listed
 from .._base.pickles import exported_by
-from .._base.types import Floats, Seed
+from .._base.types import (
+    Floats,
+    Grouping,
+    PerUnit,
+    Seed,
+)
+from .._calls.request import Source
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
 from ..measures import Measure
@@ -30,6 +37,9 @@ _AMOUNTS = ("expected_profit", "stand_alone", "incremental", "euler", "diversifi
 class Report(Result):
     """One row for each unit and group. A group's row comes before the rows that it holds.
 
+    For a row's losses X, stand_alone = risk(X) and incremental = risk(S) - risk(S - X), where S is
+    the total. RORAC is expected_profit / euler.
+
     Attributes
     ----------
     names, depths, parents
@@ -41,6 +51,14 @@ class Report(Result):
         The capital and the expected profit of the whole portfolio.
     allocation
         The Euler allocation to the units, with its standard errors and seed.
+
+    Examples
+    --------
+    >>> import riskalloc as ra
+    >>> losses = [[1, 0], [2, 5], [0, 1], [4, 1]]
+    >>> report = ra.capital.report(losses, ra.ES(0.75), expected_profits=1)
+    >>> print(report.stand_alone.round(4), report.incremental.round(4), report.euler.round(4))
+    [4. 5.] [2. 3.] [2. 5.]
     """
 
     names: tuple[str, ...]
@@ -127,12 +145,12 @@ class Report(Result):
 
 
 def report(
-    source: Any,
+    source: Source,
     measure: Measure,
     *,
-    exposures: Any = None,
-    groups: Any = None,
-    expected_profits: Any = None,
+    exposures: PerUnit | None = None,
+    groups: Grouping | Sequence[Grouping] | None = None,
+    expected_profits: PerUnit | None = None,
     method: Method | None = None,
     n: int | None = None,
     rtol: float | None = None,
@@ -154,8 +172,8 @@ def report(
 
     Examples
     --------
-    >>> from riskalloc import ES
-    >>> report([[1, 0], [2, 5], [0, 1], [4, 1]], ES(0.5), expected_profits=0.3).rorac
+    >>> import riskalloc as ra
+    >>> ra.capital.report([[1, 0], [2, 5], [0, 1], [4, 1]], ra.ES(0.5), expected_profits=0.3).rorac
     array([0.1, 0.1])
     """
     runs = Runs(source, measure, method, n, rtol, seed, threads)
