@@ -3,12 +3,18 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import copulas, marginals, methods, models, random
-from ._allocation import Allocation
-from ._api import allocate, build_info, contribution, ibp_weights, risk, scenario_weights
-from ._bootstrap import Bootstrap, bootstrap
-from ._checks import EstimateWarning, RiskWarning, UndefinedWarning
-from ._measures import (
+from . import copulas, marginals, measures, methods, models, random
+from ._base.pickles import keep_old_modules as _keep_old_modules
+from ._base.warnings import EstimateWarning, RiskWarning, UndefinedWarning
+from ._calls.allocate import allocate, risk
+from ._calls.bootstrap import bootstrap
+from ._calls.build import build_info
+from ._calls.contribution import contribution
+from ._calls.weights import ibp_weights, scenario_weights
+from ._inputs.scenarios import Scenarios
+from ._results.allocation import Allocation
+from ._results.bootstrap import Bootstrap
+from .measures import (
     ES,
     Distortion,
     EntropicVaR,
@@ -22,7 +28,6 @@ from ._measures import (
     Wang,
     WeightedVaR,
 )
-from ._scenarios import Scenarios
 
 if _typing.TYPE_CHECKING:
     from . import capital, plots
@@ -46,6 +51,8 @@ else:
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
 
+
+_keep_old_modules()
 
 __version__: str = build_info()["version"]
 
@@ -78,6 +85,7 @@ __all__ = [
     "fit",
     "ibp_weights",
     "marginals",
+    "measures",
     "methods",
     "models",
     "plots",

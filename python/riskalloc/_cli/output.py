@@ -8,17 +8,14 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from .._allocation import Allocation
-from .._checks import listed
-from .._display import allocation_table, heading, kind_in_words, printable
+from .._base.messages import listed
 from .._files.results import csv_bytes, to_csv, to_json
 from .._files.storage import as_path, write_whole
-from .._scenarios import Scenarios
-
-if TYPE_CHECKING:
-    from ..models import Model
+from .._inputs.scenarios import Scenarios
+from .._results.allocation import Allocation
+from .._results.display import allocation_table, heading, kind_in_words, printable
+from ..models import Model
 
 _PICTURES = (".png", ".svg", ".pdf")
 _NOT_TEXT = (".xlsx", ".xls", ".parquet", ".npy", *_PICTURES)

@@ -8,12 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats, Seed
-from .._display import TextTable, amount_format
-from .._measures import Measure
-from .._scenarios import Scenarios
-from .._value import Record
+from .._base.messages import described, listed
+from .._base.pickles import exported_by
+from .._base.types import (
+    Floats,
+    Numbers,
+    PerUnit,
+    Seed,
+)
+from .._base.values import Record
+from .._calls.request import Source
+from .._inputs import checks
+from .._inputs.scenarios import Scenarios
+from .._results.display import TextTable, amount_format
+from ..measures import Measure
 from ..methods import Method
 from ..models import Model
 from ._profits import unit_profits
@@ -26,11 +34,17 @@ if TYPE_CHECKING:
 _MOST_NOTES = 8
 
 
+@exported_by("riskalloc.capital")
 class Portfolio(Record):
     """One portfolio that a period may hold, with the new investment among its units.
 
     A period's probabilities need not add up to 1, so simulated portfolios can keep the default.
     `exposures` and `expected_profits` are those of `report`.
+
+    >>> import riskalloc as ra
+    >>> losses = {"old": [1, 2, 0, 4], "new": [0, 5, 1, 1]}
+    >>> ra.capital.Portfolio(losses, probability=0.3, exposures={"old": 2, "new": 1})
+    <Portfolio of 'old', 'new', probability 0.3>
     """
 
     source: Scenarios | Model
@@ -40,14 +54,14 @@ class Portfolio(Record):
 
     def __init__(
         self,
-        source: Any,
+        source: Source,
         *,
         probability: float = 1,
-        exposures: Any = None,
-        expected_profits: Any = None,
+        exposures: PerUnit | None = None,
+        expected_profits: PerUnit | None = None,
     ) -> None:
         source = as_source(source)
-        if not 0 <= (probability := _checks.real("probability", probability)) < math.inf:
+        if not 0 <= (probability := checks.real("probability", probability)) < math.inf:
             raise ValueError(f"probability must be finite and not negative, got {probability}")
         sizes = per_unit("exposures", 1 if exposures is None else exposures, source.names)
         if expected_profits is not None:
@@ -62,12 +76,15 @@ class Portfolio(Record):
         )
 
     def __repr__(self) -> str:
-        units = _checks.listed(self.source.names, 5)
+        units = listed(self.source.names, 5)
         return f"<Portfolio of {units}, probability {self.probability:g}>"
 
 
+@exported_by("riskalloc.capital")
 class Commitment(Result):
     """An investment's Euler capital and profit, averaged over portfolios and over time.
+
+    capital = sum(durations * period_capital) / sum(durations), and likewise the profit.
 
     Attributes
     ----------
@@ -77,6 +94,15 @@ class Commitment(Result):
         Each period's length, and the means over its portfolios.
     candidate, measure, seed
         What was run. `seed` is None if nothing was simulated.
+
+    Examples
+    --------
+    >>> import riskalloc as ra
+    >>> first = {"old": [1, 2, 0, 4], "new": [0, 5, 1, 1]}
+    >>> later = {"old": [1, 2, 0, 9], "new": [0, 5, 1, 1]}
+    >>> held = ra.capital.commitment("new", [first, later], ra.ES(0.75), durations=[1, 3])
+    >>> print(held.period_capital.round(4), round(held.capital, 4))
+    [5. 1.] 2.0
     """
 
     candidate: tuple[str, ...]
@@ -128,7 +154,7 @@ class Commitment(Result):
         )
         seed = "" if self.seed is None else f", seed {self.seed}"
         return TextTable(
-            f"Commitment to {_checks.listed(self.candidate)} under {self.measure!r}{seed}",
+            f"Commitment to {listed(self.candidate)} under {self.measure!r}{seed}",
             [
                 "period",
                 "duration",
@@ -145,10 +171,10 @@ class Commitment(Result):
 
 def commitment(
     candidate: str | Sequence[str],
-    periods: Sequence[Any],
+    periods: Sequence[Source | Portfolio | Sequence[Source | Portfolio]],
     measure: Measure,
     *,
-    durations: Any = None,
+    durations: Numbers | None = None,
     method: Method | None = None,
     n: int | None = None,
     rtol: float | None = None,
@@ -171,13 +197,13 @@ def commitment(
     units = _candidate_names(candidate)
     if not isinstance(periods, list | tuple):
         raise TypeError(
-            f"periods must be a list with one entry per period, got {_checks.described(periods)}"
+            f"periods must be a list with one entry per period, got {described(periods)}"
         )
     if not periods:
         raise ValueError("periods is empty; give at least one")
     lengths = _durations(durations, len(periods))
     outlooks = [_portfolios(period, k, units) for k, period in enumerate(periods)]
-    seed = _checks.seed_value(seed)
+    seed = checks.seed_value(seed)
     notes: list[str] = []
     doubts: list[str] = []
     means: dict[int, Floats] = {}  # simulated portfolios often share a table
@@ -249,16 +275,14 @@ def commitment(
 def _candidate_names(candidate: Any) -> tuple[str, ...]:
     names = [candidate] if isinstance(candidate, str) else candidate
     if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
-        raise TypeError(
-            f"candidate must be a name or a list of names, got {_checks.described(candidate)}"
-        )
+        raise TypeError(f"candidate must be a name or a list of names, got {described(candidate)}")
     if not names:
         raise ValueError("candidate is an empty list; name at least one unit")
-    return _checks.unit_names(names, len(names))
+    return checks.unit_names(names, len(names))
 
 
 def _durations(durations: Any, periods: int) -> Floats:
-    lengths = _checks.frozen("durations", np.ones(periods) if durations is None else durations, 1)
+    lengths = checks.frozen("durations", np.ones(periods) if durations is None else durations, 1)
     if len(lengths) != periods or not (np.isfinite(lengths) & (lengths > 0)).all():
         raise ValueError(
             f"durations must be {periods} positive numbers, one per period, got {lengths.tolist()}"
@@ -270,7 +294,7 @@ def _portfolios(period: Any, position: int, units: tuple[str, ...]) -> list[Port
     """Those of positive probability. A nested list of numbers is one table, not several."""
     several = isinstance(period, list | tuple) and all(
         isinstance(item, Portfolio | Scenarios | Model)
-        or _checks.is_labelled(item)
+        or checks.is_labelled(item)
         or np.ndim(item) == 2
         for item in period
     )
@@ -286,8 +310,8 @@ def _portfolios(period: Any, position: int, units: tuple[str, ...]) -> list[Port
     for portfolio in given:
         if absent := [unit for unit in units if unit not in portfolio.source.names]:
             raise ValueError(
-                f"candidate {_checks.listed(absent)} is not in a portfolio of "
-                f"periods[{position}], whose units are {_checks.listed(portfolio.source.names)}"
+                f"candidate {listed(absent)} is not in a portfolio of "
+                f"periods[{position}], whose units are {listed(portfolio.source.names)}"
             )
     if not (possible := [portfolio for portfolio in given if portfolio.probability > 0]):
         raise ValueError(f"periods[{position}] has no portfolio with a positive probability")

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks
-from .._allocation import Allocation
-from .._checks import Floats, Seed
-from .._display import MOST_ROWS, TextTable, amount_format, heading
-from .._measures import Measure
+from .._base.messages import listed
+from .._base.pickles import exported_by
+from .._base.types import (
+    Floats,
+    PerUnit,
+    Seed,
+)
+from .._calls.request import Source
+from .._results.allocation import Allocation
+from .._results.display import MOST_ROWS, TextTable, amount_format, heading
+from ..measures import Measure
 from ..methods import Method
 from ._feasible import Feasible
 from ._profits import unit_profits
@@ -23,8 +29,11 @@ if TYPE_CHECKING:
 _LEAST_CAPITAL = 1e-6  # of the units' own; a search only nears a perfect hedge
 
 
+@exported_by("riskalloc.capital")
 class Mix(Result):
     """The best mix found.
+
+    Its exposures w maximise expected_profits . w / risk(w), within the bounds and the budget.
 
     Attributes
     ----------
@@ -34,6 +43,14 @@ class Mix(Result):
         The mix's capital, its expected profit, and their ratio.
     allocation
         The Euler allocation at these exposures.
+
+    Examples
+    --------
+    >>> import riskalloc as ra
+    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    >>> mix = ra.capital.optimal_mix(model, ra.StdDev(), expected_profits=[1, 1])
+    >>> mix.exposures.round(2)
+    array([0.8, 0.2])
     """
 
     names: tuple[str, ...]
@@ -82,12 +99,12 @@ class Mix(Result):
 
 
 def optimal_mix(
-    source: Any,
+    source: Source,
     measure: Measure,
     *,
-    bounds: tuple[Any, Any] = (0, None),
+    bounds: tuple[PerUnit | None, PerUnit | None] = (0, None),
     budget: float = 1,
-    expected_profits: Any = None,
+    expected_profits: PerUnit | None = None,
     method: Method | None = None,
     n: int | None = None,
     rtol: float | None = None,
@@ -121,7 +138,7 @@ def optimal_mix(
             f"{name}: {size:.6g}" for name, size in zip(runs.names, exposures, strict=True) if size
         ]
         raise ValueError(
-            f"there is no meaningful optimum: the mix {_checks.listed(held)} expects a profit on "
+            f"there is no meaningful optimum: the mix {listed(held)} expects a profit on "
             f"a capital of {allocation.total:.3g}, so RORAC has no upper limit; tighten the bounds "
             "or take a stricter measure"
         )

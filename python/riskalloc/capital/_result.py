@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats, UndefinedWarning
-from .._display import Tabular
-from .._value import Record
+from .._base.types import Floats
+from .._base.values import Record
+from .._base.warnings import UndefinedWarning
+from .._results.display import Tabular
 
 ROUNDING = 1e-13
 

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._allocation import Allocation
-from .._checks import EstimateWarning, Floats, Seed
+from .._base.types import Floats, Seed
+from .._base.warnings import EstimateWarning
+from .._calls.request import Request
+from .._inputs import checks
+from .._inputs.scenarios import Scenarios
 from .._inputs.vectors import unit_vector
-from .._measures import Measure, checked_measure
-from .._request import Request
-from .._scenarios import Scenarios
+from .._results.allocation import Allocation
+from ..measures import Measure, _checked_measure
 from ..methods import Method
 from ..models import Model
 
@@ -34,9 +35,9 @@ class Runs:
     ) -> None:
         self.source = as_source(source)
         self.names = self.source.names
-        self.measure = checked_measure(measure)
+        self.measure = _checked_measure(measure)
         self.method, self.n, self.rtol, self.threads = method, n, rtol, threads
-        self.seed = _checks.seed_value(seed)
+        self.seed = checks.seed_value(seed)
         self.notes: list[str] = []
         self.doubts: list[str] = []
 
