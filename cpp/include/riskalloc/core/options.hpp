@@ -7,14 +7,12 @@
 
 #include "riskalloc/core/execution.hpp"
 #include "riskalloc/core/methods.hpp"
+#include "riskalloc/core/rule.hpp"
 
 namespace riskalloc {
 
 /// Whether a source's positive numbers are losses or gains.
 enum class Kind : std::uint8_t { loss, pnl };
-
-/// How weight is shared among scenarios whose totals tie.
-enum class Rule : std::uint8_t { linear, directional };
 
 struct Options {
   /// Position sizes of any sign, one per unit. Empty means all 1.
