@@ -8,11 +8,9 @@
 #include "riskalloc/core/execution.hpp"
 #include "riskalloc/core/kind.hpp"
 #include "riskalloc/core/methods.hpp"
+#include "riskalloc/core/rule.hpp"
 
 namespace riskalloc {
-
-/// How weight is shared among scenarios whose totals tie.
-enum class Rule : std::uint8_t { linear, directional };
 
 struct Options {
   /// Position sizes of any sign, one per unit. Empty means all 1.
