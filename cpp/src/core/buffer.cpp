@@ -1,18 +1,12 @@
 #include "core/buffer.hpp"
 
-#include <algorithm>
-#include <fstream>
 #include <string>
 
-#include "core/sum.hpp"
+#include "core/limits.hpp"
 #include "riskalloc/core/checks.hpp"
 
 #ifdef __linux__
 #include <sys/mman.h>
-#endif
-#ifdef __unix__
-#include <sys/resource.h>
-#include <unistd.h>
 #endif
 
 namespace riskalloc::detail {
@@ -20,23 +14,6 @@ namespace {
 
 constexpr std::align_val_t kCacheLine{64};
 [[maybe_unused]] constexpr std::size_t kLarge = std::size_t{4} << 20;
-
-double memory_limit() {
-  double limit = kInfinity;
-#ifdef __unix__
-  limit = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-  rlimit space{};
-  if (getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY) {
-    limit = std::min(limit, static_cast<double>(space.rlim_cur));
-  }
-  for (const char* path :
-       {"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"}) {
-    double container = 0;
-    if (std::ifstream(path) >> container) limit = std::min(limit, container);
-  }
-#endif
-  return limit;
-}
 
 }  // namespace
 
@@ -64,7 +41,7 @@ void release_bytes(void* memory, [[maybe_unused]] std::size_t bytes) noexcept {
 
 void check_memory(std::string_view what, double bytes) {
   if (bytes < 1e8) return;
-  const double limit = memory_limit();
+  const double limit = usable_memory();
   if (bytes > limit) {
     fail(std::string(what) + " needs " + rounded(bytes / 1e9, 6) + " GB of memory, but only " +
          rounded(limit / 1e9) + " GB exist for this process");

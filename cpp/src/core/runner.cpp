@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "core/isa_scope.hpp"
+#include "core/limits.hpp"
 
 #ifdef __linux__
 #include <pthread.h>
@@ -72,12 +73,7 @@ void move_aside([[maybe_unused]] std::thread& helper) {
 }  // namespace
 
 std::size_t Runner::threads() const {
-  if (execution_.threads > 0) return execution_.threads;
-#ifdef __linux__
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
-#endif
-  return std::max(1U, std::thread::hardware_concurrency());
+  return execution_.threads > 0 ? execution_.threads : usable_cpus();
 }
 
 void Runner::checkpoint() {
