@@ -41,6 +41,7 @@ lint: build .venv/.test .venv/.lint
 	ruff check .
 	ruff format --check .
 	mypy
+	lint-imports
 	clang-format --dry-run --Werror $(CPP_SOURCES)
 	$(BIN)/python tools/tidy.py $(BUILD)
 

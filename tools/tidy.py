@@ -14,9 +14,8 @@ ROOT = Path(__file__).parents[1]
 GROUPS = {
     "bindings": ["cpp/bindings"],
     "tables": [f"cpp/src/{name}" for name in ("core", "measures", "scenarios", "files")],
-    "models": [
-        f"cpp/src/{name}" for name in ("random", "marginals", "copulas", "models", "estimators")
-    ],
+    "models": [f"cpp/src/{name}" for name in ("random", "marginals", "copulas", "models")],
+    "estimators": ["cpp/src/estimators"],
     "kernels": ["cpp/src/kernels"],
     "tests": ["tests/cpp", "examples/engine"],
 }
@@ -35,7 +34,7 @@ def flags_for(build: Path, group: str) -> list[str]:
 
 
 def check(build: Path, group: str) -> bool:
-    sources = [path for folder in GROUPS[group] for path in sorted((ROOT / folder).glob("*.cpp"))]
+    sources = [path for folder in GROUPS[group] for path in sorted((ROOT / folder).rglob("*.cpp"))]
     unit = build / f"tidy_{group}.cpp"
     # The test runner's main.cpp is two lines that would pull in all of Boost.Test.
     unit.write_text(
@@ -52,7 +51,8 @@ def check(build: Path, group: str) -> bool:
 def main() -> None:
     build = Path(sys.argv[1]).resolve()
     listed = {ROOT / folder for folders in GROUPS.values() for folder in folders}
-    if unlisted := {path.parent for path in (ROOT / "cpp").rglob("*.cpp")} - listed:
+    sources = (ROOT / "cpp").rglob("*.cpp")
+    if unlisted := {path.parent for path in sources if listed.isdisjoint(path.parents)}:
         sys.exit(f"add {', '.join(map(str, sorted(unlisted)))} to GROUPS in {__file__}")
     with ThreadPoolExecutor(2) as pool:
         passed = list(pool.map(lambda group: check(build, group), GROUPS))

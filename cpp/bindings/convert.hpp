@@ -21,9 +21,16 @@ using Array = py::array_t<double, py::array::c_style | py::array::forcecast |
 
 void register_core(py::module_& module);
 void register_measures(py::module_& module);
-void register_scenarios(py::module_& module);
+void register_marginals(py::module_& module);
+void register_copulas(py::module_& module);
 void register_models(py::module_& module);
+void register_simulation(py::module_& module, py::class_<Model>& model);
+void register_methods(py::module_& module);
+void register_scenarios(py::module_& module);
+void register_accumulator(py::module_& module);
 void register_files(py::module_& module);
+
+inline Kind kind_of(bool pnl) { return pnl ? Kind::pnl : Kind::loss; }
 
 /// Keeps a variant opaque, where pybind11 would unpack it.
 struct MethodHandle {

@@ -2,13 +2,10 @@
 
 #include "convert.hpp"
 #include "core/buffer.hpp"
-#include "estimators/estimator.hpp"
 #include "riskalloc/core/build_info.hpp"
 
 namespace riskalloc::bindings {
 namespace {
-
-using Total = std::optional<double>;
 
 /// Lets Python raise KeyboardInterrupt, without taking its lock more than 20 times a second.
 std::function<bool()> signal_poll() {
@@ -43,37 +40,6 @@ Options make_options(const std::optional<Array>& exposures, const MethodHandle* 
   return options;
 }
 
-MethodHandle checked(Method method) {
-  detail::estimator_for(method)->check_settings();
-  return {std::move(method)};
-}
-
-void register_methods(py::module_& module) {
-  using namespace methods;
-  py::class_<MethodHandle>(module, "Method")
-      .def_static("empirical", [] { return checked(Empirical{}); })
-      .def_static("window", [](double delta, Total var,
-                               bool ratios) { return checked(Window{delta, var, ratios}); })
-      .def_static("kernel", [](Total bandwidth) { return checked(Kernel{bandwidth}); })
-      .def_static(
-          "kernel_score",
-          [](const py::object& bandwidth) { return checked(KernelScore{to_bandwidth(bandwidth)}); })
-      .def_static("blocks", [] { return checked(Blocks{}); })
-      .def_static("cornish_fisher", [] { return checked(CornishFisher{}); })
-      .def_static("closed_form", [] { return checked(ClosedForm{}); })
-      .def_static(
-          "ibp",
-          [](Total var, std::optional<std::vector<std::size_t>> index, bool localize,
-             bool additive) { return checked(IBP{var, std::move(index), localize, additive}); })
-      .def_static("malliavin", [](Total var) { return checked(Malliavin{var}); })
-      .def_static("importance_sampling",
-                  [](const Array& shift) { return checked(ImportanceSampling{to_vector(shift)}); })
-      .def_static(
-          "mcmc",
-          [](Total var, std::optional<std::size_t> chains) { return checked(MCMC{var, chains}); })
-      .def_static("conditional", [](Total var) { return checked(Conditional{var}); });
-}
-
 }  // namespace
 
 void register_core(py::module_& module) {
@@ -93,7 +59,6 @@ void register_core(py::module_& module) {
     return py::make_tuple(info.version, info.compiler, info.isa, info.available_isas);
   });
   module.def("check_memory", &detail::check_memory);
-  register_methods(module);
   py::class_<Options>(module, "Options").def(py::init(&make_options));
 }
 

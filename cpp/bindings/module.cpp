@@ -4,7 +4,11 @@ PYBIND11_MODULE(_core, module) {
   using namespace riskalloc::bindings;
   register_core(module);
   register_measures(module);
-  register_scenarios(module);
+  register_marginals(module);
+  register_copulas(module);
   register_models(module);
+  register_methods(module);
+  register_scenarios(module);
+  register_accumulator(module);
   register_files(module);
 }

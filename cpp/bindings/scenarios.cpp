@@ -193,7 +193,7 @@ py::tuple tabulate_records(std::pair<std::size_t, std::size_t> shape,
   EventLosses records{shape.first, shape.second, span_of_codes(scenario), span_of_codes(unit),
                       span_of(loss)};
   if (event) records.event = span_of_codes(*event);
-  records.kind = pnl ? Kind::pnl : Kind::loss;
+  records.kind = kind_of(pnl);
   SparseTable table = unlocked([&] {
     return tabulate(records, event ? Basis::occurrence : Basis::aggregate, options.execution);
   });
@@ -206,7 +206,7 @@ py::tuple tabulate_records(std::pair<std::size_t, std::size_t> shape,
 void register_scenarios(py::module_& module) {
   py::class_<Table>(module, "Table")
       .def(py::init([](py::object cells, bool pnl, Probabilities probabilities) {
-        return Table{std::move(cells), pnl ? Kind::pnl : Kind::loss, std::move(probabilities)};
+        return Table{std::move(cells), kind_of(pnl), std::move(probabilities)};
       }))
       .def("allocate", &allocate_table)
       .def("risk", &table_risk)

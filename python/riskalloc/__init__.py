@@ -6,6 +6,7 @@ import typing as _typing
 from . import copulas, marginals, measures, methods, models, random
 from ._base.pickles import keep_old_modules as _keep_old_modules
 from ._base.warnings import EstimateWarning, RiskWarning, UndefinedWarning
+from ._calls.accumulator import Accumulator
 from ._calls.allocate import allocate, risk
 from ._calls.bootstrap import bootstrap
 from ._calls.build import build_info
@@ -58,6 +59,7 @@ __version__: str = build_info()["version"]
 
 __all__ = [
     "ES",
+    "Accumulator",
     "Allocation",
     "Bootstrap",
     "Distortion",

@@ -48,7 +48,9 @@ class Copula(_Value):
         n = _checks.whole("n", n, least=0)
         _core.check_memory(f"a sample of {n} draws", 8.0 * max(n, 1024) * units)
         options = _checks.plain_options(seed, threads)
-        return _core.Model.uniforms(self._native, units).sample(n, options)
+        uniforms = np.empty((n, units))
+        _core.Model.uniforms(self._native, units).sample(uniforms, options)
+        return uniforms
 
 
 class Independence(Copula):

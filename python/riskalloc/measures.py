@@ -56,7 +56,7 @@ class Measure(_Value):
 
     def _is_convex(self) -> bool:
         """Whether the risk is known to be convex in the exposures, so that a local best is best."""
-        return False
+        return self._native.is_convex()
 
 
 class VaR(Measure):
@@ -94,9 +94,6 @@ class ES(Measure):
     def __init__(self, alpha: float) -> None:
         alpha = _checks.real("alpha", alpha)
         self._define(_core.Measure.es(alpha), alpha=alpha)
-
-    def _is_convex(self) -> bool:
-        return True
 
 
 class RangeVaR(Measure):
@@ -151,9 +148,6 @@ class WeightedVaR(Measure):
     def _constructor(self) -> Callable[..., _Value]:
         return type(self).from_density if "density" in self._arguments else type(self)
 
-    def _is_convex(self) -> bool:
-        return True
-
 
 class MinVaR(Measure):
     """MINV@R: the expected worst of n independent copies of S.
@@ -182,9 +176,6 @@ class MinVaR(Measure):
         law = _marginals.Normal(0, 1) if marginal is None else _marginals._as_marginal(marginal)
         return cls(law._native.matching_min_var(_checked_measure(measure)._native))
 
-    def _is_convex(self) -> bool:
-        return True
-
 
 class Wang(Measure):
     """The Wang transform, g(s) = Phi(Phi^-1(s) + shift).
@@ -202,9 +193,6 @@ class Wang(Measure):
         shift = _checks.real("shift", shift)
         self._define(_core.Measure.wang(shift), shift=shift)
 
-    def _is_convex(self) -> bool:
-        return self.shift >= 0
-
 
 class ProportionalHazard(Measure):
     """The distortion g(s) = s^power, which is coherent for a power up to 1.
@@ -219,9 +207,6 @@ class ProportionalHazard(Measure):
     def __init__(self, power: float) -> None:
         power = _checks.real("power", power)
         self._define(_core.Measure.proportional_hazard(power), power=power)
-
-    def _is_convex(self) -> bool:
-        return self.power <= 1
 
 
 class Distortion(Measure):
@@ -260,9 +245,6 @@ class StdDev(Measure):
         multiple = _checks.real("multiple", multiple)
         self._define(_core.Measure.std_dev(multiple), multiple=multiple)
 
-    def _is_convex(self) -> bool:
-        return self.multiple >= 0
-
 
 class EntropicVaR(Measure):
     """The infimum over t > 0 of log(E[exp(t S)] / (1 - alpha)) / t.
@@ -281,9 +263,6 @@ class EntropicVaR(Measure):
         alpha = _checks.real("alpha", alpha)
         self._define(_core.Measure.entropic_var(alpha), alpha=alpha)
 
-    def _is_convex(self) -> bool:
-        return True
-
 
 class Expectile(Measure):
     """The e at which level * E[(S - e)+] equals (1 - level) * E[(e - S)+].
@@ -298,9 +277,6 @@ class Expectile(Measure):
     def __init__(self, level: float) -> None:
         level = _checks.real("level", level)
         self._define(_core.Measure.expectile(level), level=level)
-
-    def _is_convex(self) -> bool:
-        return self.level >= 0.5
 
 
 def _checked_measure(measure: object) -> Measure:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._base.messages import described as _described
 from ._base.types import (
     Floats,
     Numbers,
@@ -20,6 +21,7 @@ from ._base.values import Value as _Value
 from ._inputs import bandwidths as _bandwidths
 from ._inputs import checks as _checks
 from ._inputs import labels as _labels
+from .models import Model as _Model
 
 __all__ = [
     "IBP",
@@ -53,8 +55,11 @@ class Method(_Value):
     def name(self) -> str:
         return type(self).__name__
 
-    def _for_units(self, names: tuple[str, ...] | None) -> Method:
-        """The method with any labelled setting put in the order of these units."""
+    def _for_source(self, names: tuple[str, ...] | None, model: _Model | None) -> Method:
+        """The method with any labelled setting put in the order of these units.
+
+        `model` is None for a table.
+        """
         return self
 
 
@@ -154,7 +159,7 @@ class KernelScore(Method):
     def __reduce__(self) -> tuple[Any, ...]:
         return (*super().__reduce__(), {"_labels": self._labels})
 
-    def _for_units(self, names: tuple[str, ...] | None) -> Method:
+    def _for_source(self, names: tuple[str, ...] | None, model: _Model | None) -> Method:
         if self._labels is None or isinstance(self.bandwidth, str):
             return self
         return KernelScore(bandwidth=_bandwidths.for_units(self.bandwidth, self._labels, names))
@@ -212,13 +217,14 @@ class ClosedForm(Method):
 
 
 class IBP(Method):
-    """Integration by parts, for VaR on models. With both flags off it is the published estimator.
+    """Integration by parts, for VaR. With both flags off it is the published estimator.
 
     That gives unit i sum(X_i W_i) / sum(W_i) over the draws with S >= v, where W_i adds up the
     `ibp_weights` of the other units. The ends of a support bring further terms.
 
     `index` holds the positions, from 0, of the units or driver coordinates to integrate along.
     `localize` lets the weights decay beyond VaR, and `additive` makes the contributions add up.
+    It serves models and, given their `model`, tables of independent draws that were made elsewhere.
 
     >>> import riskalloc as ra
     >>> claims = [ra.marginals.Gamma(2, 1), ra.marginals.Gamma(8, 1)]
@@ -232,6 +238,8 @@ class IBP(Method):
     index: tuple[int, ...] | None
     localize: bool
     additive: bool
+    model: _Model | None
+    _python_arguments = ("model",)
 
     def __init__(
         self,
@@ -240,14 +248,30 @@ class IBP(Method):
         index: Iterable[int] | int | None = None,
         localize: bool = True,
         additive: bool = True,
+        model: _Model | None = None,
     ) -> None:
         var = _checks.optional_real("var", var)
         if index is not None:
             positions = index if isinstance(index, Iterable) else [index]
             index = tuple(_checks.whole("index", j, least=0) for j in positions)
         localize, additive = _checks.flag("localize", localize), _checks.flag("additive", additive)
-        native = _core.Method.ibp(var, index, localize, additive)
-        self._define(native, var=var, index=index, localize=localize, additive=additive)
+        if model is not None and not isinstance(model, _Model):
+            raise TypeError(f"model must come from riskalloc.models, got {_described(model)}")
+        native = _core.Method.ibp(
+            var, index, localize, additive, None if model is None else model._native
+        )
+        self._define(
+            native, var=var, index=index, localize=localize, additive=additive, model=model
+        )
+
+    def _for_source(self, names: tuple[str, ...] | None, model: _Model | None) -> Method:
+        if self.model is None:
+            return self
+        if model is None:
+            _labels.check_order(names, self.model.names, "the model")
+        # The core tells models apart by identity.
+        arguments: dict[str, Any] = {**self._arguments, "model": model}
+        return IBP(**arguments) if model == self.model else self
 
 
 class Malliavin(Method):

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from . import _core
 from ._base.messages import described as _described
@@ -14,6 +15,7 @@ from ._base.types import (
     Labelled,
     Numbers,
     PerUnit,
+    Reals,
     Seed,
     TableLike,
 )
@@ -24,6 +26,9 @@ from ._inputs import labels as _labels
 from ._inputs import scenarios as _scenarios
 from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
 from ._inputs.cells import check_cells as _check_cells
+from ._inputs.cells import shape_of as _shape_of
+from ._inputs.frames import to_strips as _to_strips
+from ._inputs.outputs import output_array as _output_array
 from .copulas import Copula as _Copula
 from .marginals import Marginal as _Marginal
 from .marginals import MarginalLike, _as_marginal
@@ -56,10 +61,70 @@ class Model(_Value):
     names: tuple[str, ...]
     kind: str = "loss"
 
-    def sample(self, n: int, *, seed: Seed = None, threads: int | None = None) -> Floats:
-        """n x d draws in the model's own kind. A seed gives the same for any thread count."""
-        n = _checks.whole("n", n, least=0)
-        return self._native.sample(n, _checks.plain_options(seed, threads))
+    @property
+    def dimension(self) -> int:
+        """The uniforms that one draw needs: the common factors' first, then one for each unit."""
+        return self._native.dimension()
+
+    @overload
+    def sample(self, n: int, *, seed: Seed = None, threads: int | None = None) -> Floats: ...
+    @overload
+    def sample(
+        self,
+        n: int,
+        *,
+        seed: Seed = None,
+        threads: int | None = None,
+        out: Reals | None = None,
+        dtype: DTypeLike | None = None,
+    ) -> Reals: ...
+    def sample(
+        self,
+        n: int,
+        *,
+        seed: Seed = None,
+        threads: int | None = None,
+        out: Reals | None = None,
+        dtype: DTypeLike | None = None,
+    ) -> Reals:
+        """n x d draws in the model's own kind. A seed gives the same for any thread count.
+
+        They are float64 unless `dtype` is float32. `out` is an array of either type, in any layout,
+        to fill and return.
+        """
+        n, options = _checks.whole("n", n, least=0), _checks.plain_options(seed, threads)
+        draws = _output_array((n, len(self.names)), out, dtype)
+        self._native.sample(draws, options)
+        return draws
+
+    def from_uniforms(
+        self,
+        u: Numbers,
+        *,
+        threads: int | None = None,
+        out: Reals | None = None,
+        dtype: DTypeLike | None = None,
+    ) -> Reals:
+        """n x d draws from n x `dimension` uniforms, which lie strictly between 0 and 1.
+
+        >>> import riskalloc as ra
+        >>> from scipy.stats import qmc
+        >>> model = ra.models.CopulaModel(ra.copulas.Gumbel(2), [ra.marginals.Gamma(3, 1)] * 2)
+        >>> points = qmc.Sobol(model.dimension, bits=52, seed=1).random(4096)
+        >>> model.from_uniforms(points).mean(axis=0).round(2)
+        array([3., 3.])
+        """
+        strips, _ = _to_strips(_checks.computed(u))
+        shape = _shape_of(strips)
+        if shape[1] != self.dimension:
+            raise ValueError(
+                f"u must have a row for each draw and {self.dimension} columns, the model's "
+                f"dimension; got shape {np.shape(u) if isinstance(u, np.ndarray) else shape}"
+            )
+        draws = _output_array((shape[0], len(self.names)), out, dtype)
+        strips = [x.copy() if np.may_share_memory(x, draws) else x for x in strips]
+        self._native.from_uniforms(strips, draws, _checks.plain_options(0, threads))
+        return draws
 
 
 class CopulaModel(Model):

@@ -17,9 +17,6 @@ class TailMean(measures.Measure):
     def __init__(self, share, floor=0.0):
         self._define(_core.Measure.es(max(1 - share, floor)), share=share, floor=floor)
 
-    def _is_convex(self):
-        return True
-
 
 class PlainCount(methods.Method):
     def __init__(self):
@@ -73,13 +70,12 @@ def test_from_toml_through_the_command_line_to_json():
     assert result.total == ra.risk(model, ra.ES(0.9), method=methods.Empirical(), n=2000, seed=1)
 
 
-def test_the_search_believes_a_measure_that_says_it_is_convex(monkeypatch):
-    def notes():
-        return " ".join(ra.capital.optimal_mix(TABLE, TailMean(0.5), expected_profits=1).notes)
+def test_the_search_believes_a_measure_that_says_it_is_convex():
+    def notes(measure):
+        return " ".join(ra.capital.optimal_mix(TABLE, measure, expected_profits=1).notes)
 
-    assert "need not be convex" not in notes()
-    monkeypatch.delattr(TailMean, "_is_convex")
-    assert "need not be convex" in notes()
+    assert "need not be convex" not in notes(TailMean(0.5))
+    assert "need not be convex" in notes(ra.RangeVaR(0.5, 0.9))
 
 
 def test_the_top_level_measures_are_those_of_the_module():

@@ -1,6 +1,6 @@
 #include <cmath>
 
-#include "copulas/frailty_copula.hpp"
+#include "copulas/archimedean.hpp"
 #include "random/frailties.hpp"
 
 namespace riskalloc {
@@ -47,6 +47,26 @@ class Clayton final : public ArchimedeanCopula {
   }
 
   void bend(std::size_t n, TailsIn /*u*/, double* out) const override { fill(n, -1 - theta_, out); }
+
+  void log_inverse(std::size_t n, TailsIn u, double* out) const override {
+    Lanes power;
+    Lanes unused;
+    math().log_probability(n, u.lower, u.upper, power);
+    affine(n, 0, theta_, power, power);
+    math().exp_and_complement(n, power, unused, out);
+    math().log(n, out, out);
+    add_multiple(n, -1, power, out);
+  }
+
+  // V is gamma again, with shape 1 / theta + d and rate 1 + t.
+  Posterior posterior(std::size_t units) const override {
+    const double log_shape = std::log(1 / theta_ + static_cast<double>(units));
+    return [=](std::size_t n, const double* log_t, Columns state) {
+      fill(n, 0, state[0]);
+      add_in_logs(n, log_t, state[0]);
+      affine(n, log_shape, -1, state[0], state[0]);
+    };
+  }
 
   Edge own_edge(bool upper) const override {
     return upper ? Edge{} : Edge{1 + theta_, false, false, true};

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -25,6 +26,11 @@ struct Edge {
   /// Whether the units come here together. In that corner the exponent is 1.
   bool comes_together = false;
 };
+
+/// For n draws of which only the values are known, sets the state to its mean given them. Scores
+/// and edge densities are linear in the state, so they become those of the values' own joint
+/// density.
+using StateInference = std::function<void(std::size_t n, Columns values, Columns state)>;
 
 /// An estimator has turned out not to work for a model. The message says why.
 class Unserved : public std::invalid_argument {
@@ -105,6 +111,9 @@ class CopulaCore {
   virtual void draw_state(Drivers& /*drivers*/, std::size_t /*units*/, Columns /*state*/) const {}
   virtual void draw(Drivers& drivers, Laws laws, Columns values, Columns state,
                     Columns scratch) const = 0;
+
+  /// Null if there is no state.
+  virtual StateInference state_inference(Laws /*laws*/) const { return {}; }
 
   /// Minus the derivative of the log density by each value.
   virtual void scores(std::size_t n, Laws laws, Columns values, Columns state, Columns scratch,

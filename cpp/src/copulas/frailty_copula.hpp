@@ -46,6 +46,12 @@ class FrailtyCopula : public CopulaCore {
   /// 1 if the units rise continuously with the state's one driver, -1 if they fall, and else 0.
   double state_direction() const { return !has_continuous_state() ? 0 : (survival_ ? -1 : 1); }
 
+ protected:
+  template <class T>
+  TailArrays<T> oriented(TailArrays<T> tails) const {
+    return survival_ ? TailArrays<T>{tails.upper, tails.lower} : tails;
+  }
+
  private:
   virtual bool has_continuous_state() const { return false; }
 
@@ -58,46 +64,7 @@ class FrailtyCopula : public CopulaCore {
   virtual Edge own_edge(bool upper) const = 0;
   virtual void own_edge_density(std::size_t n, bool upper, Columns state, double* out) const = 0;
 
-  template <class T>
-  TailArrays<T> oriented(TailArrays<T> tails) const {
-    return survival_ ? TailArrays<T>{tails.upper, tails.lower} : tails;
-  }
-
   bool survival_;
-};
-
-/// Marshall and Olkin: U = psi(E / V), with a frailty V and a unit exponential E. The first column
-/// of the state is log V; a family may keep two more.
-class ArchimedeanCopula : public FrailtyCopula {
- public:
-  using FrailtyCopula::FrailtyCopula;
-
-  std::size_t factors() const override { return 1; }
-  std::size_t state_width() const final { return 3; }
-
- protected:
-  /// Exponents stop here, where a probability is 0 already and products still fit.
-  static constexpr double kLargestExponent = 600;
-
-  /// Fills the other two columns: 1 / V with sign * log V capped, and what the cap cut off.
-  static void split_exponent(std::size_t n, double sign, Columns state);
-
- private:
-  /// psi(E / V), given minus E.
-  virtual void generator(std::size_t n, Columns state, const double* minus_e, TailsOut u) const = 0;
-  /// Minus E = -V phi(u), where phi inverts psi, and `pull` = -u V phi'(u).
-  virtual void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e,
-                       double* pull) const = 0;
-  /// u phi''(u) / phi'(u)
-  virtual void bend(std::size_t n, TailsIn u, double* out) const = 0;
-
-  void own_quantiles(std::size_t n, Columns state, TailsIn p, TailsOut u) const final;
-  void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p, double* density) const final;
-  void own_slopes(std::size_t n, Columns state, TailsIn u, double* out) const final;
-  void own_edge_density(std::size_t n, bool /*upper*/, Columns /*state*/,
-                        double* out) const override {
-    fill(n, 0, out);
-  }
 };
 
 }  // namespace riskalloc::detail

@@ -1,13 +1,13 @@
 #include <cmath>
 
-#include "copulas/frailty_copula.hpp"
+#include "copulas/archimedean.hpp"
 
 namespace riskalloc {
 namespace detail {
 namespace {
 
-/// psi(t) = -log(1 - (1 - exp(-theta)) exp(-t)) / theta, with a logarithmic frailty V. The second
-/// column of the state is V.
+/// psi(t) = -log(1 - (1 - exp(-theta)) exp(-t)) / theta, with a logarithmic frailty V. The other
+/// columns of the state are V, and the probability that it is 1.
 class Frank final : public ArchimedeanCopula {
  public:
   Frank(double theta, bool survival)
@@ -29,6 +29,7 @@ class Frank final : public ArchimedeanCopula {
     math().log_probability(n, complement, u, u);
     for (std::size_t i = 0; i < n; ++i) state[1][i] = std::floor(1 + u[i] / log_ratio[i]);
     math().log(n, state[1], state[0]);
+    each(n, [v = state[1], is_one = state[2]](auto i) { is_one[i] = either(v[i] == 1, 1, 0); });
   }
 
  private:
@@ -51,6 +52,11 @@ class Frank final : public ArchimedeanCopula {
 
   void inverse(std::size_t n, Columns state, TailsIn u, double* minus_e,
                double* pull) const override {
+    inverse_given(n, state[1], u, minus_e, pull);
+  }
+
+  void inverse_given(std::size_t n, const double* v, TailsIn u, double* minus_e,
+                     double* pull) const {
     Lanes decay;
     Lanes rise;
     Lanes rest;
@@ -58,7 +64,6 @@ class Frank final : public ArchimedeanCopula {
     math().exp_and_complement(n, rest, decay, rest);
     affine(n, 0, -theta_, u.lower, decay);
     math().exp_and_complement(n, decay, decay, rise);
-    const double* v = state[1];
     each(n, [&, theta = theta_, scale = 1 / mass_](std::size_t i) {
       pull[i] = v[i] * decay[i] * (theta * u.lower[i] / rise[i]);
       rest[i] *= decay[i] * scale;
@@ -75,13 +80,48 @@ class Frank final : public ArchimedeanCopula {
     each(n, [=, theta = theta_](std::size_t i) { out[i] = -theta * u.lower[i] / out[i]; });
   }
 
+  void log_inverse(std::size_t n, TailsIn u, double* out) const override {
+    Lanes ones;
+    Lanes unused;
+    fill(n, 1, ones);
+    inverse_given(n, ones, u, out, unused);
+    affine(n, 0, -1, out, out);
+    math().log(n, out, out);
+  }
+
+  // M_k = P_k(z / (1 - z)), with z = (1 - exp(-theta)) exp(-t).
+  Posterior posterior(std::size_t units) const override {
+    const MomentPolynomials moments(
+        1 / theta_, [](double /*k*/, double j) { return LogPolynomial::Step{j, j}; }, units);
+    return
+        [moments, theta = theta_, mass = mass_](std::size_t n, const double* log_t, Columns state) {
+          Lanes log_z;
+          Lanes decay;
+          Lanes log_y;
+          math().exp(n, log_t, log_z);
+          affine(n, 0, -1, log_z, log_z);
+          math().exp_and_complement(n, log_z, decay, log_y);
+          add_multiple(n, std::exp(-theta), decay, log_y);
+          math().log(n, log_y, log_y);
+          affine(n, std::log(mass), 1, log_z, log_z);
+          each(n, [&](std::size_t i) { log_y[i] = log_z[i] - log_y[i]; });
+          double* is_one = state[2];
+          moments(n, log_y, state[0], is_one);
+          math().exp(n, state[0], state[1]);
+          each(n, [&, log_theta = std::log(theta)](std::size_t i) {
+            is_one[i] = log_z[i] - log_theta - is_one[i];
+          });
+          math().exp(n, is_one, is_one);
+        };
+  }
+
   // At 0 the density is positive only if V = 1, and vanishes linearly if V = 2.
   Edge own_edge(bool upper) const override { return {1, true, upper}; }
 
   void own_edge_density(std::size_t n, bool upper, Columns state, double* out) const override {
     const double* v = state[1];
     for (std::size_t i = 0; i < n; ++i) {
-      out[i] = upper ? v[i] * theta_ / std::expm1(theta_) : either(v[i] == 1, theta_ / mass_, 0);
+      out[i] = upper ? v[i] * theta_ / std::expm1(theta_) : state[2][i] * (theta_ / mass_);
     }
   }
 

@@ -1,4 +1,4 @@
-#include "copulas/frailty_copula.hpp"
+#include "copulas/archimedean.hpp"
 #include "random/frailties.hpp"
 
 namespace riskalloc {
@@ -47,6 +47,27 @@ class Gumbel final : public ArchimedeanCopula {
   void bend(std::size_t n, TailsIn u, double* out) const override {
     math().log_probability(n, u.lower, u.upper, out);
     each(n, [=, theta = theta_](std::size_t i) { out[i] = (theta - 1) / out[i] - 1; });
+  }
+
+  void log_inverse(std::size_t n, TailsIn u, double* out) const override {
+    math().log_probability(n, u.lower, u.upper, out);
+    affine(n, 0, -1, out, out);
+    math().log(n, out, out);
+    affine(n, 0, theta_, out, out);
+  }
+
+  // M_k = psi(t) t^-k P_k(t^a), with a = 1 / theta.
+  Posterior posterior(std::size_t units) const override {
+    const double a = 1 / theta_;
+    const MomentPolynomials moments(
+        a, [=](double k, double j) { return LogPolynomial::Step{k - a * j, a}; }, units);
+    return [=](std::size_t n, const double* log_t, Columns state) {
+      Lanes log_y;
+      Lanes unused;
+      affine(n, 0, a, log_t, log_y);
+      moments(n, log_y, state[0], unused);
+      add_multiple(n, -1, log_t, state[0]);
+    };
   }
 
   Edge own_edge(bool upper) const override { return {upper ? theta_ : 1, false, false, true}; }

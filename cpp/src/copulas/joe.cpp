@@ -2,14 +2,15 @@
 #include <cmath>
 #include <vector>
 
-#include "copulas/frailty_copula.hpp"
+#include "copulas/archimedean.hpp"
 #include "core/special.hpp"
 
 namespace riskalloc {
 namespace detail {
 namespace {
 
-/// psi(t) = 1 - (1 - exp(-t))^(1 / theta), with a Sibuya frailty.
+/// psi(t) = 1 - (1 - exp(-t))^(1 / theta), with a Sibuya frailty V. The last column of the state is
+/// the probability that V is 1.
 class Joe final : public ArchimedeanCopula {
  public:
   Joe(double theta, bool survival)
@@ -20,6 +21,8 @@ class Joe final : public ArchimedeanCopula {
       survivals_.push_back(survival_so_far);
     }
   }
+
+  std::size_t state_width() const override { return 4; }
 
   // By inversion. Past the table, P(V > k) is (k + (1 - a) / 2)^-a / Gamma(1 - a) to a relative
   // 1e-8.
@@ -41,7 +44,10 @@ class Joe final : public ArchimedeanCopula {
     }
     double* log_v = state[0];
     math().log(n, v, log_v);
-    each(n, [&](std::size_t i) { log_v[i] = either(log_far[i] > 40, log_far[i], log_v[i]); });
+    each(n, [&, is_one = state[3]](std::size_t i) {
+      log_v[i] = either(log_far[i] > 40, log_far[i], log_v[i]);
+      is_one[i] = either(log_v[i] == 0, 1, 0);
+    });
     split_exponent(n, 1, state);
   }
 
@@ -86,13 +92,49 @@ class Joe final : public ArchimedeanCopula {
     });
   }
 
+  void log_inverse(std::size_t n, TailsIn u, double* out) const override {
+    Lanes log_power;
+    Lanes power;
+    math().log_probability(n, u.upper, u.lower, log_power);
+    affine(n, 0, theta_, log_power, log_power);
+    math().exp_and_complement(n, log_power, power, out);
+    math().log_probability(n, out, power, out);
+    each(n, [&](std::size_t i) { out[i] = either(power[i] < 1e-20, 1, -out[i] / power[i]); });
+    math().log(n, out, out);
+    add_multiple(n, 1, log_power, out);
+  }
+
+  // M_k = r^a P_k((1 - r) / r), with r = 1 - exp(-t) and a = 1 / theta.
+  Posterior posterior(std::size_t units) const override {
+    const double a = 1 / theta_;
+    const MomentPolynomials moments(
+        a, [=](double /*k*/, double j) { return LogPolynomial::Step{j, j - a}; }, units);
+    return [=](std::size_t n, const double* log_t, Columns state) {
+      Lanes minus_t;
+      Lanes log_r;
+      Lanes log_y;
+      math().exp(n, log_t, minus_t);
+      affine(n, 0, -1, minus_t, minus_t);
+      math().exp_and_complement(n, minus_t, log_y, log_r);
+      math().log(n, log_r, log_r);
+      each(n, [&](std::size_t i) {
+        log_r[i] = either(log_t[i] < -50, log_t[i], log_r[i]);  // where t may underflow
+        log_y[i] = minus_t[i] - log_r[i];
+      });
+      double* is_one = state[3];
+      moments(n, log_y, state[0], is_one);
+      each(n, [&, log_a = std::log(a)](std::size_t i) {
+        is_one[i] = log_a + minus_t[i] - a * log_r[i] - is_one[i];
+      });
+      math().exp(n, is_one, is_one);
+    };
+  }
+
   // At 0 the density is positive only if V = 1, and vanishes linearly if V = 2.
   Edge own_edge(bool upper) const override { return {upper ? theta_ : 1, !upper, false, upper}; }
 
   void own_edge_density(std::size_t n, bool /*upper*/, Columns state, double* out) const override {
-    each(n, [=, log_v = state[0], theta = theta_](std::size_t i) {
-      out[i] = either(log_v[i] == 0, theta, 0);
-    });
+    affine(n, 0, theta_, state[3], out);
   }
 
   double theta_;

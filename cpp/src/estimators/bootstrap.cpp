@@ -146,6 +146,9 @@ void use_replicates(const Matrix& replicates, Estimate& estimate) {
 BootstrapResult bootstrap_sample(Sample& sample, const Measure& measure,
                                  const Resampling& resampling, const Options& options) {
   const EstimatorPtr estimator = table_estimator(options.method, core_of(measure), sample);
+  if (const std::string reason = estimator->objection_to_bootstrap(); !reason.empty()) {
+    fail(estimator->name() + (" cannot be bootstrapped: " + reason));
+  }
   const Matrix replicates =
       bootstrap_replicates(sample, core_of(measure), *estimator, options, resampling);
   Estimate estimate = estimator->on_table(sample, core_of(measure), options.rule, false);

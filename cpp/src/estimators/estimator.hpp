@@ -27,6 +27,7 @@ class Estimator {
                                          const Sample& /*sample*/) const {
     return "it needs a model, not a table of scenarios";
   }
+  virtual std::string objection_to_bootstrap() const { return ""; }
   /// How far down it reads the ranking, so that one ranking can serve several measures.
   virtual double depth(const MeasureCore& measure, std::size_t /*rows*/,
                        bool /*with_errors*/) const {

@@ -50,6 +50,7 @@ class CopulaModel final : public ModelCore, public JointDensity {
   void draw_state(Drivers& drivers, Columns draws) const override {
     copula_->draw_state(drivers, units(), state(draws));
   }
+  StateInference state_inference() const override { return copula_->state_inference(laws_); }
   Marginal rough_marginal(std::size_t unit) const override { return marginals_[unit]; }
 
  private:

@@ -58,14 +58,24 @@ void EllipticalModel::scores(std::size_t n, Columns draws, Columns out) const {
   }
 }
 
-void EllipticalModel::coupling(std::size_t n, Columns latent, Columns draws, double* out) const {
-  const Columns centred = draws.from(width());
-  const Columns white = centred.from(units());
-  for (std::size_t j = 0; j < units(); ++j) affine(n, -location_[j], 1, latent[j], centred[j]);
-  multiply(dispersion_.whitener, true, n, centred[0], white[0]);
-  Lanes r2;
+void EllipticalModel::squared_radii(std::size_t n, Columns values, Columns scratch,
+                                    double* r2) const {
+  const Columns white = scratch.from(units());
+  for (std::size_t j = 0; j < units(); ++j) affine(n, -location_[j], 1, values[j], scratch[j]);
+  multiply(dispersion_.whitener, true, n, scratch[0], white[0]);
   sum_of_products(n, units(), white, white, r2);
+}
+
+void EllipticalModel::coupling(std::size_t n, Columns latent, Columns draws, double* out) const {
+  Lanes r2;
+  squared_radii(n, latent, draws.from(width()), r2);
   law_->log_density(n, r2, out);
+}
+
+StateInference EllipticalModel::state_inference() const {
+  return [this](std::size_t n, Columns values, Columns state) {
+    squared_radii(n, values, state.from(1), state[0]);
+  };
 }
 
 Marginal EllipticalModel::rough_marginal(std::size_t unit) const {

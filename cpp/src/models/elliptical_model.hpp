@@ -73,9 +73,12 @@ class EllipticalModel final : public ModelCore, public JointDensity {
   void scores(std::size_t n, Columns draws, Columns out) const override;
   std::string objection_to_ibp() const override { return law_->objection_to_ibp(); }
   void coupling(std::size_t n, Columns latent, Columns draws, double* out) const override;
+  StateInference state_inference() const override;
   Marginal rough_marginal(std::size_t unit) const override;
 
  private:
+  void squared_radii(std::size_t n, Columns values, Columns scratch, double* r2) const;
+
   std::vector<double> location_;
   Dispersion dispersion_;
   std::shared_ptr<const SphericalLaw> law_;

@@ -63,6 +63,8 @@ class JointDensity {
   /// The number of leading drivers that fix the state, and the state from them.
   virtual std::size_t state_drivers() const { return 0; }
   virtual void draw_state(Drivers& /*drivers*/, Columns /*draws*/) const {}
+  /// Null if there is no state. The function may overwrite the scratch that follows the state.
+  virtual StateInference state_inference() const { return {}; }
   /// A unit's law, or one roughly like it.
   virtual Marginal rough_marginal(std::size_t unit) const = 0;
 };

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "core/lanes.hpp"
+#include "core/scatter.hpp"
 #include "scenarios/local_fit.hpp"
 
 namespace riskalloc::detail {
@@ -20,10 +21,7 @@ std::size_t section_count(std::size_t rows, std::size_t units) {
   return std::min(rows, std::clamp<std::size_t>((1 << 17) / units, 256, 4096));
 }
 
-double random_sign(std::uint64_t rank) {
-  rank = (rank ^ (rank >> 30) ^ 0x2545F4914F6CDD1D) * 0xBF58476D1CE4E5B9;
-  return ((rank ^ (rank >> 27)) * 0x94D049BB133111EB >> 63) != 0 ? -1 : 1;
-}
+double random_sign(std::uint64_t rank) { return scattered(rank) >> 63 != 0 ? -1 : 1; }
 
 void add_helpers(std::span<const double> coefficients, std::span<const Matrix> helpers,
                  double factor, std::span<double> out) {

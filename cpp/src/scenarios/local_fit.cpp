@@ -106,7 +106,7 @@ double LocalFit::depth_needed(double exceedance, std::size_t rows) {
 double effective_rows(const RankWeights& weights) {
   double squares = 0;
   const Ranking& ranking = weights.ranking();
-  if (ranking.masses().crowd_size == 0) {
+  if (ranking.masses().crowd_size == 0 && !ranking.masses().are_counts) {
     for (const double weight : weights.by_row().weights) squares += square(weight);
     return 1 / squares;
   }

@@ -17,9 +17,12 @@ Plan with_total(const Ranking& ranking, RankWeights weights, double total) {
 
 void describe_tail(const Ranking& ranking, double exceedance, Estimate& estimate) {
   const std::size_t rank = ranking.rank_at(exceedance);
-  estimate.diagnostics["tail_count"] =
-      ranking.equally_likely() ? exceedance * ranking.masses().sum : static_cast<double>(rank + 1);
-  if (rank == 0 && exceedance < 1) {
+  estimate.diagnostics["tail_count"] = ranking.equally_likely() || ranking.masses().are_counts
+                                           ? exceedance * ranking.masses().sum
+                                           : static_cast<double>(rank + 1);
+  const bool is_one_row =
+      !ranking.masses().are_counts || exceedance * ranking.masses().sum + 1e-6 < 1;
+  if (rank == 0 && is_one_row && exceedance < 1) {
     estimate.notes.push_back("The tail beyond level " + rounded(1 - exceedance, 12) +
                              " holds less than one row, so it is the worst scenario alone.");
   }

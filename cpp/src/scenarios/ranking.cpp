@@ -12,12 +12,19 @@ namespace {
 
 constexpr std::size_t kCheckpoint = 16;
 
+std::size_t rows_among(std::span<const Entry> entries, const RowMasses& masses) {
+  if (!masses.are_counts) return entries.size() + std::max<std::size_t>(masses.crowd_size, 1) - 1;
+  double rows = 0;
+  for (const Entry& entry : entries) rows += masses.by_row[entry.row()];
+  return static_cast<std::size_t>(rows);
+}
+
 }  // namespace
 
 Ranking::Ranking(Buffer<Entry> entries, double threshold, const RowMasses& masses, Runner& runner)
     : entries_(std::move(entries)),
       masses_(masses),
-      whole_(entries_.size() + std::max<std::size_t>(masses.crowd_size, 1) - 1 == masses.rows) {
+      whole_(rows_among(entries_, masses) == masses.rows) {
   if (!equally_likely()) {
     std::erase_if(entries_, [&](const Entry& entry) { return masses.by_row[entry.row()] == 0; });
   }

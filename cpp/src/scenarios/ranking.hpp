@@ -23,6 +23,8 @@ struct RowMasses {
   /// Unless it is 0, the row `crowd_row` stands for this many equally likely rows that are alike.
   std::size_t crowd_size = 0;
   std::size_t crowd_row = 0;
+  /// Whether each row stands for as many equally likely rows as its mass.
+  bool are_counts = false;
 };
 
 /// The rows of a sample from the largest total down, as far as is needed, with ties marked.
@@ -40,6 +42,7 @@ class Ranking {
   bool has_even_masses() const { return equally_likely() && masses_.crowd_size == 0; }
   /// How many of the sample's rows a rank, or a range of ranks, stands for.
   double copies(std::size_t rank) const {
+    if (masses_.are_counts) return masses_.by_row[entries_[rank].row()];
     return rank == crowd_rank_ ? static_cast<double>(masses_.crowd_size) : 1;
   }
   std::size_t rows_in(std::size_t first, std::size_t last) const {

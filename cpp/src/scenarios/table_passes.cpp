@@ -41,6 +41,22 @@ void for_panels(const TableView& table, std::size_t first, std::size_t last, Vis
   }
 }
 
+/// Calls `use(cells, panel, column)` on each panel, with its cells in their own type.
+template <class Use>
+void for_typed_panels(const TableView& table, Use use) {
+  for_panels(table, 0, table.columns(), [&](const Panel& panel, std::size_t column) {
+    if (panel.is_float) {
+      use(static_cast<const float*>(panel.data), panel, column);
+    } else {
+      use(static_cast<const double*>(panel.data), panel, column);
+    }
+  });
+}
+
+constexpr std::ptrdiff_t offset_of(std::size_t index, std::ptrdiff_t stride) {
+  return static_cast<std::ptrdiff_t>(index) * stride;
+}
+
 [[noreturn]] void explain_bad_total(const TableView& table, std::size_t row) {
   const Matrix cells = gather_cells(table, {&row, 1}, 0, table.columns());
   for (std::size_t j = 0; j < cells.rows(); ++j) {
@@ -178,6 +194,40 @@ Matrix gather_cells(const TableView& table, std::span<const std::size_t> rows,
                }
              });
   return cells;
+}
+
+void read_block(const TableView& table, std::size_t first, std::size_t count, Columns out) {
+  for_typed_panels(table, [&](const auto* cells, const Panel& panel, std::size_t column) {
+    for (std::size_t j = 0; j < panel.columns; ++j) {
+      const auto* from =
+          cells + offset_of(first, panel.row_stride) + offset_of(j, panel.column_stride);
+      double* to = out[column + j];
+      for (std::size_t i = 0; i < count; ++i) to[i] = from[offset_of(i, panel.row_stride)];
+    }
+  });
+}
+
+void copy_rows(const TableView& table, std::span<const std::size_t> rows, double* const* targets) {
+  constexpr std::size_t kAhead = 8;
+  for_typed_panels(table, [&](const auto* cells, const Panel& panel, std::size_t column) {
+    const std::size_t fetched = std::min<std::size_t>(panel.columns, 32);
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+      const std::size_t next = std::min(k + kAhead, rows.size() - 1);
+      for (std::size_t j = 0; j < fetched; j += 8) {
+        __builtin_prefetch(cells + offset_of(rows[next], panel.row_stride) +
+                           offset_of(j, panel.column_stride));
+        __builtin_prefetch(targets[next] + column + j, 1);
+      }
+      const auto* from = cells + offset_of(rows[k], panel.row_stride);
+      double* to = targets[k] + column;
+      if (panel.column_stride == 1) {
+        std::copy_n(from, panel.columns, to);
+      } else {
+        for (std::size_t j = 0; j < panel.columns; ++j)
+          to[j] = from[offset_of(j, panel.column_stride)];
+      }
+    }
+  });
 }
 
 }  // namespace riskalloc::detail

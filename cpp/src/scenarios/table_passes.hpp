@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "core/lanes.hpp"
 #include "riskalloc/core/table_view.hpp"
 #include "scenarios/sample.hpp"
 
@@ -25,6 +26,12 @@ Matrix weighted_sums(const TableView& table, const RowWeights& weights, Runner& 
 
 Matrix gather_cells(const TableView& table, std::span<const std::size_t> rows,
                     std::size_t first_column, std::size_t count);
+
+/// Copies at most kLanes rows, from `first` on.
+void read_block(const TableView& table, std::size_t first, std::size_t count, Columns out);
+
+/// Copies row `rows[k]` to `targets[k]`, for each k.
+void copy_rows(const TableView& table, std::span<const std::size_t> rows, double* const* targets);
 
 /// The entries that the tasks of a scan kept, end to end. The parts are emptied.
 Buffer<Entry> joined_entries(std::vector<std::vector<Entry>>& parts);

@@ -119,17 +119,21 @@ double TableSample::threshold_among_listed(double depth) {
   return kept > kDeepest ? -kInfinity : threshold;
 }
 
+Buffer<Entry> TableSample::entries_above(double threshold) {
+  return sparse_portfolio_ ? sparse_portfolio_->scan_totals(total_scales(), threshold, runner())
+                           : scan_totals(portfolio_, total_scales(), threshold, runner());
+}
+
 Ranking TableSample::rank_above(double threshold) {
   if (sparse_portfolio_) return rank_sparse_above(*sparse_portfolio_, threshold);
   check_memory("ranking " + std::to_string(rows()) + " rows",
                threshold == -kInfinity ? 34 * static_cast<double>(rows()) : 0);
-  return {scan_totals(portfolio_, total_scales(), threshold, runner()), threshold, masses_,
-          runner()};
+  return {entries_above(threshold), threshold, masses_, runner()};
 }
 
 Ranking TableSample::rank_sparse_above(const SparsePasses& table, double threshold) {
   constexpr std::size_t kFewestMerged = 1 << 18;
-  Buffer<Entry> entries = table.scan_totals(total_scales(), threshold, runner());
+  Buffer<Entry> entries = entries_above(threshold);
   RowMasses masses = masses_;
   if (const std::size_t empty = threshold > 0 ? 0 : table.empty_rows(); empty > 0) {
     // Enough empty rows stay on either side of the crowd for the estimators that step from a level

@@ -24,8 +24,12 @@ class TableSample final : public Sample {
                 std::size_t count) override;
   StoredColumns stored_columns(std::span<const std::size_t> rows) override;
 
- private:
   double threshold_for(double depth) override;
+  /// The rows whose total could, within its rounding, reach `threshold`, in their own order. Those
+  /// of a sparse table that store no cell are left out.
+  Buffer<Entry> entries_above(double threshold);
+
+ private:
   Ranking rank_above(double threshold) override;
   /// Of the rows that the portfolio lists, which in a dense table are all.
   double threshold_among_listed(double depth);

@@ -45,6 +45,8 @@ class Value(Immutable):
     _arguments: dict[str, Any]
     _takes_function: ClassVar[bool] = False
     """Whether it is built on Python code, which neither a file nor a command line can give."""
+    _python_arguments: ClassVar[tuple[str, ...]] = ()
+    """Optional arguments that a command line cannot give, and that result files leave out."""
     _synonyms: ClassVar[tuple[str, ...]] = ()
     """Further names on the command line. A subclass does not inherit them."""
     _list_arguments: ClassVar[tuple[str, ...]] = ()

@@ -60,7 +60,9 @@ class Request:
             raise TypeError(
                 f"method must be an estimator such as methods.Kernel(), got {described(method)}"
             )
-        self.method = method = None if method is None else method._for_units(self.names)
+        self.method = method = (
+            None if method is None else method._for_source(self.names, self.model)
+        )
         self.rule = rule if rule in RULES else checks.choice("rule", rule, RULES)
         may_be_random = self.model is not None or (
             stderr is not False and checks.flag("stderr", stderr)
@@ -112,31 +114,41 @@ class Request:
         """Labels a result of the core, and passes its warnings on to the user's call."""
         for warning in fields["warnings"]:
             warnings.warn(warning, EstimateWarning, stacklevel=4)
-        method = self.method
-        if method is None or method.name != fields["method"]:
-            method = _default_method(fields["method"])
-        errors = fields.get("errors")
-        was_random = errors and (self.model is not None or "replicates" in fields["diagnostics"])
-        return Allocation._of(
-            total=fields["total"],
-            contributions=fields["contributions"],
-            marginal=fields["marginal"],
-            measure=measure,
-            method=method,
-            rule=self.rule,
-            kind=self.kind,
-            seed=self.seed if was_random else None,
-            n=fields["n"] or None,
-            notes=(
-                *self.notes,
-                *_level_notes(measure, self.kind),
-                *fields["notes"],
-                *fields["warnings"],
-            ),
-            _names=self.names,
-            _errors=errors and Errors(*errors),
-            _diagnostics=fields["diagnostics"],
+        was_random = self.model is not None or "replicates" in fields["diagnostics"]
+        seed = self.seed if was_random and "errors" in fields else None
+        return labelled(
+            fields, measure, self.names, self.kind, self.notes, self.method, self.rule, seed
         )
+
+
+def labelled(
+    fields: dict[str, Any],
+    measure: Measure,
+    names: Names,
+    kind: str,
+    notes: tuple[str, ...],
+    method: methods.Method | None = None,
+    rule: str = "linear",
+    seed: int | None = None,
+) -> Allocation:
+    if method is None or method.name != fields["method"]:
+        method = _default_method(fields["method"])
+    errors = fields.get("errors")
+    return Allocation._of(
+        total=fields["total"],
+        contributions=fields["contributions"],
+        marginal=fields["marginal"],
+        measure=measure,
+        method=method,
+        rule=rule,
+        kind=kind,
+        seed=seed,
+        n=fields["n"] or None,
+        notes=(*notes, *_level_notes(measure, kind), *fields["notes"], *fields["warnings"]),
+        _names=names,
+        _errors=errors and Errors(*errors),
+        _diagnostics=fields["diagnostics"],
+    )
 
 
 def _level_notes(measure: Measure, kind: str) -> tuple[str, ...]:

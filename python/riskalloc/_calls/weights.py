@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
+from .._base.messages import described
 from .._base.types import (
     Floats,
     PerUnit,
@@ -11,6 +14,8 @@ from .._base.types import (
     TableLike,
 )
 from .._inputs import checks
+from .._inputs.frames import to_strips
+from .._inputs.labels import check_order
 from .._inputs.scenarios import Scenarios
 from ..measures import Measure, _checked_measure
 from ..methods import Method
@@ -47,12 +52,31 @@ class IbpWeights(NamedTuple):
     weights: Floats
 
 
-def ibp_weights(model: Model, n: int, *, seed: Seed = None) -> IbpWeights:
+def ibp_weights(model: Model, n: int | TableLike | Scenarios, *, seed: Seed = None) -> IbpWeights:
     """The draws of `model.sample(n, seed=seed)`, and their weights pi_j = -d log q_j / dx.
 
     q_j is the density of unit j given the other units and, for an Archimedean copula, the frailty.
+
+    In place of `n`, a table holds your own draws, in the model's kind. No frailty comes with them,
+    so q_j is then given the other units alone, and the weights are minus the joint score.
     """
+    if not isinstance(model, Model):
+        raise TypeError(f"ibp_weights needs a model, not a table; got {described(model)}")
     request = Request(model, seed=seed)
-    if request.model is None:
-        raise TypeError("ibp_weights needs a model, not a table")
-    return IbpWeights(*request.run(request.model._native.ibp_weights, checks.whole("n", n)))
+    if n is None or np.isscalar(n) or getattr(n, "ndim", None) == 0:
+        return IbpWeights(*request.run(model._native.ibp_weights, checks.whole("n", n)))
+    if seed is not None:
+        raise ValueError("seed has no use when the draws are given")
+    draws = _own_draws(n, model)
+    return IbpWeights(draws, request.run(model._native.weights_at, [draws]))
+
+
+def _own_draws(given: TableLike | Scenarios, model: Model) -> Floats:
+    if isinstance(given, Scenarios):
+        if given.kind != model.kind:
+            raise ValueError(f"the table's kind is {given.kind!r}, but the model's {model.kind!r}")
+        strips, names = [given.values], given._names
+    else:
+        strips, names = to_strips(checks.computed(given))
+    check_order(names, model.names, "the model")
+    return np.asarray(strips[0] if len(strips) == 1 else np.hstack(strips), dtype=np.float64)

@@ -62,7 +62,7 @@ def method(text: str) -> Method:
 def template(kind: type[Value]) -> str:
     """How the help writes a class, as in range-var:LOW,HIGH or std-dev[:MULTIPLE]."""
     text = kind._command_name()
-    for position, (key, parameter) in enumerate(inspect.signature(kind).parameters.items()):
+    for position, (key, parameter) in enumerate(_parameters(kind).items()):
         word = "LEVEL" if key == "alpha" else key.upper()
         if key in kind._list_arguments:
             word = "/".join(2 * [word.removesuffix("S")])
@@ -81,6 +81,11 @@ def number(text: str) -> float:
     return float(Decimal(digits).scaleb(-2) if text.strip().endswith("%") else digits)
 
 
+def _parameters(kind: type[Value]) -> dict[str, inspect.Parameter]:
+    parameters = inspect.signature(kind).parameters
+    return {key: x for key, x in parameters.items() if key not in kind._python_arguments}
+
+
 def _built(flag: str, text: str, kinds: Choices[V]) -> V:
     name, _, rest = text.partition(":")
     known = kinds.named(name)
@@ -88,7 +93,7 @@ def _built(flag: str, text: str, kinds: Choices[V]) -> V:
         raise ValueError(
             f"{flag} {text!r} is unknown; write NAME:ARGUMENTS with one of {', '.join(kinds)}"
         )
-    parameters = inspect.signature(kinds[known]).parameters
+    parameters = _parameters(kinds[known])
     usage = f"{known} takes {', '.join(parameters) or 'no arguments'}"
     try:
         arguments: dict[str, Any] = {}

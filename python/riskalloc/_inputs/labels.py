@@ -147,6 +147,16 @@ def chosen_names(names: Iterable[object] | None, own: Names, units: int) -> tupl
     return labels
 
 
+def check_order(own: Names, names: tuple[str, ...], whose: str) -> None:
+    """Columns that are matched by position must not have a known name in another place."""
+    places = _positions(names)
+    if own and (moved := [label for k, label in enumerate(own) if places.get(label, k) != k]):
+        raise ValueError(
+            f"the table has {listed(moved)} in another place than {whose}; put its columns in "
+            f"the order {listed(names)}"
+        )
+
+
 def _in_order(name: str, vector: Any, labels: Names) -> tuple[Any, Names]:
     """A mapping or Series in the order of `labels`, for which its own stand in."""
     only_aligns = library_of(vector) == "xarray"

@@ -148,6 +148,7 @@ def _plain_arguments(value: Value) -> dict[str, Any] | None:
     return {
         name: np.asarray(item).tolist() if isinstance(item, np.ndarray | tuple) else item
         for name, item in value._arguments.items()
+        if name not in value._python_arguments
     }
 
 

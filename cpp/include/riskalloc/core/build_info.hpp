@@ -3,6 +3,8 @@
 #include <string>
 #include <vector>
 
+#include "riskalloc/core/standard.hpp"
+
 namespace riskalloc {
 
 struct BuildInfo {

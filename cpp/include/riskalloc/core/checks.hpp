@@ -6,6 +6,8 @@
 #include <string>
 #include <string_view>
 
+#include "riskalloc/core/standard.hpp"
+
 namespace riskalloc {
 
 /// A table cell that is NaN or infinite. All other bad input is a plain std::invalid_argument.

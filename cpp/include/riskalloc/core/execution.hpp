@@ -4,6 +4,8 @@
 #include <functional>
 #include <stdexcept>
 
+#include "riskalloc/core/standard.hpp"
+
 namespace riskalloc {
 
 /// Thrown when Execution::cancelled returns true.

@@ -2,6 +2,8 @@
 
 #include <cstdint>
 
+#include "riskalloc/core/standard.hpp"
+
 namespace riskalloc {
 
 /// Whether a source's positive numbers are losses or gains.

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "riskalloc/core/matrix.hpp"
+#include "riskalloc/models/joint_law.hpp"
 
 namespace riskalloc {
 namespace detail {
@@ -75,6 +76,8 @@ struct IBP {
   std::optional<std::vector<std::size_t>> index = {};
   bool localize = true;
   bool additive = true;
+  /// With a model, it serves a table of independent draws from that model.
+  std::optional<Model> model = {};
   friend detail::EstimatorPtr estimator_of(const IBP& settings);
 };
 

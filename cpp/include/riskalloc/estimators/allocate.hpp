@@ -31,6 +31,11 @@ struct IbpWeights {
 IbpWeights ibp_weights(const Model& model, std::size_t n, std::uint64_t seed = 0,
                        const Execution& execution = {});
 
+/// The weights of your own draws, given in the model's kind: minus the derivative of the log of
+/// their joint density. No frailty comes with them, so these are the means of the above given the
+/// values.
+Matrix ibp_weights(const Model& model, const TableView& draws, const Execution& execution = {});
+
 namespace measures {
 
 /// The n at which MinVaR(n) equals a distortion measure, for losses with this law.

@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <limits>
 
+#include "riskalloc/core/standard.hpp"
+
 namespace riskalloc::detail {
 
 struct LawTraits {

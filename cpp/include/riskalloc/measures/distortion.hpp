@@ -7,6 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "riskalloc/core/standard.hpp"
+
 namespace riskalloc {
 
 /// A function g of an exceedance probability that rises from g(0) = 0 to g(1) = 1. It is called

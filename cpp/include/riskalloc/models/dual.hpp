@@ -5,6 +5,8 @@
 #include <numbers>
 #include <type_traits>
 
+#include "riskalloc/core/standard.hpp"
+
 namespace riskalloc {
 
 /// A number with its derivative along one direction. Nested, it carries second derivatives. Call

@@ -1,44 +1,16 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
-#include <memory>
 #include <span>
-#include <utility>
 #include <vector>
 
 #include "riskalloc/copulas/copula.hpp"
 #include "riskalloc/core/options.hpp"
 #include "riskalloc/core/table_view.hpp"
 #include "riskalloc/marginals/marginal.hpp"
+#include "riskalloc/models/joint_law.hpp"
 
 namespace riskalloc {
-namespace detail {
-class ModelCore;
-}
-
-/// The joint law of the units: immutable, and cheap to copy.
-class Model {
- public:
-  Model(std::shared_ptr<const detail::ModelCore> core, Kind kind)
-      : core_(std::move(core)), kind_(kind) {}
-
-  std::size_t units() const;
-  Kind kind() const { return kind_; }
-
-  /// Fills `out` with draws in the model's own kind, one row of units() values after another. A
-  /// longer sample starts with the shorter one of the same seed.
-  void sample(std::span<double> out, std::uint64_t seed = 0, const Execution& execution = {}) const;
-  void sample(std::span<float> out, std::uint64_t seed = 0, const Execution& execution = {}) const;
-
- private:
-  friend const std::shared_ptr<const detail::ModelCore>& core_of(const Model& model) {
-    return model.core_;
-  }
-
-  std::shared_ptr<const detail::ModelCore> core_;
-  Kind kind_;
-};
 
 namespace models {
 

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <string>
 
+#include "core/scatter.hpp"
 #include "estimators/estimator.hpp"
+#include "estimators/ibp/given_draws.hpp"
 #include "estimators/ibp/pilot.hpp"
 #include "estimators/ibp/reader.hpp"
 #include "estimators/simulation/simulated_sample.hpp"
@@ -51,8 +53,31 @@ class IbpEstimator : public Estimator {
     }
   }
 
+  std::string objection_to_table(const MeasureCore& measure, const Sample& table) const final {
+    if (!settings_.model) return Estimator::objection_to_table(measure, table) + hint_for_tables();
+    if (!measure.is_var()) return unless_var(measure);
+    const Portfolio portfolio = portfolio_behind(table);
+    if (portfolio.kind != table.kind()) {
+      return table.kind() == Kind::loss ? "the table is read as losses, but the model's kind is pnl"
+                                        : "the table's kind is pnl, but the model gives losses";
+    }
+    const std::string objection = objection_to_given_draws(portfolio.model, table.units());
+    return objection.empty() ? field_for(portfolio).objection : objection;
+  }
+  std::string objection_to_bootstrap() const final {
+    return "repeated rows leave the total no density; its results carry errors of their own";
+  }
+  Estimate on_table(Sample& table, const MeasureCore& measure, Rule /*rule*/,
+                    bool /*with_errors*/) const final {
+    const Portfolio portfolio = portfolio_behind(table);
+    return integrate_table(table, portfolio, field_for(portfolio), measure.depth(), settings_);
+  }
+
   std::string objection_to_model(const MeasureCore& measure,
                                  const Portfolio& portfolio) const final {
+    if (settings_.model && core_of(*settings_.model).get() != &portfolio.model) {
+      return "it was given another model than the source; leave its model out";
+    }
     return measure.is_var() ? field_for(portfolio).objection : unless_var(measure);
   }
   Accuracy accuracy(const MeasureCore& /*measure*/) const override { return Accuracy::fair; }
@@ -71,6 +96,17 @@ class IbpEstimator : public Estimator {
   Task unpack(PackedJob& job) const final { return job.as<IbpJob>(); }
 
  private:
+  Portfolio portfolio_behind(const Sample& table) const {
+    const Model& model = settings_.model.value();  // NOLINT(bugprone-unchecked-optional-access)
+    return {*core_of(model),
+            {table.scales().begin(), table.scales().end()},
+            scattered(table.rows() + 1),
+            model.kind()};
+  }
+
+  virtual const char* hint_for_tables() const {
+    return "; if these are a model's draws, give IBP that model";
+  }
   virtual FieldChoice field_for(const Portfolio& portfolio) const {
     return choose_field(portfolio, &settings_);
   }
@@ -87,6 +123,7 @@ class MalliavinEstimator final : public IbpEstimator {
   Accuracy accuracy(const MeasureCore& /*measure*/) const override { return Accuracy::plain; }
 
  private:
+  const char* hint_for_tables() const override { return ""; }
   FieldChoice field_for(const Portfolio& portfolio) const override {
     FieldChoice choice = choose_field(portfolio, nullptr);
     choice.allows_boundary_terms = false;

@@ -104,6 +104,28 @@ std::unique_ptr<FieldWeights> coordinate_weights(const IbpJob& job, const Portfo
 std::unique_ptr<FieldWeights> elliptical_weights(const IbpJob& job, const Portfolio& portfolio);
 std::unique_ptr<FieldWeights> driver_weights(const IbpJob& job, const Portfolio& portfolio);
 
+/// Adds draws, with their state, to one section's sums.
+class SectionAdder {
+ public:
+  SectionAdder(const IbpJob& job, const Portfolio& portfolio, IbpSums& sums);
+
+  /// Most draws have no weight. Those that have wait until they fill a block, or for `flush`.
+  void add(std::size_t n, Columns draws);
+  void flush();
+
+ private:
+  const IbpJob& job_;
+  const Portfolio& portfolio_;
+  IbpSums& sums_;
+  std::unique_ptr<FieldWeights> weights_;
+  Block waiting_;
+  Lanes waiting_totals_{};
+  std::size_t held_ = 0;
+};
+
+/// A boundary term at the end of a bounded loss gives weight to draws with any total.
+bool has_bounded_loss(const Portfolio& portfolio);
+
 /// exp(-decay (total - node)) at or beyond the node, and 0 before it.
 void decayed_step(std::size_t n, const double* totals, double node, double decay, double* out);
 
