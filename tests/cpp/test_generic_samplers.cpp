@@ -6,13 +6,15 @@
 
 #include "generic_support.hpp"
 
+// NOLINTBEGIN(bugprone-random-generator-seed): runs must repeat.
+
 namespace {
 
 constexpr std::size_t kSamplerDraws = 10'000;
 
-template <class Real>
+template <class G>
 constexpr bool kHasEveryRefinement =
-    generic::HasWideFrailty<Real> && generic::HasLogPhi<Real> && generic::HasDensityAtZero<Real>;
+    generic::HasWideFrailty<G> && generic::HasLogPhi<G> && generic::HasDensityAtZero<G>;
 static_assert(kHasEveryRefinement<generic::Gumbel<float>> &&
               kHasEveryRefinement<generic::Clayton<>> &&
               kHasEveryRefinement<generic::Frank<long double>> &&
@@ -254,6 +256,14 @@ BOOST_AUTO_TEST_CASE_TEMPLATE(extreme_outputs_stay_inside, Real, RealTypes) {
   }
 }
 
+BOOST_AUTO_TEST_CASE_TEMPLATE(frank_keeps_its_digits_near_one, Real, RealTypes) {
+  for (int k = -190; k <= 60; ++k) {
+    const generic::Frank<Real> frank(static_cast<Real>(std::pow(10.0, k / 10.0)));
+    check_near(frank.psi(0), 1, 4 * kStep<Real>);
+    check_near(frank.psi_of_log(-1e7), 1, 4 * kStep<Real>);
+  }
+}
+
 BOOST_AUTO_TEST_CASE_TEMPLATE(any_engine_serves, Real, RealTypes) {
   check_engine<Real>(std::minstd_rand(3));
   check_engine<Real>(std::ranlux24(3));
@@ -296,11 +306,12 @@ BOOST_AUTO_TEST_CASE(bad_parameters_and_draws_that_do_not_fit_are_refused) {
       },
       "wide_frailty");
   struct Broken : AliMikhailHaq<double> {
-    double psi(double t) const {
-      return -t;
-    }  // NOLINT(bugprone-derived-method-shadowing-base-method)
+    // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method)
+    double psi(double t) const { return -t; }
   };
   check_refusal([&] { copula_draws(Broken{{0.5}}, engine); }, "psi must be between 0 and 1");
 }
 
 BOOST_AUTO_TEST_SUITE_END()
+
+// NOLINTEND(bugprone-random-generator-seed)

@@ -11,8 +11,6 @@
 #include "core/limits.hpp"
 #include "core/runner.hpp"
 
-namespace {
-
 /// A made-up root folder, with the /proc and /sys that a test gives it.
 class MadeUpSystem {
  public:
@@ -40,8 +38,6 @@ class MadeUpSystem {
   std::string root =
       std::filesystem::temp_directory_path() / ("riskalloc-limits-" + std::to_string(getpid()));
 };
-
-}  // namespace
 
 BOOST_FIXTURE_TEST_SUITE(limits, MadeUpSystem)
 

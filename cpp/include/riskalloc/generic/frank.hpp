@@ -23,20 +23,23 @@ class Frank {
 
   explicit Frank(Real theta)
       : frailty_(theta),
+        p_(-std::expm1(-theta)),
         shift_(-detail::log1m_exp(theta)),
         log_shift_(detail::log_minus_log1m_exp(theta)) {}
 
   Real theta() const { return frailty_.theta(); }
 
-  /// With 1 - exp(-theta) written as exp(-shift), psi(t) = -log(1 - exp(-t - shift)) / theta.
+  /// With p = 1 - exp(-theta) = exp(-shift), the logarithm's argument is 1 - exp(-t - shift). That
+  /// form keeps its digits where 1 - p exp(-t) would cancel.
   Real psi(Real t) const {
-    if (t + shift_ < std::numeric_limits<Real>::min()) return psi_of_log(std::log(t));
-    return -detail::log1m_exp(t + shift_) / theta();
+    const Real sum = t + shift_;
+    if (sum >= detail::kNoCancellation<Real>) return -detail::log1m(p_ * std::exp(-t)) / theta();
+    if (sum >= std::numeric_limits<Real>::min()) return -detail::log1m_exp(sum) / theta();
+    return -log_plus_shift(std::log(t)) / theta();
   }
   Real psi_of_log(Real log_t) const {
-    const Real log_sum =
-        std::max(log_t, log_shift_) + detail::log1p_exp(-std::abs(log_t - log_shift_));
-    return -detail::log1m_exp_of_log(log_sum) / theta();
+    const Real log_sum = log_plus_shift(log_t);
+    return log_sum < -detail::kFarLog<Real> ? -log_sum / theta() : psi(std::exp(log_t));
   }
 
   /// -log((1 - exp(-theta u)) / (1 - exp(-theta))), arranged to keep its digits near u = 1.
@@ -54,9 +57,7 @@ class Frank {
   Real phi_prime_log_slope(Real u) const { return theta() / std::expm1(-theta() * u); }
 
   /// The density vanishes like u^(V - 1).
-  Real density_at_zero(Wide<Real> frailty) const {
-    return frailty.value() == 1 ? -theta() / std::expm1(-theta()) : 0;
-  }
+  Real density_at_zero(Wide<Real> frailty) const { return frailty.value() == 1 ? theta() / p_ : 0; }
 
   template <std::uniform_random_bit_generator Engine>
   Real frailty(Engine& engine) const {
@@ -70,7 +71,13 @@ class Frank {
  private:
   static Real log_expm1(Real x) { return x + detail::log1m_exp(x); }
 
+  /// log(t + shift), as both can underflow.
+  Real log_plus_shift(Real log_t) const {
+    return std::max(log_t, log_shift_) + detail::log1p_exp(-std::abs(log_t - log_shift_));
+  }
+
   LogarithmicSeries<Real> frailty_;
+  Real p_;
   Real shift_;
   Real log_shift_;
 };

@@ -2,8 +2,10 @@
 
 #include "riskalloc/core/standard.hpp"
 //
+#include <algorithm>
 #include <cmath>
 #include <concepts>
+#include <numbers>
 #include <random>
 
 #include "riskalloc/generic/checks.hpp"
@@ -21,7 +23,7 @@ class Gamma {
 
   explicit Gamma(Real shape)
       : shape_(detail::checked_between("shape", shape, detail::kLeastParameter, 1e30)),
-        d_((shape < 1 ? shape + 1 : shape) - Real{1} / 3),
+        d_(std::max(shape, Real{1}) - Real{1} / 3),
         c_(1 / std::sqrt(9 * d_)) {}
 
   Real shape() const { return shape_; }
@@ -32,15 +34,30 @@ class Gamma {
     return detail::narrowed(wide(engine));
   }
 
-  /// Below shape 1, Gamma(shape) is Gamma(shape + 1) exp(-E / shape), with E a unit exponential.
   template <std::uniform_random_bit_generator Engine>
   Wide<Real> wide(Engine& engine) const {
-    const Real draw = cubed_normal(engine);
-    if (shape_ >= 1) return draw;
-    return detail::times_exp(draw, -detail::unit_exponential<Real>(engine) / shape_);
+    return shape_ < 1 ? power_or_exponential(engine) : cubed_normal(engine);
   }
 
  private:
+  /// Ahrens and Dieter's method, for a shape a below 1. The density x^(a - 1) exp(-x) lies under
+  /// its first factor up to x = 1 and under its second beyond, with areas in the ratio 1 to a / e.
+  template <std::uniform_random_bit_generator Engine>
+  Wide<Real> power_or_exponential(Engine& engine) const {
+    const Real far_area = shape_ / std::numbers::e_v<Real>;
+    while (true) {
+      const Real place = detail::open_uniform<Real>(engine);
+      const Real u = detail::open_uniform<Real>(engine);
+      if ((1 + far_area) * place <= 1) {
+        const Wide<Real> x = detail::times_power(Real{1}, (1 + far_area) * place, 1 / shape_);
+        if (u <= 1 - x.value() || u <= std::exp(-x.value())) return x;
+      } else {
+        const Real x = 1 + detail::unit_exponential<Real>(engine);
+        if (u <= std::pow(x, shape_ - 1)) return x;
+      }
+    }
+  }
+
   /// Marsaglia and Tsang's method: v = (1 + c Z)^3 for a normal Z, and d v is accepted if
   /// log U < Z^2 / 2 + d (1 - v + log v).
   template <std::uniform_random_bit_generator Engine>

@@ -25,9 +25,9 @@ class Joe {
 
   Real theta() const { return theta_; }
 
-  Real psi(Real t) const { return -std::expm1(detail::log1m_exp(t) * frailty_.alpha()); }
+  Real psi(Real t) const { return detail::one_minus_exp(-detail::log1m_exp(t) * frailty_.alpha()); }
   Real psi_of_log(Real log_t) const {
-    return -std::expm1(detail::log1m_exp_of_log(log_t) * frailty_.alpha());
+    return detail::one_minus_exp(-detail::log1m_exp_of_log(log_t) * frailty_.alpha());
   }
 
   /// -log(1 - (1 - u)^theta)

@@ -27,10 +27,28 @@ Real log1p_exp(Real x) {
   return x > kFarLog<Real> ? x : std::log1p(std::exp(x));
 }
 
+/// From here on, 1 - exp(-t) loses at most three bits. That is worth it: exp and log are much
+/// faster than expm1 and log1p.
+template <std::floating_point Real>
+inline constexpr Real kNoCancellation = 0.125;
+
+/// 1 - exp(-t), for t >= 0
+template <std::floating_point Real>
+Real one_minus_exp(Real t) {
+  return t < kNoCancellation<Real> ? -std::expm1(-t) : 1 - std::exp(-t);
+}
+
+/// log(1 - y), for y below 1. The last term undoes the rounding of 1 - y.
+template <std::floating_point Real>
+Real log1m(Real y) {
+  const Real rest = 1 - y;
+  return std::log(rest) + ((1 - rest) - y) / rest;
+}
+
 /// log(1 - exp(-t)), for t >= 0
 template <std::floating_point Real>
 Real log1m_exp(Real t) {
-  return t < std::numbers::ln2_v<Real> ? std::log(-std::expm1(-t)) : std::log1p(-std::exp(-t));
+  return t < kNoCancellation<Real> ? std::log(-std::expm1(-t)) : log1m(std::exp(-t));
 }
 
 /// log1m_exp(exp(log_t))

@@ -21,23 +21,29 @@ namespace detail {
 /// A uniform within half a step of 0 or 1 is rounded inward, as a quantile function is infinite at
 /// the end itself. In float that is one draw in thirty million.
 template <std::floating_point Real>
-Real rounded_inward(Real u) {
-  if (u > 0 && u < 1) return u;
+inline Real rounded_inward(Real u) {
+  if (u > 0 && u < 1) [[likely]]
+    return u;
   constexpr Real kEpsilon = std::numeric_limits<Real>::epsilon();
-  check(u >= 0 && u <= 1 + 4 * kEpsilon, "the generator's psi", "between 0 and 1", u);
+  // The rounding of psi itself may carry it a few steps past 1.
+  check(u == 0 || std::abs(u - 1) <= 16 * kEpsilon, "the generator's psi", "between 0 and 1", u);
   return u == 0 ? std::numeric_limits<Real>::min() : 1 - kEpsilon / 2;
 }
 
-/// E / V, for a generator that has no logarithms to turn to. Were the ratio infinite or 0, psi
-/// would give 0 or 1 in place of a uniform that can lie anywhere.
-template <std::floating_point Real>
-Real checked_ratio(Real e, Real frailty) {
-  const Real t = e / frailty;
-  if (t > 0 && t <= std::numeric_limits<Real>::max()) return t;
-  check(frailty >= 0, "the generator's frailty", "positive", frailty);
-  throw std::range_error("a frailty of " + text(frailty) +
-                         " is too extreme for this floating type; give the generator "
-                         "wide_frailty and psi_of_log");
+/// psi(E / V) where the ratio may not fit. Were it infinite or 0, psi would give 0 or 1 in place of
+/// a uniform that can lie anywhere.
+template <ArchimedeanGenerator G>
+RealOf<G> psi_at_extreme(const G& generator, RealOf<G> e, Wide<RealOf<G>> frailty) {
+  if constexpr (HasWideFrailty<G>) {
+    return generator.psi_of_log(std::log(e) - frailty.log());
+  } else {
+    const RealOf<G> v = frailty.value();
+    check(v >= 0, "the generator's frailty", "positive", v);
+    if (std::isnormal(e / v)) return generator.psi(e / v);
+    throw std::range_error("a frailty of " + text(v) +
+                           " is too extreme for this floating type; give the generator "
+                           "wide_frailty and psi_of_log");
+  }
 }
 
 }  // namespace detail
@@ -48,20 +54,16 @@ Wide<typename G::result_type> wide_marshall_olkin(const G& generator, Engine& en
                                                   std::span<typename G::result_type> uniforms) {
   using Real = typename G::result_type;
   const Wide<Real> frailty = detail::wide_frailty(generator, engine);
+  // A loop of their own lets the processor overlap the steps of several units.
+  for (Real& e : uniforms) e = detail::unit_exponential<Real>(engine);
   const Real v = frailty.value();
   // Within these bounds E / V fits for every E.
   constexpr Real kLeast = std::numeric_limits<Real>::min() * static_cast<Real>(0x1p40);
-  if (HasWideFrailty<G> && !(v > kLeast && v < 1 / kLeast)) {
-    const Real log_v = frailty.log();
-    for (Real& u : uniforms) {
-      const Real log_t = std::log(detail::unit_exponential<Real>(engine)) - log_v;
-      u = detail::rounded_inward(detail::psi_of_log(generator, log_t));
-    }
+  if (v > kLeast && v < 1 / kLeast) {
+    for (Real& e : uniforms) e = detail::rounded_inward<Real>(generator.psi(e / v));
   } else {
-    for (Real& u : uniforms) {
-      const Real t = detail::checked_ratio(detail::unit_exponential<Real>(engine), v);
-      u = detail::rounded_inward<Real>(generator.psi(t));
-    }
+    for (Real& e : uniforms)
+      e = detail::rounded_inward(detail::psi_at_extreme(generator, e, frailty));
   }
   return frailty;
 }

@@ -45,8 +45,7 @@ class PositiveStable {
                       std::min(share * (1 - rest), other_share + share * rest));
     };
     const Real whole = sine(1, 0);
-    return detail::times_exp(sine(a, 1 - a) / whole,
-                             (1 - a) / a * std::log(sine(1 - a, a) / (e * whole)));
+    return detail::times_power(sine(a, 1 - a) / whole, sine(1 - a, a) / (e * whole), (1 - a) / a);
   }
 
  private:

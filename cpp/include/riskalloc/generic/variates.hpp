@@ -6,6 +6,7 @@
 #include <concepts>
 #include <cstdint>
 #include <limits>
+#include <numbers>
 #include <random>
 #include <stdexcept>
 
@@ -18,7 +19,7 @@ namespace riskalloc::generic::detail {
 /// digits of a fraction, which ends in half a step. std::generate_canonical can give 0, in some
 /// libraries 1, and differs between them.
 template <std::floating_point Real, std::uniform_random_bit_generator Engine>
-Real open_uniform(Engine& engine) {
+inline Real open_uniform(Engine& engine) {
   constexpr int kDigits = std::numeric_limits<Real>::digits;
   constexpr std::uint64_t kSpan = Engine::max() - Engine::min();
   // A signed integer converts without a branch, which is worth the last of 64 bits.
@@ -48,30 +49,32 @@ Real unit_exponential(Engine& engine) {
   return -std::log(open_uniform<Real>(engine));
 }
 
-/// Marsaglia's polar method. The second normal is dropped, so that a sampler holds no state.
+/// Box and Muller's method. The second normal is not made, so that a sampler holds no state.
 template <std::floating_point Real, std::uniform_random_bit_generator Engine>
 Real standard_normal(Engine& engine) {
-  while (true) {
-    const Real x = 2 * open_uniform<Real>(engine) - 1;
-    const Real y = 2 * open_uniform<Real>(engine) - 1;
-    const Real square = x * x + y * y;
-    if (square < 1 && square > 0) return x * std::sqrt(-2 * std::log(square) / square);
-  }
+  const Real radius = std::sqrt(2 * unit_exponential<Real>(engine));
+  return radius * std::sin(std::numbers::pi_v<Real> * (open_uniform<Real>(engine) - Real{0.5}));
 }
 
-/// factor * exp(exponent), for a factor from 1e-24 to 1e24.
+/// factor * base^exponent, for a factor from 1e-24 to 1e24.
 template <std::floating_point Real>
-Wide<Real> times_exp(Real factor, Real exponent) {
-  if (std::abs(exponent) < 30) return factor * std::exp(exponent);
-  return Wide<Real>::from_log(std::log(factor) + exponent);
+inline Wide<Real> times_power(Real factor, Real base, Real exponent) {
+  const Real power = std::pow(base, exponent);
+  if (power > Real{0x1p-44} && power < Real{0x1p44}) return factor * power;
+  return Wide<Real>::from_log(std::log(factor) + exponent * std::log(base));
 }
 
 template <std::floating_point Real>
-Real narrowed(Wide<Real> draw) {
-  const Real value = draw.value();
-  if (value > 0 && std::isfinite(value)) return value;
+[[noreturn]] void refuse_to_narrow(Wide<Real> draw) {
   throw std::range_error("a draw of exp(" + text(draw.log()) +
                          ") does not fit in this floating type; ask for the wide draw");
+}
+
+template <std::floating_point Real>
+inline Real narrowed(Wide<Real> draw) {
+  const Real value = draw.value();
+  if (!(value > 0 && std::isfinite(value))) refuse_to_narrow(draw);
+  return value;
 }
 
 }  // namespace riskalloc::generic::detail
