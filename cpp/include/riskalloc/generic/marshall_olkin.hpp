@@ -22,7 +22,7 @@ namespace detail {
 /// the end itself. In float that is one draw in thirty million.
 template <std::floating_point Real>
 inline Real rounded_inward(Real u) {
-  if (u > 0 && u < 1) [[likely]]
+  if (u > Real{0} && u < Real{1}) [[likely]]
     return u;
   constexpr Real kEpsilon = std::numeric_limits<Real>::epsilon();
   // The rounding of psi itself may carry it a few steps past 1.
