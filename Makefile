@@ -35,7 +35,7 @@ test: build .venv/.test
 	ctest --test-dir $(BUILD) --output-on-failure --parallel 2
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
-CPP_SOURCES = $(shell find cpp tests/cpp examples -name '*.[ch]pp')
+CPP_SOURCES = $(shell find cpp tests/cpp tests/package examples bench -name '*.[ch]pp')
 
 lint: build .venv/.test .venv/.lint
 	ruff check .
@@ -50,8 +50,11 @@ format: .venv/.lint
 	ruff format .
 	clang-format -i $(CPP_SOURCES)
 
+BENCHMARKS = tables sparse_tables accumulator peers samplers templates estimators intervals files \
+	scaling
+
 bench: build .venv/.test .venv/.bench
-	cd bench && for name in tables sparse_tables peers samplers estimators intervals files scaling; do \
+	cd bench && for name in $(BENCHMARKS); do \
 		$(BIN)/python $$name.py || exit; done
 
 package-check: build

@@ -30,6 +30,8 @@ struct Entry {
     return {total, (row << 16) | (rounded_up << 1)};
   }
 
+  Entry with_row(std::size_t row) const { return {total, (row << 16) | (tag & 0xfffe)}; }
+
   std::size_t row() const { return tag >> 16; }
   double rounding() const { return std::bit_cast<double>((tag & 0xfffe) << 47); }
   bool ties_with_previous() const { return (tag & 1) != 0; }

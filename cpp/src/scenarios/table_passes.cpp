@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 #include <string>
 #include <vector>
 
@@ -11,8 +12,6 @@
 namespace riskalloc::detail {
 namespace {
 
-/// Rows per kernel call: their totals stay in cache, and each column of them spans whole pages.
-constexpr std::size_t kChunkRows = 2048;
 /// Columns between checks for cancellation.
 constexpr std::size_t kChunkColumns = 1 << 15;
 constexpr std::size_t kCellsPerTask = 1 << 19;
@@ -53,6 +52,17 @@ void for_typed_panels(const TableView& table, Use use) {
   });
 }
 
+/// A call of memmove would cost as much as a row of a few dozen cells.
+template <Cell T>
+void copy_short(const T* from, std::size_t count, double* to) {
+  std::size_t j = 0;
+  for (; j + 4 <= count; j += 4) {
+    const std::array<double, 4> cells = {from[j], from[j + 1], from[j + 2], from[j + 3]};
+    std::memcpy(to + j, cells.data(), sizeof cells);
+  }
+  for (; j < count; ++j) to[j] = from[j];
+}
+
 constexpr std::ptrdiff_t offset_of(std::size_t index, std::ptrdiff_t stride) {
   return static_cast<std::ptrdiff_t>(index) * stride;
 }
@@ -67,6 +77,25 @@ constexpr std::ptrdiff_t offset_of(std::size_t index, std::ptrdiff_t stride) {
 
 bool has_contiguous_rows(const TableView& table) {
   return panels_of(table).size() == 1 && panels_of(table).front().column_stride == 1;
+}
+
+Buffer<Entry> all_entries(const TableView& table, std::span<const double> scales, std::size_t step,
+                          Runner& runner) {
+  const double share = rounding_share(table.columns());
+  Buffer<Entry> entries(table.rows());
+  runner.run_ranges(
+      table.rows(), step, table.rows() * table.columns(), [&](std::size_t begin, std::size_t end) {
+        alignas(64) std::array<double, kChunkRows> totals;
+        alignas(64) std::array<double, kChunkRows> magnitudes;
+        for (std::size_t first = begin; first < end; first += kChunkRows) {
+          const std::size_t count = std::min(kChunkRows, end - first);
+          row_totals(table, scales, first, count, totals.data(), magnitudes.data(), runner);
+          Entry* out = &entries[first];
+          for (std::size_t i = 0; i < count; ++i)
+            out[i] = Entry::make(totals[i], share * magnitudes[i], first + i);
+        }
+      });
+  return entries;
 }
 
 }  // namespace
@@ -94,39 +123,51 @@ void row_totals(const TableView& table, std::span<const double> scales, std::siz
   }
 }
 
+std::size_t rows_per_task(const TableView& table, std::size_t cells) {
+  const std::size_t fewest =
+      has_contiguous_rows(table) ? 8 : std::min(kChunkRows, table.rows() / 32 * 8 + 8);
+  return std::max(fewest, cells / table.columns() / 8 * 8);
+}
+
+void pick_rows(const TableView& table, std::span<const double> scales, std::size_t begin,
+               std::size_t end, double threshold, Runner& runner,
+               const std::function<void(std::span<Entry>)>& use) {
+  const double share = rounding_share(table.columns());
+  alignas(64) std::array<double, kChunkRows> totals;
+  alignas(64) std::array<double, kChunkRows> magnitudes;
+  std::array<std::uint16_t, kChunkRows> picked;
+  std::array<Entry, kChunkRows> entries;
+  for (std::size_t first = begin; first < end; first += kChunkRows) {
+    const std::size_t count = std::min(kChunkRows, end - first);
+    row_totals(table, scales, first, count, totals.data(), magnitudes.data(), runner);
+    const std::size_t found = kernels().table.pick_rows(count, totals.data(), magnitudes.data(),
+                                                        2 * share, threshold, picked.data());
+    for (std::size_t k = 0; k < found; ++k) {
+      entries[k] = Entry::make(totals[picked[k]], share * magnitudes[picked[k]], first + picked[k]);
+    }
+    if (found > 0) use({entries.data(), found});
+  }
+}
+
 Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales, double threshold,
                           Runner& runner) {
   const std::size_t rows = table.rows();
-  const std::size_t fewest =
-      has_contiguous_rows(table) ? 8 : std::min(kChunkRows, rows / 32 * 8 + 8);
-  const std::size_t step = std::max(fewest, kCellsPerTask / table.columns() / 8 * 8);
-  const bool keep_all = threshold == -kInfinity;
-  const double share = rounding_share(table.columns());
-  Buffer<Entry> entries(keep_all ? rows : 0);
-  std::vector<std::vector<Entry>> kept(keep_all ? 0 : divide_up(rows, step));
-
+  const std::size_t step = rows_per_task(table, kCellsPerTask);
+  if (threshold == -kInfinity) return all_entries(table, scales, step, runner);
+  std::vector<std::vector<Entry>> kept(divide_up(rows, step));
   runner.run_ranges(rows, step, rows * table.columns(), [&](std::size_t begin, std::size_t end) {
-    alignas(64) std::array<double, kChunkRows> totals;
-    alignas(64) std::array<double, kChunkRows> magnitudes;
-    std::array<std::uint16_t, kChunkRows> picked;
-    for (std::size_t first = begin; first < end; first += kChunkRows) {
-      const std::size_t count = std::min(kChunkRows, end - first);
-      row_totals(table, scales, first, count, totals.data(), magnitudes.data(), runner);
-      const auto entry = [&](std::size_t i) {
-        return Entry::make(totals[i], share * magnitudes[i], first + i);
-      };
-      if (keep_all) {
-        Entry* out = &entries[first];
-        for (std::size_t i = 0; i < count; ++i) out[i] = entry(i);
-        continue;
-      }
-      const std::size_t found = kernels().table.pick_rows(count, totals.data(), magnitudes.data(),
-                                                          2 * share, threshold, picked.data());
-      for (std::size_t k = 0; k < found; ++k) kept[begin / step].push_back(entry(picked[k]));
-    }
+    std::vector<Entry>& own = kept[begin / step];
+    pick_rows(table, scales, begin, end, threshold, runner, [&](std::span<Entry> picked) {
+      own.insert(own.end(), picked.begin(), picked.end());
+    });
   });
+  return joined_entries(kept);
+}
 
-  return keep_all ? std::move(entries) : joined_entries(kept);
+void add_weighted_rows(const TableView& table, const Terms& terms, double* sums) {
+  for_panels(table, 0, table.columns(), [&](const Panel& panel, std::size_t column) {
+    kernels().table.add_weighted_rows(panel, terms, sums + column, table.columns());
+  });
 }
 
 Buffer<Entry> joined_entries(std::vector<std::vector<Entry>>& parts) {
@@ -210,18 +251,19 @@ void read_block(const TableView& table, std::size_t first, std::size_t count, Co
 void copy_rows(const TableView& table, std::span<const std::size_t> rows, double* const* targets) {
   constexpr std::size_t kAhead = 8;
   for_typed_panels(table, [&](const auto* cells, const Panel& panel, std::size_t column) {
-    const std::size_t fetched = std::min<std::size_t>(panel.columns, 32);
+    // Rows are far apart on both sides, so the processor would not fetch them by itself.
+    const std::size_t last = std::min<std::size_t>(panel.columns, 64) - 1;
     for (std::size_t k = 0; k < rows.size(); ++k) {
       const std::size_t next = std::min(k + kAhead, rows.size() - 1);
-      for (std::size_t j = 0; j < fetched; j += 8) {
+      for (std::size_t j = 0; j < last + 8; j += 8) {
         __builtin_prefetch(cells + offset_of(rows[next], panel.row_stride) +
-                           offset_of(j, panel.column_stride));
-        __builtin_prefetch(targets[next] + column + j, 1);
+                           offset_of(std::min(j, last), panel.column_stride));
+        __builtin_prefetch(targets[next] + column + std::min(j, last), 1);
       }
       const auto* from = cells + offset_of(rows[k], panel.row_stride);
       double* to = targets[k] + column;
       if (panel.column_stride == 1) {
-        std::copy_n(from, panel.columns, to);
+        copy_short(from, panel.columns, to);
       } else {
         for (std::size_t j = 0; j < panel.columns; ++j)
           to[j] = from[offset_of(j, panel.column_stride)];

@@ -4,6 +4,7 @@
 // join in a fixed order, so the thread count changes no bit.
 
 #include <cstddef>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -13,6 +14,12 @@
 
 namespace riskalloc::detail {
 
+/// Rows per kernel call: their totals stay in cache, and each column of them spans whole pages.
+inline constexpr std::size_t kChunkRows = 2048;
+
+/// About so many cells, in a shape that suits the table's layout.
+std::size_t rows_per_task(const TableView& table, std::size_t cells);
+
 /// Writes the totals of `count` rows from `first` on, and the sums of their terms' sizes. Throws
 /// for a cell that is not finite or a total that overflows.
 void row_totals(const TableView& table, std::span<const double> scales, std::size_t first,
@@ -21,6 +28,15 @@ void row_totals(const TableView& table, std::span<const double> scales, std::siz
 /// The rows whose total could, within its rounding, reach `threshold`, in their own order.
 Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales, double threshold,
                           Runner& runner);
+
+/// The same for some rows, on this thread. `use` gets them chunk by chunk, while the cells are in
+/// cache.
+void pick_rows(const TableView& table, std::span<const double> scales, std::size_t begin,
+               std::size_t end, double threshold, Runner& runner,
+               const std::function<void(std::span<Entry>)>& use);
+
+/// Adds to `sums`, which has a row for each output. The terms name their rows.
+void add_weighted_rows(const TableView& table, const Terms& terms, double* sums);
 
 Matrix weighted_sums(const TableView& table, const RowWeights& weights, Runner& runner);
 

@@ -14,7 +14,8 @@ namespace riskalloc {
 
 /// Takes a table of equally likely scenarios block by block, in any order, and gives what
 /// `allocate` gives for the whole table under the linear rule. It holds the tail alone, so the
-/// measure must weigh no other rows. Its functions may be called from several threads at once.
+/// measure must weigh no other rows. Its functions but assignment may be called from several
+/// threads at once.
 class Accumulator {
  public:
   struct Settings {

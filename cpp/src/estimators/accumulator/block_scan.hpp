@@ -1,48 +1,57 @@
 #pragma once
 
-#include <optional>
+#include <mutex>
 #include <span>
 #include <vector>
 
-#include "estimators/accumulator/tail_store.hpp"
+#include "estimators/accumulator/crowds.hpp"
+#include "estimators/accumulator/tail.hpp"
 #include "scenarios/table_sample.hpp"
 
 namespace riskalloc::detail {
 
-/// The rows of one block that may belong to the tail. Finding them reads and checks every cell, and
-/// needs no lock; only `add_to` touches the store.
+/// Finds the rows of one block that may belong to the tail. `run` reads and checks every cell, and
+/// holds the lock only to borrow slots. Nothing counts until `commit`, so a bad cell spoils
+/// nothing.
 class BlockScan {
  public:
-  /// What is known of the store when the scan starts. It may be out of date by the end.
-  struct Known {
-    double wanted;
-    double threshold;
-    std::optional<double> crowded_total;
-  };
+  /// Call it, and `commit`, with the lock held. `store` is null before the first block.
+  BlockScan(const TableView& block, const TailTerms& terms, double wanted, TailStore* store,
+            std::mutex& lock, Runner& runner);
+  BlockScan(const BlockScan&) = delete;
+  BlockScan& operator=(const BlockScan&) = delete;
+  /// Takes the lock to return the slots of a scan that was not committed.
+  ~BlockScan();
 
-  BlockScan(const TableView& block, const std::vector<double>& exposures, Kind kind,
-            const Known& known, Runner& runner);
-
-  void add_to(TailStore& store, Runner& runner);
+  void run();
+  void commit(TailStore& store, Runner& runner);
 
  private:
-  /// Rows with one total, added up.
-  struct Crowd {
-    Entry entry;
-    double count;
-    std::vector<double> sums;
+  /// What one task found.
+  struct Part {
+    CrowdSums crowds;
+    /// Copied already. The row of each is its slot.
+    std::vector<Entry> placed = {};
+    /// Those for which there was no slot.
+    std::vector<Entry> waiting = {};
   };
 
-  void scan_above(double threshold);
-  bool scan_own_tail(const Known& known);
-  void add_up_crowd(double total);
-  void write_rows(std::span<const Entry> entries, double* const* targets, Runner& runner);
+  bool scan_own_tail();
+  void scan_and_place(TailStore& store);
+  void place(std::span<const Entry> entries, TailStore& store, Part& part);
+  void write_rows(std::span<const std::size_t> rows, double* const* targets, Runner& runner);
 
   const TableView& block_;
   TableSample sample_;
-  Buffer<Entry> entries_;
-  Cut cut_;
-  std::vector<Crowd> crowds_;
+  double wanted_;
+  TailStore* store_;
+  std::mutex& lock_;
+  /// It may rise in the meantime, which only means that more rows are found than are needed.
+  double threshold_;
+  CrowdIndex crowds_;
+  std::vector<Part> parts_;
+  Records waiting_;
+  std::size_t empty_rows_ = 0;
 };
 
 }  // namespace riskalloc::detail

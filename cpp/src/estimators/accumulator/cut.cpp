@@ -4,7 +4,6 @@
 #include <cmath>
 #include <vector>
 
-#include "core/lanes.hpp"
 #include "core/scatter.hpp"
 
 namespace riskalloc::detail {
@@ -13,6 +12,13 @@ namespace {
 /// Later rows could bridge a gap of a few roundings with a chain of ties, but hardly this many.
 constexpr double kRoundingsOfMargin = 1024;
 
+std::vector<double> some_totals(std::span<const Entry> entries, std::size_t count) {
+  std::vector<double> totals(count);
+  for (std::size_t k = 0; k < count; ++k) totals[k] = entries[scattered(k) % entries.size()].total;
+  std::erase_if(totals, [](double total) { return !std::isfinite(total); });
+  return totals;
+}
+
 }  // namespace
 
 void Cut::raise_to(const Cut& other) {
@@ -20,21 +26,9 @@ void Cut::raise_to(const Cut& other) {
   reach = std::max(reach, other.reach);
 }
 
-void Cut::apply(Buffer<Entry>& entries) {
-  std::size_t kept = 0;
-  double highest = reach;
-  for (const Entry entry : entries) {
-    const bool stays = entry.total >= threshold;
-    highest = larger(highest, either(stays, highest, entry.total + entry.rounding()));
-    entries[kept] = entry;
-    kept += stays ? 1 : 0;
-  }
-  entries.resize(kept);
-  reach = highest;
-}
-
 std::optional<double> threshold_after(std::span<const Entry> falling,
-                                      std::span<const double> counts, double wanted) {
+                                      const std::function<double(const Entry&)>& count_of,
+                                      double wanted) {
   double rows = 0;
   double rounding = 0;
   double last_wanted = falling.empty() ? 0 : falling.front().total;
@@ -45,7 +39,7 @@ std::optional<double> threshold_after(std::span<const Entry> falling,
       last_wanted = own.total;
       rounding = 0;
     }
-    rows += counts.empty() ? 1 : counts[own.row()];
+    rows += count_of(own);
     rounding = std::max({rounding, own.rounding(), next.rounding()});
     const double middle = own.total / 2 + next.total / 2;
     const bool parts = own.total - own.rounding() > middle && middle > next.total + next.rounding();
@@ -55,13 +49,12 @@ std::optional<double> threshold_after(std::span<const Entry> falling,
   return {};
 }
 
-Band band_around(std::span<const Entry> entries, double wanted) {
+Band band_around(std::span<const Entry> entries, double count, double wanted) {
   constexpr std::size_t kFewest = 2048;
-  const double share = wanted / static_cast<double>(entries.size());
+  const double share = wanted / count;
   if (entries.size() < kFewest || share >= 1) return {};
-  std::vector<double> totals(std::clamp<std::size_t>(entries.size() / 32, 256, 1 << 14));
-  for (std::size_t k = 0; k < totals.size(); ++k)
-    totals[k] = entries[scattered(k) % entries.size()].total;
+  std::vector<double> totals =
+      some_totals(entries, std::clamp<std::size_t>(entries.size() / 64, 256, 1 << 13));
   const auto size = static_cast<double>(totals.size());
   const auto total_at = [&](double rank) {
     const auto place = totals.begin() + static_cast<std::ptrdiff_t>(rank);
@@ -75,23 +68,24 @@ Band band_around(std::span<const Entry> entries, double wanted) {
   return band;
 }
 
-BandEntries take_band(Buffer<Entry>& entries, Band band, Runner& runner) {
-  BandEntries found;
-  std::size_t left = 0;
-  std::size_t above = 0;
-  for (const Entry entry : entries) {
-    const bool is_above = entry.total > band.high;
-    above += is_above ? 1 : 0;
-    if (!is_above & (entry.total >= band.low)) {
-      found.falling.push_back(entry);
-    } else {
-      entries[left++] = entry;
-    }
+bool has_many_ties(std::span<const Entry> entries) {
+  std::vector<double> totals;
+  for (const Entry& entry : entries.first(std::min<std::size_t>(entries.size(), 1024))) {
+    if (std::isfinite(entry.total)) totals.push_back(entry.total);
   }
-  entries.resize(left);
-  found.above = static_cast<double>(above);
-  sort_falling(found.falling, runner);
-  return found;
+  std::ranges::sort(totals);
+  return 8 * std::ranges::unique(totals).size() > totals.size();
+}
+
+void places_up_to(std::span<const Entry> entries, double high, Buffer<std::size_t>& places) {
+  places.clear();
+  places.resize(entries.size() + 1);
+  std::size_t found = 0;
+  for (std::size_t place = 0; place < entries.size(); ++place) {
+    places[found] = place;
+    found += entries[place].total <= high ? 1 : 0;
+  }
+  places.resize(found);
 }
 
 }  // namespace riskalloc::detail

@@ -2,7 +2,9 @@
 
 // Where the rows that may end up in the tail can be parted from those that never will.
 
+#include <algorithm>
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <span>
 
@@ -17,29 +19,32 @@ struct Cut {
   double reach = -kInfinity;
 
   void raise_to(const Cut& other);
-  /// Drops the entries below the threshold, and notes their reach.
-  void apply(Buffer<Entry>& entries);
+  /// Whether the entry lies below the threshold. If so, its reach is noted.
+  bool drops(const Entry& entry) {
+    if (entry.total >= threshold) return false;
+    reach = std::max(reach, entry.total + entry.rounding());
+    return true;
+  }
 };
 
 /// A threshold that keeps `wanted` rows of these falling entries and all that tie with them, or
-/// nothing if they do not go far enough. An entry stands for `counts[row]` rows, or for 1 if there
-/// are no counts.
+/// nothing if they do not go far enough.
 std::optional<double> threshold_after(std::span<const Entry> falling,
-                                      std::span<const double> counts, double wanted);
+                                      const std::function<double(const Entry&)>& count_of,
+                                      double wanted);
 
 /// A narrow range of totals that very likely holds the `wanted`-th largest, judged from a few.
+/// Only the `count` entries whose totals are finite take part.
 struct Band {
   double low = -kInfinity;
   double high = kInfinity;
 };
-Band band_around(std::span<const Entry> entries, double wanted);
+Band band_around(std::span<const Entry> entries, double count, double wanted);
 
-/// Moves the entries within the band to a list of their own, in falling order. Returns it, and the
-/// number of entries above.
-struct BandEntries {
-  Buffer<Entry> falling;
-  double above = 0;
-};
-BandEntries take_band(Buffer<Entry>& entries, Band band, Runner& runner);
+/// Whether equal finite totals are common, judged from a few.
+bool has_many_ties(std::span<const Entry> entries);
+
+/// Lists the places of the entries whose total is at most `high`.
+void places_up_to(std::span<const Entry> entries, double high, Buffer<std::size_t>& places);
 
 }  // namespace riskalloc::detail

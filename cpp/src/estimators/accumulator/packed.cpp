@@ -39,13 +39,8 @@ std::size_t count_of(double number) {
 
 std::vector<double> pack_tail(const TailTerms& terms, std::size_t rows, const TailStore* store) {
   const std::size_t units = terms.exposures.size();
-  Buffer<Entry> records;
-  Cut cut;
-  if (store != nullptr) {
-    records.assign(store->records().begin(), store->records().end());
-    cut = store->cut();
-    cut.apply(records);
-  }
+  const Records held = store == nullptr ? Records() : store->records();
+  const Buffer<Entry>& records = held.entries;
   std::vector<double> numbers(kFields);
   numbers.reserve(kFields + units + records.size() * (PackedTail::kBeforeSums + units));
   numbers[kVersion] = kPackedVersion;
@@ -53,13 +48,13 @@ std::vector<double> pack_tail(const TailTerms& terms, std::size_t rows, const Ta
   numbers[kDepth] = terms.depth;
   numbers[kKind] = terms.kind == Kind::pnl ? 1 : 0;
   numbers[kRows] = static_cast<double>(rows);
-  numbers[kThreshold] = cut.threshold;
-  numbers[kReach] = cut.reach;
+  numbers[kThreshold] = held.cut.threshold;
+  numbers[kReach] = held.cut.reach;
   numbers[kUnits] = static_cast<double>(units);
   numbers[kRecords] = static_cast<double>(records.size());
   numbers.insert(numbers.end(), terms.exposures.begin(), terms.exposures.end());
   for (const Entry& record : records) {
-    numbers.insert(numbers.end(), {record.total, record.rounding(), store->counts()[record.row()]});
+    numbers.insert(numbers.end(), {record.total, record.rounding(), held.count_of(record)});
     numbers.insert(numbers.end(), store->sums(record.row()), store->sums(record.row()) + units);
   }
   return numbers;
@@ -74,8 +69,8 @@ PackedTail unpack_tail(std::span<const double> numbers) {
   const std::size_t units = count_of(numbers[kUnits]);
   const std::size_t records = count_of(numbers[kRecords]);
   const std::size_t width = PackedTail::kBeforeSums + units;
-  check_intact(static_cast<double>(numbers.size()) ==
-               kFields + numbers[kUnits] + numbers[kRecords] * static_cast<double>(width));
+  check_intact(static_cast<double>(numbers.size() - kFields) ==
+               numbers[kUnits] + numbers[kRecords] * static_cast<double>(width));
   check_intact(count_of(numbers[kKind]) <= 1 && numbers[kThreshold] < kInfinity &&
                numbers[kReach] < kInfinity);
   const std::span<const double> rest = numbers.subspan(kFields);
@@ -87,14 +82,14 @@ PackedTail unpack_tail(std::span<const double> numbers) {
                    numbers[kKind] == 1 ? Kind::pnl : Kind::loss,
                    {exposures.begin(), exposures.end()}},
                   count_of(numbers[kRows]),
-                  {numbers[kThreshold], numbers[kReach]}};
-  tail.records = rest.subspan(units);
+                  {{numbers[kThreshold], numbers[kReach]}}};
+  tail.body = rest.subspan(units);
   double held = 0;
   for (std::size_t place = 0; place < records; ++place) {
-    const double* record = &tail.records[place * width];
+    const double* record = &tail.body[place * width];
     check_intact(std::isfinite(record[0]) && record[1] >= 0 && count_of(record[2]) >= 1);
-    tail.entries.push_back(Entry::make(record[0], record[1], place));
-    held += tail.counts.emplace_back(record[2]);
+    tail.records.entries.push_back(Entry::make(record[0], record[1], place));
+    held += tail.records.counts.emplace_back(record[2]);
   }
   check_intact(held <= numbers[kRows] && (units > 0 || tail.rows == 0));
   return tail;

@@ -7,19 +7,9 @@
 #include <span>
 #include <vector>
 
-#include "estimators/accumulator/tail_store.hpp"
-#include "riskalloc/core/kind.hpp"
+#include "estimators/accumulator/tail.hpp"
 
 namespace riskalloc::detail {
-
-/// What two accumulators must agree on.
-struct TailTerms {
-  std::size_t scenarios;
-  double depth;
-  Kind kind;
-  /// Empty until the first block has shown the number of units.
-  std::vector<double> exposures;
-};
 
 /// A view of the numbers.
 struct PackedTail {
@@ -27,14 +17,12 @@ struct PackedTail {
 
   TailTerms terms;
   std::size_t rows = 0;
-  Cut cut;
-  /// The row of each is its place in `records`.
-  Buffer<Entry> entries;
-  std::vector<double> counts;
-  std::span<const double> records;
+  /// The row of an entry is its place in `body`.
+  Records records;
+  std::span<const double> body;
 
   const double* sums(std::size_t place) const {
-    return &records[place * (kBeforeSums + terms.exposures.size()) + kBeforeSums];
+    return &body[place * (kBeforeSums + terms.exposures.size()) + kBeforeSums];
   }
 };
 

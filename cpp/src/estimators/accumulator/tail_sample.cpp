@@ -8,16 +8,12 @@
 namespace riskalloc::detail {
 
 Ranking TailSample::rank_above(double /*threshold*/) {
-  Buffer<Entry> entries(store_.records().size());
-  std::ranges::copy(store_.records(), entries.begin());
-  Cut cut = store_.cut();
-  cut.apply(entries);
   const RowMasses masses{.rows = rows(),
-                         .numbered = store_.counts().size(),
-                         .by_row = store_.counts(),
+                         .numbered = store_.slots(),
+                         .by_row = held_.counts,
                          .sum = static_cast<double>(rows()),
-                         .are_counts = true};
-  return {std::move(entries), cut.reach, masses, runner()};
+                         .are_counts = !held_.counts.empty()};
+  return {held_.entries, held_.cut.reach, masses, runner()};
 }
 
 std::vector<Matrix> TailSample::combine(std::span<const RowWeights* const> sets) {
@@ -32,8 +28,8 @@ std::vector<Matrix> TailSample::combine(std::span<const RowWeights* const> sets)
       for (std::size_t k = begin; k < end; ++k) {
         if (set->weights[k] == 0) continue;
         const std::size_t slot = set->rows.empty() ? k : set->rows[k];
-        add_multiple(units(), set->weights[k] / store_.counts()[slot], store_.sums(slot),
-                     part.data());
+        const double count = held_.counts.empty() ? 1 : held_.counts[slot];
+        add_multiple(units(), set->weights[k] / count, store_.sums(slot), part.data());
       }
       std::ranges::copy(part, parts.row(begin / step).begin());
     });

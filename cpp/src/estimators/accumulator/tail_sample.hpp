@@ -10,7 +10,7 @@ class TailSample final : public Sample {
  public:
   TailSample(const TailStore& store, std::size_t rows, std::vector<double> scales, Kind kind,
              Runner& runner)
-      : Sample(rows, std::move(scales), kind, runner), store_(store) {}
+      : Sample(rows, std::move(scales), kind, runner), store_(store), held_(store.records()) {}
 
   std::vector<Matrix> combine(std::span<const RowWeights* const> sets) override;
   Matrix gather(std::span<const std::size_t> rows, std::size_t first_column,
@@ -21,6 +21,7 @@ class TailSample final : public Sample {
   Ranking rank_above(double threshold) override;
 
   const TailStore& store_;
+  Records held_;
 };
 
 }  // namespace riskalloc::detail

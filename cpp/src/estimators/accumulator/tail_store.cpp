@@ -1,6 +1,8 @@
 #include "estimators/accumulator/tail_store.hpp"
 
 #include <algorithm>
+#include <bit>
+#include <numeric>
 #include <string>
 
 #include "core/lanes.hpp"
@@ -8,122 +10,167 @@
 namespace riskalloc::detail {
 namespace {
 
+constexpr Entry kFreeSlot = {-kInfinity, 0};
+constexpr Entry kLentSlot = {kInfinity, 0};
+
 /// A quarter more than is kept: enough that pruning is rare, and little enough for a memory cap.
-std::size_t with_room(std::size_t records) { return records + records / 4 + 1024; }
+constexpr std::size_t with_room(std::size_t slots) { return slots + slots / 4 + 1024; }
 
 }  // namespace
 
 TailStore::TailStore(std::size_t units, double wanted)
     : units_(units),
       wanted_(wanted),
-      capacity_(with_room(0)),
       page_bits_(std::bit_width(
-          std::min(static_cast<std::size_t>(wanted), (std::size_t{1} << 19) / units))) {}
+          std::min(static_cast<std::size_t>(wanted), (std::size_t{1} << 21) / units))) {}
 
-std::size_t TailStore::new_slot() {
-  if (!free_slots_.empty()) {
-    const std::size_t slot = free_slots_.back();
-    free_slots_.pop_back();
-    return slot;
-  }
-  const std::size_t slot = counts_.size();
-  if (slot >> page_bits_ == pages_.size()) pages_.emplace_back(units_ << page_bits_);
-  counts_.push_back(0);
-  return slot;
-}
-
-void TailStore::insert(std::span<const Entry> entries, std::span<const double> counts,
-                       const Writer& write, Runner& runner) {
-  constexpr std::size_t kMostAtOnce = 1 << 16;
-  Buffer<Entry> batch;
-  Buffer<double*> targets;
+void TailStore::insert(const Records& records, const Writer& write, Runner& runner) {
+  constexpr std::size_t kMostAtOnce = 1 << 15;
+  cut_.raise_to(records.cut);
+  std::span<const Entry> entries = records.entries;
+  Buffer<std::size_t> rows(std::min(entries.size(), kMostAtOnce));
+  Buffer<double*> targets(rows.size());
   while (!entries.empty()) {
-    if (records_.size() >= capacity_) make_room(runner);
-    const std::size_t count = std::min({entries.size(), capacity_ - records_.size(), kMostAtOnce});
-    batch.resize(count);
-    std::ranges::copy(entries.first(count), batch.begin());
-    entries = entries.subspan(count);
-    cut_.apply(batch);
-    targets.resize(batch.size());
-    for (std::size_t k = 0; k < batch.size(); ++k) {
-      const std::size_t slot = new_slot();
-      counts_[slot] = counts.empty() ? 1 : counts[batch[k].row()];
-      targets[k] = place_of(slot);
-      records_.push_back(Entry::make(batch[k].total, batch[k].rounding(), slot));
+    if (room() == 0) make_room(runner);
+    const std::size_t count = std::min({entries.size(), room(), kMostAtOnce});
+    const std::size_t* free = &free_slots_[next_free_];
+    std::size_t taken = 0;
+    for (const Entry& entry : entries.first(count)) {
+      if (cut_.drops(entry)) continue;
+      const std::size_t slot = free[taken];
+      slots_[slot] = entry.with_row(static_cast<std::size_t>(records.count_of(entry)));
+      rows[taken] = entry.row();
+      targets[taken++] = place_of(slot);
     }
-    write(batch, targets.data());
+    next_free_ += taken;
+    write({rows.data(), taken}, targets.data());
+    entries = entries.subspan(count);
   }
 }
 
-void TailStore::insert_one(const Entry& entry, double count, std::span<const double> sums,
-                           Runner& runner) {
-  const Entry only = Entry::make(entry.total, entry.rounding(), 0);
-  insert(
-      {&only, 1}, {&count, 1},
-      [&](std::span<const Entry> kept, double* const* targets) {
-        if (!kept.empty()) std::ranges::copy(sums, targets[0]);
-      },
-      runner);
+std::size_t TailStore::lend(std::size_t count, std::size_t* slots, double** targets) {
+  count = std::min(count, room());
+  for (std::size_t k = 0; k < count; ++k) {
+    const std::size_t slot = slots[k] = free_slots_[next_free_ + k];
+    slots_[slot] = kLentSlot;
+    targets[k] = place_of(slot);
+  }
+  next_free_ += count;
+  lent_ += count;
+  return count;
 }
 
-// The capacity grows in steps, each only if joining ties saved little. So a table of few distinct
+void TailStore::keep_lent(std::span<const Entry> entries) {
+  for (const Entry& entry : entries) slots_[entry.row()] = entry.with_row(1);
+  lent_ -= entries.size();
+}
+
+void TailStore::free_lent(std::span<const Entry> entries) {
+  for (const Entry& entry : entries) slots_[entry.row()] = kFreeSlot;
+  lent_ -= entries.size();
+}
+
+void TailStore::expect(std::size_t rows, Runner& runner) {
+  if (room() < std::min(rows, slots() / 8)) {
+    make_room(runner);
+  } else if (!crowded_totals_.empty() && slots() <= with_room(0)) {
+    prune({}, runner);  // Crowds fill no slots, so the threshold would lag.
+  }
+}
+
+Records TailStore::records() const {
+  Records held{cut_, Buffer<Entry>(slots())};
+  std::size_t found = 0;
+  for (std::size_t slot = 0; slot < slots(); ++slot) {
+    const Entry& entry = slots_[slot];
+    if (entry.row() == 0 || held.cut.drops(entry)) continue;
+    held.entries[found++] = entry.with_row(slot);
+    if (entry.row() == 1) continue;
+    held.counts.resize(slots(), 1.0);
+    held.counts[slot] = static_cast<double>(entry.row());
+  }
+  held.entries.resize(found);
+  return held;
+}
+
+// The store grows in steps, each only if joining ties saved little. So a table of few distinct
 // totals needs little room, however long its tail.
 void TailStore::make_room(Runner& runner) {
-  const std::size_t before = records_.size();
   const auto wanted = static_cast<std::size_t>(wanted_);
-  if (!prune(band_around(records_, wanted_), runner) && before > wanted) prune({}, runner);
-  const std::size_t left = records_.size();
-  const std::size_t usual = std::min(with_room(wanted), 16 * left);
-  if (left > before / 2 || before > wanted)
-    capacity_ = std::max({capacity_, usual, left + left / 8 + 1});
-  check_memory("the tail of " + std::to_string(left) + " rows",
-               static_cast<double>(left) * static_cast<double>(8 * units_ + 32));
+  const bool is_long = slots() > wanted;
+  if (is_long || has_many_ties(slots_)) {
+    const bool is_cut = prune(band_around(slots_, static_cast<double>(held()), wanted_), runner);
+    if (!is_cut && held() > wanted) prune({}, runner);
+  }
+  if (room() > slots() / (is_long ? 8 : 2)) return;
+  const std::size_t usual = std::min(with_room(wanted), std::max(with_room(0), 16 * held()));
+  add_slots(std::max(usual, slots() + slots() / 16) - slots());
+}
+
+void TailStore::add_slots(std::size_t count) {
+  const std::size_t before = slots();
+  const std::size_t after = before + count;
+  check_memory("a tail of " + std::to_string(after) + " rows",
+               static_cast<double>(after) * static_cast<double>(8 * units_ + 24));
+  slots_.reserve(after);
+  slots_.resize(after, kFreeSlot);
+  while (pages_.size() << page_bits_ < after) pages_.emplace_back(units_ << page_bits_);
+  free_slots_.resize(free_slots_.size() + count);
+  std::iota(free_slots_.end() - static_cast<std::ptrdiff_t>(count), free_slots_.end(), before);
 }
 
 bool TailStore::prune(Band band, Runner& runner) {
-  auto [falling, above] = take_band(records_, band, runner);
+  Buffer<std::size_t>& lower = free_slots_;
+  places_up_to(slots_, std::min(band.high, std::numeric_limits<double>::max()), lower);
+  Buffer<Entry> falling;
+  for (const std::size_t slot : lower) {
+    const Entry& entry = slots_[slot];
+    if (entry.total >= band.low && entry.row() > 0) falling.push_back(entry.with_row(slot));
+  }
+  sort_falling(falling, runner);
   join_equal_totals(falling);
-  const std::optional<double> threshold = threshold_after(falling, counts_, wanted_ - above);
-  records_.insert(records_.end(), falling.begin(), falling.end());
+  const auto count_of = [&](const Entry& entry) {
+    return static_cast<double>(slots_[entry.row()].row());
+  };
+  const auto above = static_cast<double>(slots() - lent_ - lower.size());
+  const std::optional<double> threshold = threshold_after(falling, count_of, wanted_ - above);
   if (threshold) cut_.raise_to({*threshold, -kInfinity});
-  drop_below_cut();
+
+  std::size_t freed = 0;
+  for (const std::size_t slot : lower) {
+    if (slots_[slot].row() > 0 && !cut_.drops(slots_[slot])) continue;
+    slots_[slot] = kFreeSlot;
+    free_slots_[freed++] = slot;
+  }
+  free_slots_.resize(freed);
+  next_free_ = 0;
+  std::erase_if(crowded_totals_, [&](double total) { return total < cut_.threshold; });
+  std::ranges::sort(crowded_totals_);
+  crowded_totals_.erase(std::ranges::unique(crowded_totals_).begin(), crowded_totals_.end());
+  crowded_totals_.resize(
+      std::min(crowded_totals_.size(), std::clamp<std::size_t>((1 << 14) / units_, 1, 256)));
   return threshold.has_value();
 }
 
 void TailStore::join_equal_totals(Buffer<Entry>& falling) {
-  constexpr std::size_t kCrowd = 64;
   std::size_t kept = 0;
-  std::size_t longest = kCrowd;
+  const std::size_t crowd = 4 + falling.size() / 512;
   for (std::size_t first = 0, last = 0; first < falling.size(); first = last) {
     const double total = falling[first].total;
     const std::size_t slot = falling[first].row();
     double rounding = falling[first].rounding();
+    std::size_t count = slots_[slot].row();
     for (last = first + 1; last < falling.size() && falling[last].total == total; ++last) {
       const std::size_t other = falling[last].row();
       rounding = std::max(rounding, falling[last].rounding());
       add_multiple(units_, 1, sums(other), place_of(slot));
-      counts_[slot] += counts_[other];
-      free_slots_.push_back(other);
+      count += std::exchange(slots_[other], kFreeSlot).row();
     }
-    if (last - first > longest) {
-      longest = last - first;
-      crowded_total_ = total;
-    }
-    falling[kept++] = Entry::make(total, rounding, slot);
+    if (last - first > crowd) crowded_totals_.push_back(total);
+    slots_[slot] = Entry::make(total, rounding, count);
+    falling[kept++] = slots_[slot].with_row(slot);
   }
   falling.resize(kept);
-}
-
-void TailStore::drop_below_cut() {
-  std::size_t free = free_slots_.size();
-  free_slots_.resize(free + records_.size());
-  for (const Entry& record : records_) {
-    free_slots_[free] = record.row();
-    free += record.total < cut_.threshold ? 1 : 0;
-  }
-  free_slots_.resize(free);
-  cut_.apply(records_);
-  if (crowded_total_ && *crowded_total_ < cut_.threshold) crowded_total_.reset();
 }
 
 }  // namespace riskalloc::detail

@@ -1,9 +1,7 @@
 #pragma once
 
-#include <bit>
 #include <cstddef>
 #include <functional>
-#include <optional>
 #include <span>
 #include <vector>
 
@@ -11,58 +9,74 @@
 
 namespace riskalloc::detail {
 
-/// The largest rows so far, and some more. A record stands for one row, or for several with equal
-/// totals, of which the linear rule needs the number and the sum alone. So an atom takes no room.
-/// A record is an Entry whose row is its slot.
+/// Rows on their way into a store or out of it.
+struct Records {
+  Cut cut;
+  Buffer<Entry> entries;
+  /// How many rows with equal totals an entry stands for, by its row. Empty if all stand for one.
+  std::vector<double> counts = {};
+
+  double count_of(const Entry& entry) const { return counts.empty() ? 1 : counts[entry.row()]; }
+};
+
+/// The largest rows so far, and some more. A slot holds one row, or several with equal totals, of
+/// which the linear rule needs the number and the sum alone. So an atom takes no room.
 class TailStore {
  public:
-  /// Writes the sums of each of the entries to its target.
-  using Writer = std::function<void(std::span<const Entry> entries, double* const* targets)>;
+  /// Writes the sums of each of the rows to its target.
+  using Writer = std::function<void(std::span<const std::size_t> rows, double* const* targets)>;
 
   TailStore(std::size_t units, double wanted);
 
-  const Cut& cut() const { return cut_; }
-  void raise_cut(const Cut& cut) { cut_.raise_to(cut); }
+  double threshold() const { return cut_.threshold; }
+  /// Totals that many rows share, the lowest first.
+  const std::vector<double>& crowded_totals() const { return crowded_totals_; }
 
-  /// Some may lie below the cut.
-  std::span<const Entry> records() const { return records_; }
-  /// By slot.
-  std::span<const double> counts() const { return counts_; }
+  void insert(const Records& records, const Writer& write, Runner& runner);
+
+  /// Lends free slots, so that rows can be written to them without a lock. Returns how many it had.
+  std::size_t lend(std::size_t count, std::size_t* slots, double** targets);
+  /// The row of each entry is a lent slot, which now holds that row, or is to be free again.
+  void keep_lent(std::span<const Entry> entries);
+  void free_lent(std::span<const Entry> entries);
+  /// Makes room ahead, so that about so many slots can be lent.
+  void expect(std::size_t rows, Runner& runner);
+
+  /// Those above the cut. The row of an entry is its slot.
+  Records records() const;
+  std::size_t slots() const { return slots_.size(); }
   const double* sums(std::size_t slot) const {
     return &pages_[slot >> page_bits_][offset_of(slot)];
   }
-
-  /// The total that many rows share at the cut. Adding them up first spares them the slots.
-  std::optional<double> crowded_total() const { return crowded_total_; }
-
-  /// An entry stands for `counts[row]` rows, or for 1 if there are no counts.
-  void insert(std::span<const Entry> entries, std::span<const double> counts, const Writer& write,
-              Runner& runner);
-  void insert_one(const Entry& entry, double count, std::span<const double> sums, Runner& runner);
 
  private:
   std::size_t offset_of(std::size_t slot) const {
     return (slot & ((std::size_t{1} << page_bits_) - 1)) * units_;
   }
   double* place_of(std::size_t slot) { return &pages_[slot >> page_bits_][offset_of(slot)]; }
-  std::size_t new_slot();
+  std::size_t room() const { return free_slots_.size() - next_free_; }
+  std::size_t held() const { return slots() - room() - lent_; }
+
   void make_room(Runner& runner);
-  /// Returns whether it found a threshold within the band.
+  void add_slots(std::size_t count);
+  /// Frees the slots that a threshold within the band would drop. Returns false if there is no
+  /// such threshold.
   bool prune(Band band, Runner& runner);
   void join_equal_totals(Buffer<Entry>& falling);
-  void drop_below_cut();
 
   std::size_t units_;
   double wanted_;
-  std::size_t capacity_;
   /// Pages never move, so growing needs no second copy.
   std::size_t page_bits_;
   std::vector<Buffer<double>> pages_;
-  std::vector<double> counts_;
+  /// The row of each is its number of rows, and 0 if the slot is free or lent.
+  Buffer<Entry> slots_;
+  /// Rising, so that new rows are written in the order of memory.
   Buffer<std::size_t> free_slots_;
-  Buffer<Entry> records_;
+  std::size_t next_free_ = 0;
   Cut cut_;
-  std::optional<double> crowded_total_;
+  std::size_t lent_ = 0;
+  std::vector<double> crowded_totals_;
 };
 
 }  // namespace riskalloc::detail
