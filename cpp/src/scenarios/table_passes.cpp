@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstring>
 #include <string>
 #include <vector>
 
@@ -50,17 +49,6 @@ void for_typed_panels(const TableView& table, Use use) {
       use(static_cast<const double*>(panel.data), panel, column);
     }
   });
-}
-
-/// A call of memmove would cost as much as a row of a few dozen cells.
-template <Cell T>
-void copy_short(const T* from, std::size_t count, double* to) {
-  std::size_t j = 0;
-  for (; j + 4 <= count; j += 4) {
-    const std::array<double, 4> cells = {from[j], from[j + 1], from[j + 2], from[j + 3]};
-    std::memcpy(to + j, cells.data(), sizeof cells);
-  }
-  for (; j < count; ++j) to[j] = from[j];
 }
 
 constexpr std::ptrdiff_t offset_of(std::size_t index, std::ptrdiff_t stride) {
@@ -249,21 +237,23 @@ void read_block(const TableView& table, std::size_t first, std::size_t count, Co
 }
 
 void copy_rows(const TableView& table, std::span<const std::size_t> rows, double* const* targets) {
-  constexpr std::size_t kAhead = 8;
+  constexpr std::size_t kAhead = 16;
   for_typed_panels(table, [&](const auto* cells, const Panel& panel, std::size_t column) {
-    // Rows are far apart on both sides, so the processor would not fetch them by itself.
-    const std::size_t last = std::min<std::size_t>(panel.columns, 64) - 1;
+    const std::size_t width = panel.columns;
+    const std::size_t last = std::min<std::size_t>(width, 64) - 1;
+    // The targets are far apart, so the processor would not fetch them by itself.
+    const auto fetch = [&](std::size_t k) {
+      for (std::size_t j = 0; j < last; j += 8) __builtin_prefetch(targets[k] + column + j, 1);
+      __builtin_prefetch(targets[k] + column + last, 1);
+    };
+    for (std::size_t k = 0; k < std::min(kAhead, rows.size()); ++k) fetch(k);
     for (std::size_t k = 0; k < rows.size(); ++k) {
-      const std::size_t next = std::min(k + kAhead, rows.size() - 1);
-      for (std::size_t j = 0; j < last + 8; j += 8) {
-        __builtin_prefetch(cells + offset_of(rows[next], panel.row_stride) +
-                           offset_of(std::min(j, last), panel.column_stride));
-        __builtin_prefetch(targets[next] + column + std::min(j, last), 1);
-      }
+      if (k + kAhead < rows.size()) fetch(k + kAhead);
       const auto* from = cells + offset_of(rows[k], panel.row_stride);
       double* to = targets[k] + column;
       if (panel.column_stride == 1) {
-        copy_short(from, panel.columns, to);
+#pragma omp simd  // A call of memmove would cost as much as a short row.
+        for (std::size_t j = 0; j < width; ++j) to[j] = from[j];
       } else {
         for (std::size_t j = 0; j < panel.columns; ++j)
           to[j] = from[offset_of(j, panel.column_stride)];

@@ -61,10 +61,11 @@ Band band_around(std::span<const Entry> entries, double count, double wanted) {
     std::ranges::nth_element(totals, place, std::greater());
     return *place;
   };
-  const double width = 3 * std::sqrt(size * share * (1 - share)) + 2;
+  const double safe = share * size + 2.5 * std::sqrt(size * share * (1 - share)) + 1;
+  if (safe + 4 >= size) return {};
   Band band;
-  if (share * size >= width) band.high = total_at(share * size - width);
-  if (share * size + width < size) band.low = total_at(share * size + width);
+  band.high = total_at(safe);
+  band.low = total_at(safe + 3);
   return band;
 }
 

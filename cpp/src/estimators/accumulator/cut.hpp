@@ -33,8 +33,8 @@ std::optional<double> threshold_after(std::span<const Entry> falling,
                                       const std::function<double(const Entry&)>& count_of,
                                       double wanted);
 
-/// A narrow range of totals that very likely holds the `wanted`-th largest, judged from a few.
-/// Only the `count` entries whose totals are finite take part.
+/// A narrow range of totals that very likely lies just below the `wanted`-th largest, judged from a
+/// few. Only the `count` entries whose totals are finite take part.
 struct Band {
   double low = -kInfinity;
   double high = kInfinity;

@@ -97,14 +97,13 @@ Records TailStore::records() const {
 // totals needs little room, however long its tail.
 void TailStore::make_room(Runner& runner) {
   const auto wanted = static_cast<std::size_t>(wanted_);
-  const bool is_long = slots() > wanted;
-  if (is_long || has_many_ties(slots_)) {
-    const bool is_cut = prune(band_around(slots_, static_cast<double>(held()), wanted_), runner);
-    if (!is_cut && held() > wanted) prune({}, runner);
-  }
-  if (room() > slots() / (is_long ? 8 : 2)) return;
+  const bool is_long = slots() >= with_room(wanted);
+  const auto has_room = [&] { return room() > slots() / (is_long ? 8 : 2); };
+  if (is_long) prune(band_around(slots_, static_cast<double>(held()), wanted_), runner);
+  if (!has_room() && (is_long || has_many_ties(slots_))) prune({}, runner);
+  if (has_room()) return;
   const std::size_t usual = std::min(with_room(wanted), std::max(with_room(0), 16 * held()));
-  add_slots(std::max(usual, slots() + slots() / 16) - slots());
+  add_slots(std::max(usual, slots() + (is_long ? slots() / 16 : 1)) - slots());
 }
 
 void TailStore::add_slots(std::size_t count) {
@@ -119,7 +118,7 @@ void TailStore::add_slots(std::size_t count) {
   std::iota(free_slots_.end() - static_cast<std::ptrdiff_t>(count), free_slots_.end(), before);
 }
 
-bool TailStore::prune(Band band, Runner& runner) {
+void TailStore::prune(Band band, Runner& runner) {
   Buffer<std::size_t>& lower = free_slots_;
   places_up_to(slots_, std::min(band.high, std::numeric_limits<double>::max()), lower);
   Buffer<Entry> falling;
@@ -137,11 +136,13 @@ bool TailStore::prune(Band band, Runner& runner) {
   if (threshold) cut_.raise_to({*threshold, -kInfinity});
 
   std::size_t freed = 0;
+  Cut cut = cut_;
   for (const std::size_t slot : lower) {
-    if (slots_[slot].row() > 0 && !cut_.drops(slots_[slot])) continue;
+    if (slots_[slot].row() > 0 && !cut.drops(slots_[slot])) continue;
     slots_[slot] = kFreeSlot;
     free_slots_[freed++] = slot;
   }
+  cut_ = cut;
   free_slots_.resize(freed);
   next_free_ = 0;
   std::erase_if(crowded_totals_, [&](double total) { return total < cut_.threshold; });
@@ -149,7 +150,6 @@ bool TailStore::prune(Band band, Runner& runner) {
   crowded_totals_.erase(std::ranges::unique(crowded_totals_).begin(), crowded_totals_.end());
   crowded_totals_.resize(
       std::min(crowded_totals_.size(), std::clamp<std::size_t>((1 << 14) / units_, 1, 256)));
-  return threshold.has_value();
 }
 
 void TailStore::join_equal_totals(Buffer<Entry>& falling) {

@@ -59,9 +59,9 @@ class TailStore {
 
   void make_room(Runner& runner);
   void add_slots(std::size_t count);
-  /// Frees the slots that a threshold within the band would drop. Returns false if there is no
-  /// such threshold.
-  bool prune(Band band, Runner& runner);
+  /// Joins the ties within the band, looks for a threshold there, and frees the slots below the
+  /// cut.
+  void prune(Band band, Runner& runner);
   void join_equal_totals(Buffer<Entry>& falling);
 
   std::size_t units_;
