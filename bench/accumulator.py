@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
@@ -57,7 +58,8 @@ def under_cap(level: float) -> None:
     for seed in range(1000):
         tail.add(MODEL.sample(len(block), seed=seed, out=block))
     total = tail.result().total
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    peak = int(status["VmHWM"].split()[0]) * 1024 / 1e6
     seconds = time.perf_counter() - start
     row(ra.ES(level), f"{total:.4f}", f"{ra.risk(MODEL, ra.ES(level), seed=1):.4f}", peak, seconds)
 

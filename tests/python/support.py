@@ -56,7 +56,8 @@ def exact_allocation(losses, g, probabilities=None, rule="linear"):
     masses = [
         Fraction(int(p)) for p in (np.ones(len(losses)) if probabilities is None else probabilities)
     ]
-    masses = [mass / sum(masses) for mass in masses]
+    whole = sum(masses)
+    masses = [mass / whole for mass in masses]
     totals = losses.sum(axis=1)
     contributions = np.zeros(losses.shape[1])
     for j in range(losses.shape[1]):

@@ -66,13 +66,15 @@ void BlockScan::scan_and_place(TailStore& store) {
   const std::size_t cells = block_.rows() * block_.columns();
   const std::size_t step = rows_per_task(block_, std::max<std::size_t>(1 << 16, cells / 32));
   parts_ = std::vector<Part>(divide_up(block_.rows(), step), {{crowds_, sample_.scales()}});
-  sample_.runner().run_ranges(block_.rows(), step, cells, [&](std::size_t begin, std::size_t end) {
-    Part& part = parts_[begin / step];
-    pick_rows(block_, sample_.scales(), begin, end, threshold_, sample_.runner(),
-              [&](std::span<Entry> picked) {
-                place(part.crowds.take_members(block_, picked), store, part);
-              });
-  });
+  // A small block is likely still in cache, and read before a thread could start.
+  sample_.runner().run_ranges(
+      block_.rows(), step, cells / 3, [&](std::size_t begin, std::size_t end) {
+        Part& part = parts_[begin / step];
+        pick_rows(block_, sample_.scales(), begin, end, threshold_, sample_.runner(),
+                  [&](std::span<Entry> picked) {
+                    place(part.crowds.take_members(block_, picked), store, part);
+                  });
+      });
   for (const Part& part : parts_)
     waiting_.entries.insert(waiting_.entries.end(), part.waiting.begin(), part.waiting.end());
 }

@@ -78,15 +78,4 @@ bool has_many_ties(std::span<const Entry> entries) {
   return 8 * std::ranges::unique(totals).size() > totals.size();
 }
 
-void places_up_to(std::span<const Entry> entries, double high, Buffer<std::size_t>& places) {
-  places.clear();
-  places.resize(entries.size() + 1);
-  std::size_t found = 0;
-  for (std::size_t place = 0; place < entries.size(); ++place) {
-    places[found] = place;
-    found += entries[place].total <= high ? 1 : 0;
-  }
-  places.resize(found);
-}
-
 }  // namespace riskalloc::detail

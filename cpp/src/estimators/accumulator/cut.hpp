@@ -44,7 +44,4 @@ Band band_around(std::span<const Entry> entries, double count, double wanted);
 /// Whether equal finite totals are common, judged from a few.
 bool has_many_ties(std::span<const Entry> entries);
 
-/// Lists the places of the entries whose total is at most `high`.
-void places_up_to(std::span<const Entry> entries, double high, Buffer<std::size_t>& places);
-
 }  // namespace riskalloc::detail

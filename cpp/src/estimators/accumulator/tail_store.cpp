@@ -1,7 +1,9 @@
 #include "estimators/accumulator/tail_store.hpp"
 
 #include <algorithm>
+#include <array>
 #include <bit>
+#include <limits>
 #include <numeric>
 #include <string>
 
@@ -15,6 +17,41 @@ constexpr Entry kLentSlot = {kInfinity, 0};
 
 /// A quarter more than is kept: enough that pruning is rare, and little enough for a memory cap.
 constexpr std::size_t with_room(std::size_t slots) { return slots + slots / 4 + 1024; }
+
+constexpr std::size_t kSlotsPerTask = 1 << 14;
+
+/// Among some slots, those that are not above a band.
+struct LowerSlots {
+  Buffer<std::size_t> places;
+  /// The row of each is its slot.
+  Buffer<Entry> in_band;
+  Cut cut;
+};
+
+LowerSlots lower_slots(std::span<const Entry> slots, std::size_t begin, std::size_t end,
+                       Band band) {
+  std::array<std::uint16_t, kSlotsPerTask + 1> offsets;
+  std::size_t found = 0;
+  for (std::size_t slot = begin; slot < end; ++slot) {
+    offsets[found] = static_cast<std::uint16_t>(slot - begin);
+    found += slots[slot].total <= band.high ? 1 : 0;
+  }
+  LowerSlots lower{Buffer<std::size_t>(found)};
+  for (std::size_t k = 0; k < found; ++k) {
+    const std::size_t slot = lower.places[k] = begin + offsets[k];
+    if (slots[slot].total >= band.low && slots[slot].row() > 0)
+      lower.in_band.push_back(slots[slot].with_row(slot));
+  }
+  return lower;
+}
+
+/// Leaves the places of the slots that are now free.
+void free_below(Cut cut, std::span<Entry> slots, LowerSlots& lower) {
+  std::erase_if(lower.places,
+                [&](std::size_t slot) { return slots[slot].row() > 0 && !cut.drops(slots[slot]); });
+  for (const std::size_t slot : lower.places) slots[slot] = kFreeSlot;
+  lower.cut = cut;
+}
 
 }  // namespace
 
@@ -98,12 +135,12 @@ Records TailStore::records() const {
 void TailStore::make_room(Runner& runner) {
   const auto wanted = static_cast<std::size_t>(wanted_);
   const bool is_long = slots() >= with_room(wanted);
-  const auto has_room = [&] { return room() > slots() / (is_long ? 8 : 2); };
+  const auto is_full = [&] { return slots() - held() <= slots() / (is_long ? 8 : 2); };
   if (is_long) prune(band_around(slots_, static_cast<double>(held()), wanted_), runner);
-  if (!has_room() && (is_long || has_many_ties(slots_))) prune({}, runner);
-  if (has_room()) return;
+  if (is_full() && (is_long || has_many_ties(slots_))) prune({}, runner);
+  if (!is_full() && room() > slots() / 32) return;
   const std::size_t usual = std::min(with_room(wanted), std::max(with_room(0), 16 * held()));
-  add_slots(std::max(usual, slots() + (is_long ? slots() / 16 : 1)) - slots());
+  add_slots(std::max(usual, slots() + slots() / 16) - slots());
 }
 
 void TailStore::add_slots(std::size_t count) {
@@ -119,31 +156,32 @@ void TailStore::add_slots(std::size_t count) {
 }
 
 void TailStore::prune(Band band, Runner& runner) {
-  Buffer<std::size_t>& lower = free_slots_;
-  places_up_to(slots_, std::min(band.high, std::numeric_limits<double>::max()), lower);
+  std::vector<LowerSlots> parts(divide_up(slots(), kSlotsPerTask));
+  const double high = std::min(band.high, std::numeric_limits<double>::max());
+  runner.run_ranges(slots(), kSlotsPerTask, 2 * slots(), [&](std::size_t begin, std::size_t end) {
+    parts[begin / kSlotsPerTask] = lower_slots(slots_, begin, end, {band.low, high});
+  });
   Buffer<Entry> falling;
-  for (const std::size_t slot : lower) {
-    const Entry& entry = slots_[slot];
-    if (entry.total >= band.low && entry.row() > 0) falling.push_back(entry.with_row(slot));
+  std::size_t above = slots() - lent_;
+  for (const LowerSlots& part : parts) {
+    falling.insert(falling.end(), part.in_band.begin(), part.in_band.end());
+    above -= part.places.size();
   }
   sort_falling(falling, runner);
   join_equal_totals(falling);
   const auto count_of = [&](const Entry& entry) {
     return static_cast<double>(slots_[entry.row()].row());
   };
-  const auto above = static_cast<double>(slots() - lent_ - lower.size());
-  const std::optional<double> threshold = threshold_after(falling, count_of, wanted_ - above);
+  const std::optional<double> threshold =
+      threshold_after(falling, count_of, wanted_ - static_cast<double>(above));
   if (threshold) cut_.raise_to({*threshold, -kInfinity});
 
-  std::size_t freed = 0;
-  Cut cut = cut_;
-  for (const std::size_t slot : lower) {
-    if (slots_[slot].row() > 0 && !cut.drops(slots_[slot])) continue;
-    slots_[slot] = kFreeSlot;
-    free_slots_[freed++] = slot;
+  runner.run(parts.size(), slots(), [&](std::size_t k) { free_below(cut_, slots_, parts[k]); });
+  free_slots_.clear();
+  for (const LowerSlots& part : parts) {
+    cut_.raise_to(part.cut);
+    free_slots_.insert(free_slots_.end(), part.places.begin(), part.places.end());
   }
-  cut_ = cut;
-  free_slots_.resize(freed);
   next_free_ = 0;
   std::erase_if(crowded_totals_, [&](double total) { return total < cut_.threshold; });
   std::ranges::sort(crowded_totals_);
