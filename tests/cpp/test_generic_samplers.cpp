@@ -176,6 +176,13 @@ void check_engine(Engine engine) {
 
 BOOST_AUTO_TEST_SUITE(generic_samplers)
 
+BOOST_AUTO_TEST_CASE_TEMPLATE(the_sine_keeps_its_digits, Real, RealTypes) {
+  for (Real x = 0.5; x > 1e-20; x *= static_cast<Real>(0.93)) {
+    const long double expected = std::sin(std::numbers::pi_v<long double> * x);
+    check_near(generic::detail::sin_pi(-x), -expected, 3 * kStep<Real> * expected);
+  }
+}
+
 BOOST_AUTO_TEST_CASE_TEMPLATE(frailties_have_their_laplace_transforms, Real, RealTypes) {
   for (const Real alpha : {0.005F, 0.3F, 0.9F}) {
     BOOST_TEST_INFO_SCOPE("alpha or shape " << alpha);

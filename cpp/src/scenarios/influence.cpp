@@ -47,6 +47,67 @@ std::vector<double> node_levels(const Distortion& g, std::size_t rows) {
   return nodes;
 }
 
+/// Climbs the ranks, and integrates c dw as a coefficient on the value of c at each node.
+class DistortionSweep {
+ public:
+  DistortionSweep(const Ranking& ranking, const RankWeights& weights, std::vector<double> nodes,
+                  bool bends_at_nodes)
+      : ranking_(ranking),
+        weights_(weights),
+        nodes_(std::move(nodes)),
+        bends_at_nodes_(bends_at_nodes),
+        integral_(nodes_.size()) {}
+
+  double operator()(std::size_t rank, std::span<double> coefficients) {
+    if (rank + 1 == weights_.last() || !ranking_[rank + 1].ties_with_previous())
+      enter(group_ending_at(rank));
+    const double probability = ranking_.probability(rank);
+    for (std::size_t m = 0; m < nodes_.size(); ++m) coefficients[m] = -probability * integral_[m];
+    return weights_.at(rank);
+  }
+
+ private:
+  struct Step {
+    double density = 0;
+    double width = 0;
+    double total = 0;
+  };
+
+  Step group_ending_at(std::size_t rank) const {
+    Step group{weights_.at(rank) / ranking_.probability(rank), 0, ranking_[rank].total};
+    for (std::size_t i = ranking_.group_start(rank); i <= rank; ++i)
+      group.width += ranking_.probability(i);
+    return group;
+  }
+
+  void enter(const Step& group) {
+    // Of two neighbours, the wider group holds more of the change in w between their means.
+    const double total =
+        group.total + (below_.total - group.total) * below_.width / (below_.width + group.width);
+    spread_over_nodes(total, group.density - below_.density);
+    below_ = group;
+  }
+
+  void spread_over_nodes(double total, double change) {
+    const std::size_t next =
+        std::ranges::lower_bound(nodes_, total, std::greater()) - nodes_.begin();
+    const std::size_t lower = std::min(next, nodes_.size() - 1);
+    const std::size_t upper = next > 0 ? next - 1 : 0;
+    double share = lower == upper ? 0 : (total - nodes_[lower]) / (nodes_[upper] - nodes_[lower]);
+    if (bends_at_nodes_) share = std::round(share);
+    integral_[upper] += share * change;
+    integral_[lower] += (1 - share) * change;
+  }
+
+  const Ranking& ranking_;
+  const RankWeights& weights_;
+  /// Falling totals, between which c is linear.
+  std::vector<double> nodes_;
+  bool bends_at_nodes_;
+  std::vector<double> integral_;
+  Step below_;
+};
+
 }  // namespace
 
 void estimate_with_errors(Sample& sample, const Ranking& ranking, const RankWeights& weights,
@@ -102,7 +163,7 @@ Influence distortion_influence(Sample& sample, const Ranking& ranking, const Dis
                                const RankWeights& weights) {
   Influence influence;
   influence.last = weights.last();
-  std::vector<double> nodes;  // falling totals, between which c is linear
+  std::vector<double> nodes;
   for (const double level : node_levels(g, sample.rows())) {
     const std::size_t first = ranking.group_start(ranking.rank_at(level));
     const std::size_t last = ranking.group_end(first);
@@ -114,36 +175,7 @@ Influence distortion_influence(Sample& sample, const Ranking& ranking, const Dis
             : LocalFit::around(ranking, level, nodes.back(), sample.runner()).height);
   }
 
-  struct Below {
-    double density = 0;
-    double width = 0;
-    double total = 0;
-  };
-  const bool bends_at_nodes = !g.shortfall_terms().empty();
-  influence.at = [&ranking, &weights, nodes, bends_at_nodes, below = Below(),
-                  integral = std::vector<double>(nodes.size())](
-                     std::size_t k, std::span<double> coefficients) mutable {
-    if (k + 1 == weights.last() || !ranking[k + 1].ties_with_previous()) {
-      Below group{weights.at(k) / ranking.probability(k), 0, ranking[k].total};
-      for (std::size_t i = ranking.group_start(k); i <= k; ++i)
-        group.width += ranking.probability(i);
-      // Of two neighbours, the wider group holds more of the change in w between their means.
-      const double total =
-          group.total + (below.total - group.total) * below.width / (below.width + group.width);
-      const std::size_t next =
-          std::ranges::lower_bound(nodes, total, std::greater()) - nodes.begin();
-      const std::size_t lower = std::min(next, nodes.size() - 1);
-      const std::size_t upper = next > 0 ? next - 1 : 0;
-      double share = lower == upper ? 0 : (total - nodes[lower]) / (nodes[upper] - nodes[lower]);
-      if (bends_at_nodes) share = std::round(share);
-      integral[upper] += share * (group.density - below.density);
-      integral[lower] += (1 - share) * (group.density - below.density);
-      below = group;
-    }
-    const double probability = ranking.probability(k);
-    for (std::size_t m = 0; m < nodes.size(); ++m) coefficients[m] = -probability * integral[m];
-    return weights.at(k);
-  };
+  influence.at = DistortionSweep(ranking, weights, std::move(nodes), !g.shortfall_terms().empty());
   return influence;
 }
 

@@ -10,53 +10,72 @@ namespace {
 constexpr std::size_t kRanksPerTask = 1 << 14;
 constexpr std::size_t kGroupsPerBatch = 1024;
 
-/// Weighs the whole groups from `first` to `last`, and returns their part of the total.
-double weigh_groups(const Ranking& ranking, const Distortion& g, std::size_t first,
-                    std::size_t last, RankWeights& weights) {
+/// Consecutive groups of ties: their first ranks, the probabilities above them, and their own.
+struct GroupBatch {
+  std::size_t count;
   std::array<std::size_t, kGroupsPerBatch + 1> starts;
   std::array<double, kGroupsPerBatch + 1> edges;
   std::array<double, kGroupsPerBatch> widths;
-  std::array<double, kGroupsPerBatch> increments;
+};
+
+/// Fills the batch from `rank` on. `running` is the probability above, which it carries along.
+void measure_groups(const Ranking& ranking, std::size_t rank, std::size_t last, Sum& running,
+                    GroupBatch& batch) {
   const double mass = ranking.masses().sum;
+  std::size_t groups = 0;
+  batch.starts[0] = rank;
+  batch.edges[0] = std::min(1.0, running.value());
+  for (; groups < kGroupsPerBatch && rank < last; ++groups) {
+    const std::size_t end = ranking.group_end(rank);
+    if (ranking.has_even_masses()) {
+      batch.widths[groups] = static_cast<double>(static_cast<std::int64_t>(end - rank)) / mass;
+      batch.edges[groups + 1] = static_cast<double>(static_cast<std::int64_t>(end)) / mass;
+    } else {
+      Sum width;
+      for (std::size_t k = rank; k < end; ++k) width += ranking.mass(k);
+      batch.widths[groups] = width.value() / mass;
+      batch.edges[groups + 1] = std::min(1.0, (running += batch.widths[groups]).value());
+    }
+    batch.starts[groups + 1] = rank = end;
+  }
+  // The next task starts from this same number, so no jump of g can fall between them.
+  if (rank == last) batch.edges[groups] = ranking.above(last);
+  if (ranking.has_even_masses()) (running = Sum()) += batch.edges[groups];
+  batch.count = groups;
+}
+
+/// Shares each group's increment among its rows, and returns the groups' part of the total.
+double share_increments(const Ranking& ranking, const GroupBatch& batch, const double* increments,
+                        std::size_t last, RankWeights& weights) {
+  double total = 0;
+  for (std::size_t i = 0; i < batch.count; ++i) {
+    const std::size_t start = batch.starts[i];
+    const std::size_t end = batch.starts[i + 1];
+    total += increments[i] * ranking[start].total;
+    if (end == start + 1) {
+      __builtin_prefetch(&weights[std::min(start + 64, last - 1)], 0, 2);
+      weights[start] = increments[i];
+      continue;
+    }
+    const double density = batch.widths[i] > 0 ? increments[i] / batch.widths[i] : 0;
+    for (std::size_t k = start; k < end; ++k) weights[k] = density * ranking.probability(k);
+  }
+  return total;
+}
+
+/// Weighs the whole groups from `first` to `last`, and returns their part of the total.
+double weigh_groups(const Ranking& ranking, const Distortion& g, std::size_t first,
+                    std::size_t last, RankWeights& weights) {
+  GroupBatch batch;
+  std::array<double, kGroupsPerBatch> increments;
   Sum total;
   Sum running;
   running += ranking.above(first);
-  for (std::size_t rank = first; rank < last;) {
-    std::size_t groups = 0;
-    starts[0] = rank;
-    edges[0] = std::min(1.0, running.value());
-    for (; groups < kGroupsPerBatch && rank < last; ++groups) {
-      const std::size_t end = ranking.group_end(rank);
-      if (ranking.has_even_masses()) {
-        widths[groups] = static_cast<double>(static_cast<std::int64_t>(end - rank)) / mass;
-        edges[groups + 1] = static_cast<double>(static_cast<std::int64_t>(end)) / mass;
-      } else {
-        Sum width;
-        for (std::size_t k = rank; k < end; ++k) width += ranking.mass(k);
-        widths[groups] = width.value() / mass;
-        edges[groups + 1] = std::min(1.0, (running += widths[groups]).value());
-      }
-      starts[groups + 1] = rank = end;
-    }
-    // The next task starts from this same number, so no jump of g can fall between them.
-    if (rank == last) edges[groups] = ranking.above(last);
-    if (ranking.has_even_masses()) (running = Sum()) += edges[groups];
-    g.increments({edges.data(), groups + 1}, {widths.data(), groups}, {increments.data(), groups});
-
-    double batch_total = 0;
-    for (std::size_t i = 0; i < groups; ++i) {
-      batch_total += increments[i] * ranking[starts[i]].total;
-      if (starts[i + 1] == starts[i] + 1) {
-        __builtin_prefetch(&weights[std::min(starts[i] + 64, last - 1)], 0, 2);
-        weights[starts[i]] = increments[i];
-        continue;
-      }
-      const double density = widths[i] > 0 ? increments[i] / widths[i] : 0;
-      for (std::size_t k = starts[i]; k < starts[i + 1]; ++k) {
-        weights[k] = density * ranking.probability(k);
-      }
-    }
-    total += batch_total;
+  for (std::size_t rank = first; rank < last; rank = batch.starts[batch.count]) {
+    measure_groups(ranking, rank, last, running, batch);
+    g.increments({batch.edges.data(), batch.count + 1}, {batch.widths.data(), batch.count},
+                 {increments.data(), batch.count});
+    total += share_increments(ranking, batch, increments.data(), last, weights);
   }
   return total.value();
 }

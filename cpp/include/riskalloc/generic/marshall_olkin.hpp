@@ -60,7 +60,8 @@ Wide<typename G::result_type> wide_marshall_olkin(const G& generator, Engine& en
   // Within these bounds E / V fits for every E.
   constexpr Real kLeast = std::numeric_limits<Real>::min() * static_cast<Real>(0x1p40);
   if (v > kLeast && v < 1 / kLeast) {
-    for (Real& e : uniforms) e = detail::rounded_inward<Real>(generator.psi(e / v));
+    const Real scale = 1 / v;
+    for (Real& e : uniforms) e = detail::rounded_inward<Real>(generator.psi(e * scale));
   } else {
     for (Real& e : uniforms)
       e = detail::rounded_inward(detail::psi_at_extreme(generator, e, frailty));

@@ -5,10 +5,10 @@
 #include <algorithm>
 #include <cmath>
 #include <concepts>
-#include <numbers>
 #include <random>
 
 #include "riskalloc/generic/checks.hpp"
+#include "riskalloc/generic/sine.hpp"
 #include "riskalloc/generic/variates.hpp"
 #include "riskalloc/generic/wide.hpp"
 
@@ -41,8 +41,7 @@ class PositiveStable {
     const Real rest = detail::open_uniform<Real>(engine);
     const Real e = detail::unit_exponential<Real>(engine);
     const auto sine = [rest](Real share, Real other_share) {
-      return std::sin(std::numbers::pi_v<Real> *
-                      std::min(share * (1 - rest), other_share + share * rest));
+      return detail::sin_pi(std::min(share * (1 - rest), other_share + share * rest));
     };
     const Real whole = sine(1, 0);
     return detail::times_power(sine(a, 1 - a) / whole, sine(1 - a, a) / (e * whole), (1 - a) / a);

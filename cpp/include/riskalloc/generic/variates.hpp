@@ -6,11 +6,11 @@
 #include <concepts>
 #include <cstdint>
 #include <limits>
-#include <numbers>
 #include <random>
 #include <stdexcept>
 
 #include "riskalloc/generic/checks.hpp"
+#include "riskalloc/generic/sine.hpp"
 #include "riskalloc/generic/wide.hpp"
 
 namespace riskalloc::generic::detail {
@@ -45,15 +45,15 @@ inline Real open_uniform(Engine& engine) {
 
 /// Never 0 and never infinite.
 template <std::floating_point Real, std::uniform_random_bit_generator Engine>
-Real unit_exponential(Engine& engine) {
+inline Real unit_exponential(Engine& engine) {
   return -std::log(open_uniform<Real>(engine));
 }
 
 /// Box and Muller's method. The second normal is not made, so that a sampler holds no state.
 template <std::floating_point Real, std::uniform_random_bit_generator Engine>
-Real standard_normal(Engine& engine) {
+inline Real standard_normal(Engine& engine) {
   const Real radius = std::sqrt(2 * unit_exponential<Real>(engine));
-  return radius * std::sin(std::numbers::pi_v<Real> * (open_uniform<Real>(engine) - Real{0.5}));
+  return radius * sin_pi(open_uniform<Real>(engine) - Real{0.5});
 }
 
 /// factor * base^exponent, for a factor from 1e-24 to 1e24.

@@ -7,9 +7,14 @@
 #include <cmath>
 
 #include "estimators/conditional/job.hpp"
+#include "estimators/conditional/secant.hpp"
 
 namespace riskalloc::detail {
 namespace {
+
+using secant::Bracket;
+using secant::Crossing;
+using secant::Probe;
 
 /// The search stops when, in every draw, the last two totals miss their target by this part of the
 /// tail's own scale in the geometric mean. Interpolation leaves errors far below its square.
@@ -47,6 +52,8 @@ class FactorPass final : public ConditionalPass {
   }
 
  private:
+  Probe probe(std::size_t age, std::size_t draw) const { return {at_[age][draw], gap_[age][draw]}; }
+
   /// Evaluates some draws at new positions, keeping their two evaluations before.
   void visit(std::span<const std::uint16_t> draws, const double* positions) {
     const std::size_t count = draws.size();
@@ -92,29 +99,19 @@ class FactorPass final : public ConditionalPass {
     for (int step = 0; step < kMostSteps; ++step) {
       visit(open, next);
       Lanes unsettled;
-      each(n_, [&, at = at_[2].values, gap = gap_[2].values, at_before = at_[1].values,
-                gap_before = gap_[1].values, guess = job_.root.slope](std::size_t i) {
-        low[i] = either(gap[i] < 0, larger(low[i], at[i]), low[i]);
-        high[i] = either(gap[i] < 0, high[i], smaller(high[i], at[i]));
-        const double slope =
-            either(step == 0, guess, (gap[i] - gap_before[i]) / (at[i] - at_before[i]));
-        const double size = std::abs(gap[i]) / larger(slope, 1e-300);
-        const double move = smaller(size, 1 + 0.5 * std::abs(at[i]));
-        const double secant = at[i] + either(gap[i] < 0, move, -move);
-        const bool crawls = (step > 6) & (step % 2 == 1) & (high[i] - low[i] < kInfinity) &
-                            (std::abs(gap[i]) > close);
-        const double chosen =
-            either((secant < low[i]) | (secant > high[i]) | crawls, (low[i] + high[i]) / 2, secant);
-        const double apart = 1e-5 * (1 + std::abs(at[i]));
-        const bool crowded =
-            (std::abs(chosen - at[i]) < apart) | (std::abs(chosen - at_before[i]) < apart);
-        const double aside =
-            either(std::abs(at_before[i] - at[i] - 2 * apart) < apart, -2 * apart, 2 * apart);
-        next[i] = either(crowded, at[i] + aside, chosen);
-        const double allowed = close + 3 * apart * slope;
-        const double worse = larger(std::abs(gap_before[i]), std::abs(gap[i]));
-        unsettled[i] = either(
-            (worse < 15 * allowed) & (std::abs(gap_before[i] * gap[i]) < allowed * allowed), 0, 1);
+      const bool is_late = step > 6 && step % 2 == 1;
+      each(n_, [&, guess = job_.root.slope](std::size_t i) {
+        const Probe before = probe(1, i);
+        const Probe last = probe(2, i);
+        const Bracket bracket = Bracket{low[i], high[i]}.narrowed_by(last);
+        const double slope = either(step == 0, guess, slope_between(before, last));
+        const bool crawls = is_late & (std::abs(last.gap) > close);
+        const double apart = 1e-5 * (1 + std::abs(last.at));
+        low[i] = bracket.low;
+        high[i] = bracket.high;
+        next[i] =
+            kept_apart(kept_within(bracket, secant_step(last, slope), crawls), before, last, apart);
+        unsettled[i] = either(is_settled(before, last, close + 3 * apart * slope), 0, 1);
       });
       if (step >= 8) release_escaped(unsettled);
       if (step >= 2) std::erase_if(open, [&](std::size_t i) { return unsettled[i] == 0; });
@@ -134,26 +131,13 @@ class FactorPass final : public ConditionalPass {
     }
   }
 
-  /// The total is a parabola through the last three evaluations, and values are lines through two.
+  /// Values are lines through the last two evaluations.
   void add_plane(double offset, std::size_t plane, ConditionalSums& sums) {
-    each(n_, [&, a = at_[0].values, b = at_[1].values, c = at_[2].values, at_a = gap_[0].values,
-              at_b = gap_[1].values, at_c = gap_[2].values](std::size_t i) {
-      const double secant = (at_c[i] - at_b[i]) / (c[i] - b[i]);
-      const bool distinct = std::abs(c[i] - a[i]) > 0.01 * std::abs(c[i] - b[i]);
-      const double bend =
-          either(distinct, (secant - (at_b[i] - at_a[i]) / (b[i] - a[i])) / (c[i] - a[i]), 0);
-      const double move = (offset - at_c[i]) / secant;
-      const double change = bend * (2 * move + c[i] - b[i]);
-      share_[i] = move / (b[i] - c[i]);
-      slope_[i] = secant + either(std::abs(change) < 0.5 * secant, change, 0);
-      root_[i] = c[i] + move -
-                 either(std::abs(change) < 0.5 * secant,
-                        bend * move * (move + c[i] - b[i]) / slope_[i], 0);
-    });
-    each(n_, [&, last = at_[2].values](std::size_t i) {
-      root_[i] = either(escaped_[i] > 0, last[i], root_[i]);
-      share_[i] = either(escaped_[i] > 0, 0, share_[i]);
-      slope_[i] = either(escaped_[i] > 0, 1, slope_[i]);
+    each(n_, [&](std::size_t i) {
+      const Crossing crossing = crossing_of(probe(0, i), probe(1, i), probe(2, i), offset);
+      root_[i] = either(escaped_[i] > 0, at_[2][i], crossing.root);
+      share_[i] = either(escaped_[i] > 0, 0, crossing.share);
+      slope_[i] = either(escaped_[i] > 0, 1, crossing.slope);
     });
     if (!std::isfinite(sum_of(n_, root_)))
       throw Unserved("the total is too flat in the common factor");

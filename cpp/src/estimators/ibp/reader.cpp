@@ -54,34 +54,13 @@ class IbpReader {
                      std::log(tail * draws_));
       estimate.total = dot(mix, job_.nodes);
     }
-    const auto count = static_cast<double>(sections_.size());
-    const double inflation = std::sqrt(count / (count - 1));
     estimate.deviations = Matrix(sections_.size(), units_ + 1);
-    for (std::size_t r = 0; !var_is_given && r < sections_.size(); ++r) {
-      const double share = static_cast<double>(sizes_[r]) / draws_;
-      for (std::size_t node = 0; node < kNodes; ++node) {
-        estimate.deviations(r, units_) += inflation * mix[node] *
-                                          (sections_[r].count(node) - share * all_.count(node)) /
-                                          (draws_ * density_);
-      }
-    }
+    if (!var_is_given) set_deviations_of_var(mix, estimate.deviations);
     for (std::size_t j = 0; j < units_; ++j) {
-      const auto ratio = [&](std::size_t node) {
-        return all_.numerators(node)[j] / all_.denominators(node)[j];
-      };
-      estimate.per_unit.push_back(dot(mix, NodeWeights{ratio(0), ratio(1), ratio(2)}));
-      const double slope = (ratio(2) - ratio(0)) / width_;
-      for (std::size_t r = 0; r < sections_.size(); ++r) {
-        double& deviation = estimate.deviations(r, j) = slope * estimate.deviations(r, units_);
-        for (std::size_t node = 0; node < kNodes; ++node) {
-          deviation += inflation * mix[node] *
-                       (sections_[r].numerators(node)[j] -
-                        ratio(node) * sections_[r].denominators(node)[j]) /
-                       all_.denominators(node)[j];
-        }
-      }
+      estimate.per_unit.push_back(dot(mix, ratios_of(j)));
+      set_deviations_of_unit(j, mix, estimate.deviations);
     }
-    estimate.degrees_of_freedom = count - 1;
+    estimate.degrees_of_freedom = static_cast<double>(sections_.size()) - 1;
     estimate.n = job_.draws;
     diagnose(estimate);
     return estimate;
@@ -90,6 +69,44 @@ class IbpReader {
   double boundary_share() { return all_.boundary_size() / (draws_ * density_); }
 
  private:
+  NodeWeights ratios_of(std::size_t unit) {
+    NodeWeights ratios{};
+    for (std::size_t node = 0; node < kNodes; ++node)
+      ratios[node] = all_.numerators(node)[unit] / all_.denominators(node)[unit];
+    return ratios;
+  }
+
+  /// The sections are centred on their own mean, which takes one degree of freedom.
+  double inflation() const {
+    const auto count = static_cast<double>(sections_.size());
+    return std::sqrt(count / (count - 1));
+  }
+
+  /// A section moves VaR by its excess of draws in the tail, over the density.
+  void set_deviations_of_var(const NodeWeights& mix, Matrix& deviations) {
+    for (std::size_t r = 0; r < sections_.size(); ++r) {
+      const double share = static_cast<double>(sizes_[r]) / draws_;
+      for (std::size_t node = 0; node < kNodes; ++node) {
+        const double excess = sections_[r].count(node) - share * all_.count(node);
+        deviations(r, units_) += inflation() * mix[node] * excess / (draws_ * density_);
+      }
+    }
+  }
+
+  /// A section moves a ratio by its residual, and by moving VaR along the ratio's slope.
+  void set_deviations_of_unit(std::size_t unit, const NodeWeights& mix, Matrix& deviations) {
+    const NodeWeights ratios = ratios_of(unit);
+    const double slope = (ratios[2] - ratios[0]) / width_;
+    for (std::size_t r = 0; r < sections_.size(); ++r) {
+      deviations(r, unit) = slope * deviations(r, units_);
+      for (std::size_t node = 0; node < kNodes; ++node) {
+        const double residual = sections_[r].numerators(node)[unit] -
+                                ratios[node] * sections_[r].denominators(node)[unit];
+        deviations(r, unit) += inflation() * mix[node] * residual / all_.denominators(node)[unit];
+      }
+    }
+  }
+
   /// The mean weight is the density of the total at VaR, which the counts measure independently.
   void diagnose(Estimate& estimate) {
     const auto count = static_cast<double>(sections_.size());

@@ -25,6 +25,16 @@ struct Step {
   }
 };
 
+/// For each chain, the draws nearest the plane from below and from above, and their distances.
+struct Neighbours {
+  std::array<Block, 2> values;
+  std::array<std::vector<double>, 2> gaps;
+
+  bool lack_a_side() const {
+    return std::ranges::max(gaps[0]) == kInfinity || std::ranges::max(gaps[1]) == kInfinity;
+  }
+};
+
 class Chains {
  public:
   Chains(const ChainsJob& job, const Portfolio& portfolio, std::size_t task)
@@ -59,14 +69,10 @@ class Chains {
     const Proposal no_shift{std::vector<double>(portfolio_.model.drivers())};
     ShiftedDrivers drivers(portfolio_.seed, kChainStartStream + static_cast<std::uint32_t>(task),
                            no_shift);
-    std::array<Block, 2> nearest = {Block(d_), Block(d_)};
-    std::array<std::vector<double>, 2> gaps = {std::vector(n_, kInfinity),
-                                               std::vector(n_, kInfinity)};
+    Neighbours nearest{{Block(d_), Block(d_)},
+                       {std::vector(n_, kInfinity), std::vector(n_, kInfinity)}};
     const double wanted = std::min(6 / job.tail, 1e5) * static_cast<double>(n_);
-    const auto incomplete = [&] {
-      return std::ranges::max(gaps[0]) == kInfinity || std::ranges::max(gaps[1]) == kInfinity;
-    };
-    for (std::size_t first = 0; static_cast<double>(first) < wanted || incomplete();
+    for (std::size_t first = 0; static_cast<double>(first) < wanted || nearest.lack_a_side();
          first += kLanes) {
       if (static_cast<double>(first) > 200 * wanted) {
         fail("no draws fall on both sides of the total " + text(job.total) +
@@ -74,32 +80,10 @@ class Chains {
       }
       drivers.seek(first, kLanes);
       portfolio_.model.draw(drivers, trial_draws_);
-      Lanes totals;
-      draw_totals(kLanes, portfolio_.scales, trial_draws_, totals);
-      for (std::size_t i = 0, chain = first % n_; i < kLanes;
-           ++i, chain = chain + 1 == n_ ? 0 : chain + 1) {
-        const std::size_t side = totals[i] >= job.total ? 1 : 0;
-        const double gap = std::abs(totals[i] - job.total);
-        if (gap >= gaps.at(side)[chain]) continue;
-        for (std::size_t k = 0; gap < gaps.at(1 - side)[chain] && k < factors_.scores.width();
-             ++k) {
-          factors_.scores[k][chain] = drivers.scores[k][i];
-        }
-        gaps.at(side)[chain] = gap;
-        for (std::size_t j = 0; j < d_; ++j) nearest.at(side)[j][chain] = trial_draws_[j][i];
-      }
+      keep_nearer_draws(job.total, first % n_, drivers, nearest);
       runner.checkpoint();
     }
-    density_.draw_state(factors_, draws_);
-    for (std::size_t j = 0; j < d_; ++j) {
-      for (std::size_t c = 0; c < n_; ++c) {
-        const double share = gaps[0][c] / (gaps[0][c] + gaps[1][c]);
-        draws_[j][c] = (1 - share) * nearest[0][j][c] + share * nearest[1][j][c];
-      }
-      own_term(j, draws_[j], draws_, terms_[j], latent_[j]);
-    }
-    density_.coupling(n_, latent_, draws_, coupling_);
-    each(n_, [&](std::size_t i) { coupling_[i] = larger(coupling_[i], -1e300); });
+    start_between(nearest);
   }
 
   void sweep(std::size_t number, bool adapting) {
@@ -120,6 +104,37 @@ class Chains {
 
  private:
   const Law& guide(std::size_t unit) const { return *laws_of(guides_[unit]).fast; }
+
+  /// Deals the trial draws out to the chains in turn. A chain takes the factors of its nearest.
+  void keep_nearer_draws(double total, std::size_t chain, const GivenDrivers& drivers,
+                         Neighbours& nearest) {
+    Lanes totals;
+    draw_totals(kLanes, portfolio_.scales, trial_draws_, totals);
+    for (std::size_t i = 0; i < kLanes; ++i, chain = chain + 1 == n_ ? 0 : chain + 1) {
+      const std::size_t side = totals[i] >= total ? 1 : 0;
+      const double gap = std::abs(totals[i] - total);
+      if (gap >= nearest.gaps.at(side)[chain]) continue;
+      nearest.gaps.at(side)[chain] = gap;
+      for (std::size_t j = 0; j < d_; ++j) nearest.values.at(side)[j][chain] = trial_draws_[j][i];
+      if (gap >= nearest.gaps.at(1 - side)[chain]) continue;
+      for (std::size_t k = 0; k < factors_.scores.width(); ++k)
+        factors_.scores[k][chain] = drivers.scores[k][i];
+    }
+  }
+
+  void start_between(const Neighbours& nearest) {
+    const auto& [values, gaps] = nearest;
+    density_.draw_state(factors_, draws_);
+    for (std::size_t j = 0; j < d_; ++j) {
+      for (std::size_t c = 0; c < n_; ++c) {
+        const double share = gaps[0][c] / (gaps[0][c] + gaps[1][c]);
+        draws_[j][c] = (1 - share) * values[0][j][c] + share * values[1][j][c];
+      }
+      own_term(j, draws_[j], draws_, terms_[j], latent_[j]);
+    }
+    density_.coupling(n_, latent_, draws_, coupling_);
+    each(n_, [&](std::size_t i) { coupling_[i] = larger(coupling_[i], -1e300); });
+  }
 
   void next_random() { random_.seek(16 * divide_up(n_, 16) * calls_++, n_); }
 
