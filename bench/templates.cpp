@@ -15,8 +15,6 @@
 
 #include "riskalloc/generic.hpp"
 
-// NOLINTBEGIN(bugprone-random-generator-seed): runs must repeat.
-
 namespace {
 
 namespace generic = riskalloc::generic;
@@ -155,5 +153,3 @@ int main(int count, char** arguments) try {
   std::fprintf(stderr, "%s\n", error.what());
   return 1;
 }
-
-// NOLINTEND(bugprone-random-generator-seed)

@@ -17,8 +17,10 @@ GROUPS = {
     "models": [f"cpp/src/{name}" for name in ("random", "marginals", "copulas", "models")],
     "estimators": ["cpp/src/estimators"],
     "kernels": ["cpp/src/kernels"],
-    "tests": ["tests/cpp", "examples/engine"],
+    "tests": ["tests/cpp"],
 }
+# Each of these has a main function, or is a host's own code.
+PROGRAMS = ["examples/engine", "tests/package", "bench"]
 
 
 def flags_for(build: Path, group: str) -> list[str]:
@@ -33,8 +35,11 @@ def flags_for(build: Path, group: str) -> list[str]:
     ]
 
 
-def check(build: Path, group: str) -> bool:
-    sources = [path for folder in GROUPS[group] for path in sorted((ROOT / folder).rglob("*.cpp"))]
+def sources_in(folders: list[str]) -> list[Path]:
+    return [path for folder in folders for path in sorted((ROOT / folder).rglob("*.cpp"))]
+
+
+def check(build: Path, group: str, sources: list[Path]) -> bool:
     unit = build / f"tidy_{group}.cpp"
     # The test runner's main.cpp is two lines that would pull in all of Boost.Test.
     unit.write_text(
@@ -54,8 +59,10 @@ def main() -> None:
     sources = (ROOT / "cpp").rglob("*.cpp")
     if unlisted := {path.parent for path in sources if listed.isdisjoint(path.parents)}:
         sys.exit(f"add {', '.join(map(str, sorted(unlisted)))} to GROUPS in {__file__}")
+    units = {group: sources_in(folders) for group, folders in GROUPS.items()}
+    units |= {f"{path.parent.name}_{path.stem}": [path] for path in sources_in(PROGRAMS)}
     with ThreadPoolExecutor(2) as pool:
-        passed = list(pool.map(lambda group: check(build, group), GROUPS))
+        passed = list(pool.map(lambda unit: check(build, *unit), units.items()))
     sys.exit(0 if all(passed) else 1)
 
 

@@ -8,8 +8,6 @@
 #include "generic_support.hpp"
 #include "support.hpp"
 
-// NOLINTBEGIN(bugprone-random-generator-seed): runs must repeat.
-
 namespace {
 
 /// Clayton's generator as a user would write it.
@@ -41,6 +39,14 @@ struct SummedAliMikhailHaq : AliMikhailHaq<double> {
   }
 };
 
+/// At theta = 1 the frailty is exponential.
+struct InvertedClayton : PlainClayton {
+  InvertedClayton() : PlainClayton{1} {}
+  double frailty_quantile(double p, double q) const {
+    return p < q ? -std::log1p(-p) : -std::log(q);
+  }
+};
+
 struct WrongFrailty : PlainClayton {
   template <class Engine>
   double frailty(Engine& engine) const {
@@ -67,7 +73,7 @@ void check_like(const ra::Copula& own, const ra::Copula& built_in) {
        std::vector<ra::Method>{ra::methods::Conditional{}, ra::methods::IBP{},
                                ra::methods::ImportanceSampling{}, ra::methods::MCMC{}}) {
     const auto found =
-        ra::allocate(model, var, {.exposures = exposures, .method = method, .n = 1 << 14});
+        ra::allocate(model, var, {.exposures = exposures, .method = method, .n = 1 << 15});
     check_within_errors(found, exact.contributions);
   }
 }
@@ -87,17 +93,19 @@ BOOST_AUTO_TEST_CASE(own_generators_get_the_estimators) {
   check_like(custom(generic::Frank<>(4), true), frank(4, true));
 }
 
-BOOST_AUTO_TEST_CASE(an_own_generator_keeps_the_far_tail) {
+BOOST_AUTO_TEST_CASE(a_frailty_quantile_reaches_the_far_tail_and_its_lack_is_told) {
   // Of this shortfall, 4% lies where 1 - u is below the rounding of u.
-  const auto model_of = [](const ra::Copula& copula) {
-    return ra::models::copula_model(
+  const auto shortfall = [](const ra::Copula& copula) {
+    const ra::Model model = ra::models::copula_model(
         copula, {ra::marginals::generalized_pareto(0.9, 1), ra::marginals::gamma(2, 1)});
+    return ra::allocate(model, ra::measures::es(0.99), {.n = 1 << 14});
   };
-  const ra::Measure es = ra::measures::es(0.99);
-  const ra::Allocation own =
-      ra::allocate(model_of(ra::copulas::custom(PlainClayton{2})), es, {.n = 1 << 14});
-  BOOST_CHECK_CLOSE(own.total, ra::risk(model_of(ra::copulas::clayton(2)), es, {.n = 1 << 14}),
-                    0.2);
+  for (const bool survival : {false, true}) {
+    const ra::Allocation own = shortfall(ra::copulas::custom(InvertedClayton(), survival));
+    BOOST_CHECK_CLOSE(own.total, shortfall(ra::copulas::clayton(1, survival)).total, 0.2);
+    BOOST_CHECK(own.warnings.empty());
+    BOOST_CHECK(!shortfall(ra::copulas::custom(PlainClayton{1}, survival)).warnings.empty());
+  }
 }
 
 BOOST_AUTO_TEST_CASE(an_own_generator_samples_its_copula) {
@@ -223,5 +231,3 @@ BOOST_AUTO_TEST_CASE(threads_share_an_accumulator_and_a_refused_block_adds_nothi
 }
 
 BOOST_AUTO_TEST_SUITE_END()
-
-// NOLINTEND(bugprone-random-generator-seed)

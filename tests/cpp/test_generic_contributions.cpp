@@ -6,8 +6,6 @@
 
 #include "generic_support.hpp"
 
-// NOLINTBEGIN(bugprone-random-generator-seed): runs must repeat.
-
 namespace {
 
 using riskalloc::Rule;
@@ -177,5 +175,3 @@ BOOST_AUTO_TEST_CASE(bad_tables_and_measures_are_refused) {
 }
 
 BOOST_AUTO_TEST_SUITE_END()
-
-// NOLINTEND(bugprone-random-generator-seed)

@@ -8,8 +8,6 @@
 #include "riskalloc/random/stable.hpp"
 #include "support.hpp"
 
-// NOLINTBEGIN(bugprone-random-generator-seed): runs must repeat.
-
 namespace {
 
 /// Kolmogorov and Smirnov's two-sample test, at a level of 1e-6.
@@ -161,5 +159,3 @@ BOOST_AUTO_TEST_CASE(table_contributions_agree_under_both_rules) {
 }
 
 BOOST_AUTO_TEST_SUITE_END()
-
-// NOLINTEND(bugprone-random-generator-seed)

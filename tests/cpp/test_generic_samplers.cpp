@@ -6,8 +6,6 @@
 
 #include "generic_support.hpp"
 
-// NOLINTBEGIN(bugprone-random-generator-seed): runs must repeat.
-
 namespace {
 
 constexpr std::size_t kSamplerDraws = 10'000;
@@ -320,5 +318,3 @@ BOOST_AUTO_TEST_CASE(bad_parameters_and_draws_that_do_not_fit_are_refused) {
 }
 
 BOOST_AUTO_TEST_SUITE_END()
-
-// NOLINTEND(bugprone-random-generator-seed)

@@ -3,8 +3,6 @@
 
 #include "generic_support.hpp"
 
-// NOLINTBEGIN(bugprone-random-generator-seed): runs must repeat.
-
 namespace {
 
 using Curve = std::function<long double(long double)>;
@@ -238,5 +236,3 @@ BOOST_AUTO_TEST_CASE(bad_points_and_correlations_are_refused) {
 }
 
 BOOST_AUTO_TEST_SUITE_END()
-
-// NOLINTEND(bugprone-random-generator-seed)

@@ -188,7 +188,7 @@ BOOST_AUTO_TEST_CASE(the_stable_quantile_gives_the_laplace_transform) {
 }
 
 BOOST_AUTO_TEST_CASE(sorting_is_stable_for_any_spread_of_totals) {
-  std::mt19937_64 random(1);  // NOLINT(bugprone-random-generator-seed)
+  std::mt19937_64 random(1);
   const ra::Execution execution{.threads = 3};
   Runner runner(execution);
   for (const std::size_t n : {0, 1, 25, 3000, 40'000}) {

@@ -31,7 +31,7 @@ BOOST_AUTO_TEST_CASE(plain_rows_are_read_in_parts) {
 BOOST_AUTO_TEST_SUITE_END()
 
 BOOST_AUTO_TEST_CASE(any_bytes_give_whole_plain_rows_or_nothing) {
-  std::mt19937_64 random(1);  // NOLINT(bugprone-random-generator-seed)
+  std::mt19937_64 random(1);
   const ra::Execution execution{.threads = 1};
   Runner runner(execution);
   const std::string letters = "111,,\n\r\"e-.";

@@ -104,6 +104,8 @@ class CopulaCore {
   virtual bool singular() const { return false; }
   /// The drivers that come before the units' own.
   virtual std::size_t factors() const = 0;
+  /// If not, the factors are a scrambled function of those drivers, and no tilt can aim them.
+  virtual bool can_aim_factors() const { return true; }
   virtual std::size_t state_width() const { return 0; }
   /// Columns of scratch, per unit.
   virtual std::size_t scratch_per_unit() const { return 0; }

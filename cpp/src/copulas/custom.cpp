@@ -1,5 +1,6 @@
 // The copula of a user's own generator. How it behaves at 0 and 1 is measured, not declared.
 
+#include <algorithm>
 #include <cmath>
 
 #include "copulas/archimedean.hpp"
@@ -39,6 +40,19 @@ double logarithmic_rate(const Generator& g) {
   return std::abs(log_rate(1e-10) - log_rate(1e-11)) < 1e-4 ? std::exp(log_rate(1e-11)) : 0;
 }
 
+bool has_continuous_quantile(const Generator& g) {
+  if (!g.has_frailty_quantile()) return false;
+  Lanes p;
+  Lanes q;
+  for (std::size_t k = 0; k < kLanes; ++k) p[k] = (static_cast<double>(k) + 0.5) / kLanes;
+  affine(kLanes, 1, -1, p, q);
+  g.log_frailties(kLanes, p, q, p);
+  const std::span<const double> logs(p.values);
+  if (!std::ranges::is_sorted(logs))
+    fail("the generator's frailty_quantile(p, q) must rise with p");
+  return std::ranges::adjacent_find(logs) == logs.end();
+}
+
 /// The second column of the state is the density of a uniform at 0.
 class CustomCopula final : public ArchimedeanCopula {
  public:
@@ -50,12 +64,21 @@ class CustomCopula final : public ArchimedeanCopula {
 
   std::size_t state_width() const override { return 2; }
 
+  bool can_aim_factors() const override { return g_->has_frailty_quantile(); }
+
   void draw_state(Drivers& drivers, std::size_t /*units*/, Columns state) const override {
     const std::size_t n = drivers.count();
     Lanes u;
     Lanes complement;
     drivers.uniforms(0, u, complement);
     g_->log_frailties(n, u, complement, state[0]);
+    if (can_aim_factors()) {
+      // A tilt reaches probabilities whose quantiles overflow, and gives them no weight.
+      each(n, [log_v = state[0]](std::size_t i) {
+        log_v[i] =
+            either(std::abs(log_v[i]) == kInfinity, either(log_v[i] > 0, 750, -750), log_v[i]);
+      });
+    }
     check_log_frailties(n, state[0]);
     each(n, [log_v = state[0], at_zero = state[1], log_rate = std::log(rate_),
              height = density_at_zero_](std::size_t i) {
@@ -64,6 +87,8 @@ class CustomCopula final : public ArchimedeanCopula {
   }
 
  private:
+  bool has_continuous_state() const override { return is_continuous_; }
+
   /// exp(-V phi(u)) / u for the least frailty, at a u that is as good as 0.
   double least_frailtys_density() const {
     if (rate_ == 0) return 0;
@@ -178,6 +203,7 @@ class CustomCopula final : public ArchimedeanCopula {
   std::shared_ptr<const Generator> g_;
   PowerNearOne near_one_;
   double rate_;
+  bool is_continuous_ = has_continuous_quantile(*g_);
   double density_at_zero_ = least_frailtys_density();
 };
 

@@ -44,9 +44,11 @@ class Estimator {
                                          const Portfolio& /*portfolio*/) const {
     return "it needs a table, which model.sample(n) gives";
   }
-  virtual Accuracy accuracy(const MeasureCore& /*measure*/) const { return Accuracy::plain; }
+  virtual Accuracy accuracy(const MeasureCore& /*measure*/, const Portfolio& /*portfolio*/) const {
+    return Accuracy::plain;
+  }
   /// Whether its variance stays finite under tails that make a plain sample's infinite.
-  virtual bool tames_heavy_tails() const { return false; }
+  virtual bool tames_heavy_tails(const Portfolio& /*portfolio*/) const { return false; }
   /// May throw Unserved, and Automatic then takes the next best.
   virtual Estimate on_model(const Simulation& simulation, const Measure& measure,
                             const Options& options) const;

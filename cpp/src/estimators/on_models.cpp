@@ -14,7 +14,8 @@ namespace {
 EstimatorPtr best_for(const MeasureCore& measure, const Portfolio& portfolio,
                       std::span<const std::string> failed = {}) {
   std::vector<EstimatorPtr> estimators = all_estimators();
-  std::ranges::stable_sort(estimators, {}, [&](const auto& one) { return one->accuracy(measure); });
+  std::ranges::stable_sort(estimators, {},
+                           [&](const auto& one) { return one->accuracy(measure, portfolio); });
   for (EstimatorPtr& estimator : estimators) {
     if (std::ranges::find(failed, estimator->name()) != failed.end()) continue;
     if (estimator->objection_to_model(measure, portfolio).empty()) return std::move(estimator);
@@ -133,7 +134,7 @@ std::vector<Allocation> allocate_model(const Model& model, std::span<const Measu
       runner.limit_progress(static_cast<double>(served) / static_cast<double>(requests.size()));
       serve(batch, simulation, options);
     }
-    if (request.has_wild_tails && !request.estimator->tames_heavy_tails()) {
+    if (request.has_wild_tails && !request.estimator->tames_heavy_tails(portfolio)) {
       request.estimate.warnings.emplace_back(
           "For these tails the estimator has infinite variance: it tends to be low, and its errors "
           "too small. Conditional() and ClosedForm() do not suffer from this, where they apply.");

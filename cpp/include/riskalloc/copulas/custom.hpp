@@ -15,18 +15,14 @@
 namespace riskalloc {
 namespace detail {
 
-/// A random engine that is a function of one uniform, so that any frailty sampler takes one driver.
-/// Its first number is that uniform, which keeps Sobol points even; SplitMix64 gives the others.
+/// SplitMix64, started from one uniform, so that any frailty sampler takes one driver.
 class DriverEngine {
  public:
   using result_type = std::uint64_t;
 
   DriverEngine(double u, double complement)
       : state_(std::bit_cast<std::uint64_t>(u < complement ? u : -complement)) {
-    // Not so near an end that a sampler would round it to 0 or 1.
-    const auto distance =
-        static_cast<result_type>(std::fmax(std::fmin(u, complement), 0x1p-52) * 0x1p64);
-    next_ = u < complement ? distance : max() - distance;
+    state_ = (*this)();
   }
 
   static constexpr result_type min() { return 0; }
@@ -36,12 +32,11 @@ class DriverEngine {
     result_type bits = state_ += 0x9E3779B97F4A7C15;
     bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9;
     bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EB;
-    return std::exchange(next_, bits ^ (bits >> 31));
+    return bits ^ (bits >> 31);
   }
 
  private:
   result_type state_;
-  result_type next_;
 };
 
 /// A generator on blocks, in logarithms. An output may be the same array as an input.
@@ -49,6 +44,8 @@ class Generator {
  public:
   virtual ~Generator() = default;
 
+  /// Whether the frailties rise with u. If not, they are a scrambled function of it.
+  virtual bool has_frailty_quantile() const = 0;
   virtual void log_frailties(std::size_t n, const double* u, const double* complement,
                              double* out) const = 0;
   virtual void psi_of_log(std::size_t n, const double* log_t, double* out) const = 0;
@@ -66,11 +63,16 @@ class UserGenerator final : public Generator {
  public:
   explicit UserGenerator(G g) : g_(std::move(g)) {}
 
+  bool has_frailty_quantile() const override { return kHasQuantile; }
   void log_frailties(std::size_t n, const double* u, const double* complement,
                      double* out) const override {
     for (std::size_t i = 0; i < n; ++i) {
-      DriverEngine engine(u[i], complement[i]);
-      out[i] = static_cast<double>(generic::detail::wide_frailty(g_, engine).log());
+      if constexpr (kHasQuantile) {
+        out[i] = static_cast<double>(std::log(g_.frailty_quantile(u[i], complement[i])));
+      } else {
+        DriverEngine engine(u[i], complement[i]);
+        out[i] = static_cast<double>(generic::detail::wide_frailty(g_, engine).log());
+      }
     }
   }
   void psi_of_log(std::size_t n, const double* log_t, double* out) const override {
@@ -98,6 +100,7 @@ class UserGenerator final : public Generator {
 
  private:
   using Real = typename G::result_type;
+  static constexpr bool kHasQuantile = requires(const G& g, Real p) { g.frailty_quantile(p, p); };
 
   template <class Function>
   static void map(std::size_t n, const double* in, double* out, Function function) {
@@ -116,8 +119,9 @@ namespace copulas {
 /// The Archimedean copula of your own generator, which is called from several threads at once.
 /// Throws unless its functions agree with one another and with its frailty.
 ///
-/// To serve draws that were made elsewhere, it also needs `log_psi_derivative(k, t)`, the log of
-/// the absolute k-th derivative of psi.
+/// Two more members are optional. `frailty_quantile(p, q)`, where q = 1 - p, lets the estimators
+/// aim at the tail, which makes them far more accurate. `log_psi_derivative(k, t)`, the log of the
+/// absolute k-th derivative of psi, serves draws that were made elsewhere.
 template <generic::ArchimedeanGenerator G>
 Copula custom(G generator, bool survival = false) {
   static_assert(!std::same_as<typename G::result_type, float>,

@@ -14,8 +14,10 @@ class ClosedFormEstimator final : public Estimator {
                ? ""
                : "this model has no closed form for the measure";
   }
-  Accuracy accuracy(const MeasureCore& /*measure*/) const override { return Accuracy::exact; }
-  bool tames_heavy_tails() const override { return true; }
+  Accuracy accuracy(const MeasureCore& /*measure*/, const Portfolio& /*portfolio*/) const override {
+    return Accuracy::exact;
+  }
+  bool tames_heavy_tails(const Portfolio& /*portfolio*/) const override { return true; }
   Estimate on_model(const Simulation& simulation, const Measure& measure,
                     const Options& /*options*/) const override {
     const Portfolio& portfolio = simulation.portfolio();

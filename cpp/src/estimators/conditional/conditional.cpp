@@ -33,6 +33,8 @@ class Level {
     }
   }
 
+  std::size_t least_draws() const { return aim_.least_draws; }
+
   Estimate run(const Attempt& attempt) {
     ConditionalJob& job = aim_.job;
     job.draws = attempt.draws;
@@ -138,10 +140,19 @@ Estimate estimate_by_conditioning(const Simulation& simulation, const MeasureCor
   const std::vector<ShortfallTerm> terms = is_var ? std::vector{ShortfallTerm{measure.level(), 1}}
                                                   : measure.distortion()->shortfall_terms();
   std::vector<std::optional<Level>> levels(terms.size());
+  DrawPlan plan{65536, 8192, std::size_t{1} << 34, 0.65};
+  std::size_t least = 0;
   for (std::size_t k = 0; k < terms.size(); ++k) {
-    if (terms[k].level > 0) levels[k].emplace(simulation, terms[k].level, method.var, !is_var);
+    if (terms[k].level <= 0) continue;
+    least = std::max(
+        least, levels[k].emplace(simulation, terms[k].level, method.var, !is_var).least_draws());
   }
-  const DrawPlan plan{65536, 8192, std::size_t{1} << 34, 0.65};
+  plan.usual = std::max(plan.usual, std::bit_ceil(least));
+  plan.first = std::max(plan.first, least);
+  if (options.n && *options.n < least / 2) {
+    throw Unserved("it needs an n of " + std::to_string(least) +
+                   ", or a generator with frailty_quantile");
+  }
   const auto attempt_once = [&](Attempt attempt) {
     // With a tolerance, whole scrambles are worth the few more draws.
     const std::size_t whole = std::bit_floor(attempt.draws / kFewestScrambles);
@@ -158,6 +169,11 @@ Estimate estimate_by_conditioning(const Simulation& simulation, const MeasureCor
   return run_one_to_tolerance(plan, options, simulation.portfolio().scales, attempt_once);
 }
 
+bool can_aim(const Portfolio& portfolio) {
+  const auto* model = dynamic_cast<const CopulaModel*>(&portfolio.model);
+  return model == nullptr || model->copula().can_aim_factors();
+}
+
 class ConditionalEstimator final : public Estimator {
  public:
   explicit ConditionalEstimator(const methods::Conditional& settings) : settings_(settings) {}
@@ -170,8 +186,10 @@ class ConditionalEstimator final : public Estimator {
                                  const Portfolio& portfolio) const override {
     return objection_to_conditioning(portfolio, measure, settings_);
   }
-  Accuracy accuracy(const MeasureCore& /*measure*/) const override { return Accuracy::high; }
-  bool tames_heavy_tails() const override { return true; }
+  Accuracy accuracy(const MeasureCore& /*measure*/, const Portfolio& portfolio) const override {
+    return can_aim(portfolio) ? Accuracy::high : Accuracy::fair;
+  }
+  bool tames_heavy_tails(const Portfolio& portfolio) const override { return can_aim(portfolio); }
   Estimate on_model(const Simulation& simulation, const Measure& measure,
                     const Options& options) const override {
     return estimate_by_conditioning(simulation, core_of(measure), settings_, options);

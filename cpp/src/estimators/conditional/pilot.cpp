@@ -1,6 +1,7 @@
 #include "estimators/conditional/pilot.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <numbers>
 
@@ -147,6 +148,10 @@ class Walk {
       : simulation_(simulation), aim_(std::move(aim)), route_(route) {
     aim_.job.total = route.start;
     aim_.job.per_scramble = 1024;
+    if (!can_aim_) {
+      const double enough = std::clamp(300 / route.exceedance, 1024.0, 0x1p18);
+      aim_.job.per_scramble = std::bit_ceil(static_cast<std::size_t>(enough));
+    }
   }
 
   /// Stops early, with nothing, if a smaller share of the draws than this counts.
@@ -155,6 +160,10 @@ class Walk {
     for (std::size_t round = 0, settled = 0, waited = 0; round < 80; ++round) {
       const std::optional<TailPoint> now = visit(round);
       if (!now) continue;
+      if (!can_aim_ && size_ < 50) {
+        throw Unserved(
+            "too few draws come near VaR, as the generator has no frailty_quantile to aim them by");
+      }
       if (round >= job.tilt.factors.size() && size_ < least_share * static_cast<double>(job.draws))
         return {};
       // On a thin plane a few draws say little about the density, so the tilt is refined first.
@@ -168,6 +177,8 @@ class Walk {
       if (there && (size_ > 200 || settled >= 4) &&
           (!job.moves_factor || round >= job.tilt.factors.size())) {
         job.step = 0.05 * now->scale;
+        if (!can_aim_)
+          aim_.least_draws = static_cast<std::size_t>(400 / size_ * static_cast<double>(job.draws));
         return aim_;
       }
     }
@@ -203,7 +214,7 @@ class Walk {
     if (job.moves_factor) {
       job.root = {trace.roots / sums.density(0), trace.slopes / sums.density(0), now.scale};
     }
-    if (route_.learns) learn_factors(trace, job.tilt);
+    if (route_.learns && can_aim_) learn_factors(trace, job.tilt);
     if (route_.learns && !job.moves_factor) learn_shift(trace, *aim_.setup, job.tilt);
     return now;
   }
@@ -219,6 +230,7 @@ class Walk {
       job.root.position += move < 0.5 ? (job.total - now.total) / job.root.slope : 0;
       return;
     }
+    if (!can_aim_) return;
     // The plane moves along the factor by as much as the level does, or less.
     for (FactorTilt& factor : job.tilt.factors) {
       factor.plane.scale = std::hypot(factor.plane.scale, 0.02 + 0.4 * std::min(move, 3.0));
@@ -228,6 +240,7 @@ class Walk {
   const Simulation& simulation_;
   Aim aim_;
   Route route_;
+  bool can_aim_ = aim_.setup->model.copula().can_aim_factors();
   std::optional<TailPoint> before_;
   /// The effective number of draws on the latest plane.
   double size_ = 0;

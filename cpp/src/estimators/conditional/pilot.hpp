@@ -13,6 +13,8 @@ struct Aim {
   std::shared_ptr<const ConditionalSetup> setup;
   ConditionalJob job;
   std::size_t pilot_draws = 0;
+  /// Where the factors cannot be aimed, so many draws put a few hundred near the plane.
+  std::size_t least_draws = 0;
 };
 
 /// Walks out to the total with this exceedance probability, or to a given total, learning the tilt

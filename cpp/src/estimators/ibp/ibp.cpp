@@ -80,7 +80,9 @@ class IbpEstimator : public Estimator {
     }
     return measure.is_var() ? field_for(portfolio).objection : unless_var(measure);
   }
-  Accuracy accuracy(const MeasureCore& /*measure*/) const override { return Accuracy::fair; }
+  Accuracy accuracy(const MeasureCore& /*measure*/, const Portfolio& /*portfolio*/) const override {
+    return Accuracy::fair;
+  }
 
   Estimate on_model(const Simulation& simulation, const Measure& measure,
                     const Options& options) const final {
@@ -120,7 +122,9 @@ class MalliavinEstimator final : public IbpEstimator {
       : IbpEstimator({.var = settings.var, .localize = false, .additive = false}) {}
 
   const char* name() const override { return "Malliavin"; }
-  Accuracy accuracy(const MeasureCore& /*measure*/) const override { return Accuracy::plain; }
+  Accuracy accuracy(const MeasureCore& /*measure*/, const Portfolio& /*portfolio*/) const override {
+    return Accuracy::plain;
+  }
 
  private:
   const char* hint_for_tables() const override { return ""; }

@@ -44,7 +44,7 @@ class ImportanceEstimator final : public Estimator {
                                  const Portfolio& /*portfolio*/) const override {
     return "";
   }
-  Accuracy accuracy(const MeasureCore& measure) const override {
+  Accuracy accuracy(const MeasureCore& measure, const Portfolio& /*portfolio*/) const override {
     return measure.distortion() != nullptr ? Accuracy::good : Accuracy::plain;
   }
   Estimate on_model(const Simulation& simulation, const Measure& measure,

@@ -132,7 +132,9 @@ class McmcEstimator final : public Estimator {
     return portfolio.active().size() < 2 ? "it needs at least two units with exposure"
                                          : portfolio.model.lack_of_density();
   }
-  Accuracy accuracy(const MeasureCore& /*measure*/) const override { return Accuracy::good; }
+  Accuracy accuracy(const MeasureCore& /*measure*/, const Portfolio& /*portfolio*/) const override {
+    return Accuracy::good;
+  }
   Estimate on_model(const Simulation& simulation, const Measure& measure,
                     const Options& options) const override {
     return run_one_to_tolerance({131072, 32768, std::size_t{1} << 28}, options,

@@ -41,7 +41,9 @@ class KernelEstimator final : public SamplingEstimator {
                                  const Portfolio& /*portfolio*/) const override {
     return unless_var(measure);
   }
-  Accuracy accuracy(const MeasureCore& /*measure*/) const override { return Accuracy::fair; }
+  Accuracy accuracy(const MeasureCore& /*measure*/, const Portfolio& /*portfolio*/) const override {
+    return Accuracy::fair;
+  }
   double depth(const MeasureCore& measure, std::size_t rows, bool /*with_errors*/) const override {
     return LocalFit::depth_needed(measure.depth(), rows);
   }

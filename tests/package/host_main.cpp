@@ -1,0 +1,3 @@
+extern "C" int run_host();
+
+int main() { return run_host(); }
