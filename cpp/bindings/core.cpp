@@ -2,6 +2,7 @@
 
 #include "convert.hpp"
 #include "core/buffer.hpp"
+#include "core/limits.hpp"
 #include "riskalloc/core/build_info.hpp"
 
 namespace riskalloc::bindings {
@@ -58,6 +59,7 @@ void register_core(py::module_& module) {
     const BuildInfo info = build_info();
     return py::make_tuple(info.version, info.compiler, info.isa, info.available_isas);
   });
+  module.def("usable_cpus", &detail::usable_cpus);
   module.def("check_memory", &detail::check_memory);
   py::class_<Options>(module, "Options").def(py::init(&make_options));
 }

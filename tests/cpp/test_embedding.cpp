@@ -144,6 +144,7 @@ BOOST_AUTO_TEST_CASE(an_own_generator_serves_the_hosts_draws) {
 }
 
 BOOST_AUTO_TEST_CASE(a_slip_in_a_generator_is_named) {
+  // NOLINTBEGIN(bugprone-derived-method-shadowing-base-method): each slips in one member
   struct WrongPsi : PlainClayton {
     double psi(double t) const { return std::pow(1 + t, -theta); }
   };
@@ -153,6 +154,7 @@ BOOST_AUTO_TEST_CASE(a_slip_in_a_generator_is_named) {
   struct WrongBend : PlainClayton {
     double phi_double_prime(double u) const { return theta * theta * std::pow(u, -theta - 2); }
   };
+  // NOLINTEND(bugprone-derived-method-shadowing-base-method)
   check_refusal([] { ra::copulas::custom(WrongPsi{{2}}); }, "psi(phi(u)) must equal u");
   check_refusal([] { ra::copulas::custom(WrongSlope{{2}}); }, "phi_prime / phi must");
   check_refusal([] { ra::copulas::custom(WrongBend{{2}}); }, "phi_double_prime / phi_prime must");

@@ -175,7 +175,8 @@ void check_engine(Engine engine) {
 BOOST_AUTO_TEST_SUITE(generic_samplers)
 
 BOOST_AUTO_TEST_CASE_TEMPLATE(the_sine_keeps_its_digits, Real, RealTypes) {
-  for (Real x = 0.5; x > 1e-20; x *= static_cast<Real>(0.93)) {
+  for (int k = 0; k < 600; ++k) {
+    const auto x = static_cast<Real>(0.5 * std::pow(0.93, k));
     const long double expected = std::sin(std::numbers::pi_v<long double> * x);
     check_near(generic::detail::sin_pi(-x), -expected, 3 * kStep<Real> * expected);
   }

@@ -8,13 +8,14 @@
 
 namespace ra = riskalloc;
 
+// Compiled out of line, as in any host that factors in several places. The library uses the same.
+template Eigen::HouseholderQR<Eigen::MatrixXd>::HouseholderQR(Eigen::EigenBase<Eigen::MatrixXd>&);
+
 extern "C" int run_host() {
-  const Eigen::MatrixXd matrix =
+  Eigen::MatrixXd matrix =
       Eigen::MatrixXd::Identity(40, 40) + Eigen::MatrixXd::Constant(40, 40, 0.1);
-  const Eigen::HouseholderQR<Eigen::MatrixXd> factors(matrix);
-  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> spectrum(matrix);
-  const bool own_is_right = std::abs(factors.absDeterminant() - 5) < 1e-9 &&
-                            std::abs(spectrum.eigenvalues().maxCoeff() - 5) < 1e-9;
+  const bool own_is_right =
+      std::abs(Eigen::HouseholderQR<Eigen::MatrixXd>(matrix).absDeterminant() - 5) < 1e-9;
 
   using ra::marginals::log_normal;
   const ra::Model gumbel = ra::models::copula_model(

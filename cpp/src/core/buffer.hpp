@@ -26,7 +26,7 @@ struct BufferAllocator {
 
   T* allocate(std::size_t count) { return static_cast<T*>(allocate_bytes(count * sizeof(T))); }
   void deallocate(T* memory, std::size_t count) noexcept {
-    release_bytes(memory, count * sizeof(T));
+    release_bytes(static_cast<void*>(memory), count * sizeof(T));
   }
   template <class U>
   void construct(U* place) noexcept {

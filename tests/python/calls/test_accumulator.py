@@ -92,7 +92,9 @@ def test_threads_and_machines_merge(name):
 def test_sparse_blocks(level):
     table = tables(np.random.default_rng(2), 30_000)["mostly zero"] * [1, 1, -1, 1, 1]
     blocks = map(sparse.csr_array, np.array_split(table, 7))
-    assert_same(fed(blocks, ra.ES(level), scenarios=30_000).result(), ra.allocate(table, ra.ES(level)))
+    assert_same(
+        fed(blocks, ra.ES(level), scenarios=30_000).result(), ra.allocate(table, ra.ES(level))
+    )
 
 
 @pytest.mark.parametrize(("name", "most"), [("smooth", 2700), ("rising", 2700), ("lattice", 1100)])
@@ -152,7 +154,9 @@ def test_a_refused_block_adds_nothing():
 
 
 @pytest.mark.parametrize(
-    "measure", [ra.MinVaR(5), ra.Wang(1), ra.StdDev(), ra.WeightedVaR([0, 0.9], [0.5, 0.5])], ids=repr
+    "measure",
+    [ra.MinVaR(5), ra.Wang(1), ra.StdDev(), ra.WeightedVaR([0, 0.9], [0.5, 0.5])],
+    ids=repr,
 )
 def test_a_measure_that_weighs_every_row_is_sent_to_two_passes(measure):
     with pytest.raises(ValueError, match="two passes"):

@@ -73,7 +73,9 @@ def test_weights_are_minus_the_joint_score(copula, survival, units):
 
 
 @pytest.mark.parametrize(
-    "copula", [copulas.Clayton(200), copulas.Gumbel(200), copulas.Frank(500), copulas.Joe(200)], ids=repr
+    "copula",
+    [copulas.Clayton(200), copulas.Gumbel(200), copulas.Frank(500), copulas.Joe(200)],
+    ids=repr,
 )
 def test_strong_dependence_keeps_steins_identity(copula):
     """E[pi_j X_j] = 1, and inferring the frailty can only lower a weight's variance."""
@@ -115,7 +117,12 @@ def test_a_sorted_table_reaches_the_reference_values(name):
 @pytest.mark.parametrize("published", [False, True])
 @pytest.mark.parametrize(
     "copula",
-    [copulas.Clayton(1.5, survival=True), copulas.Frank(2), copulas.Frank(2, survival=True), copulas.Joe(1.5)],
+    [
+        copulas.Clayton(1.5, survival=True),
+        copulas.Frank(2),
+        copulas.Frank(2, survival=True),
+        copulas.Joe(1.5),
+    ],
     ids=repr,
 )
 def test_boundary_terms_on_a_hedged_book_of_gains(copula, published):
@@ -131,7 +138,9 @@ def test_boundary_terms_on_a_hedged_book_of_gains(copula, published):
     assert result.stderr.max() < 0.3
 
 
-MODEL = models.CopulaModel(copulas.Clayton(2), {"a": marginals.Gamma(3, 1), "b": marginals.Gamma(5, 1)})
+MODEL = models.CopulaModel(
+    copulas.Clayton(2), {"a": marginals.Gamma(3, 1), "b": marginals.Gamma(5, 1)}
+)
 TABLE = MODEL.sample(20_000, seed=1)
 METHOD = methods.IBP(model=MODEL)
 
@@ -189,7 +198,9 @@ def test_what_it_cannot_serve_is_refused():
 
 def test_results_are_stored_and_threads_change_nothing():
     result = ra.allocate(TABLE, ra.VaR(0.95), method=METHOD, threads=1)
-    assert (ra.allocate(TABLE, ra.VaR(0.95), method=METHOD).contributions == result.contributions).all()
+    assert (
+        ra.allocate(TABLE, ra.VaR(0.95), method=METHOD).contributions == result.contributions
+    ).all()
     assert pickle.loads(pickle.dumps(result)).method == METHOD
     stored = ra.Allocation.from_dict(json.loads(json.dumps(result.to_dict())))
     assert (stored.total, stored.method) == (result.total, methods.IBP())

@@ -34,15 +34,14 @@ class Archive {
     }
   }
 
-  void pass(std::string& text) { pass_items(text); }
+  void pass(std::string& text) {
+    std::vector<unsigned char> letters(text.begin(), text.end());
+    pass(letters);
+    text.assign(letters.begin(), letters.end());
+  }
 
   template <class T>
   void pass(std::vector<T>& items) {
-    pass_items(items);
-  }
-
-  template <class Items>
-  void pass_items(Items& items) {
     std::size_t size = items.size();
     pass(size);
     items.resize(size);

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .... import _core
 from ...._base.types import Floats
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import first
@@ -66,7 +67,7 @@ def numbers(grid: Grid, chosen: Sequence[int], options: Options) -> list[Floats]
     if len(grid) < _FEWEST_ROWS_FOR_THREADS:
         values.update(zip(ready, map(to_floats, ready.values()), strict=True))
     else:
-        with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        with ThreadPoolExecutor(min(pa.cpu_count(), _core.usable_cpus())) as pool:
             values.update(zip(ready, pool.map(to_floats, ready.values()), strict=True))
     if len(currencies) > 1:
         found = [f"{sign} at {grid.place(*cell)}" for sign, cell in list(currencies.items())[:2]]
