@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from . import _core
 from ._base.messages import described as _described
 from ._base.types import (
     Floats,
+    FloatType,
     Labelled,
     Numbers,
     PerUnit,
@@ -76,7 +76,7 @@ class Model(_Value):
         seed: Seed = None,
         threads: int | None = None,
         out: Reals | None = None,
-        dtype: DTypeLike | None = None,
+        dtype: FloatType | None = None,
     ) -> Reals: ...
     def sample(
         self,
@@ -85,7 +85,7 @@ class Model(_Value):
         seed: Seed = None,
         threads: int | None = None,
         out: Reals | None = None,
-        dtype: DTypeLike | None = None,
+        dtype: FloatType | None = None,
     ) -> Reals:
         """n x d draws in the model's own kind. A seed gives the same for any thread count.
 
@@ -103,7 +103,7 @@ class Model(_Value):
         *,
         threads: int | None = None,
         out: Reals | None = None,
-        dtype: DTypeLike | None = None,
+        dtype: FloatType | None = None,
     ) -> Reals:
         """n x d draws from n x `dimension` uniforms, which lie strictly between 0 and 1.
 

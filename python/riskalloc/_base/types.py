@@ -59,6 +59,7 @@ class Executor(Protocol):
 
 Floats: TypeAlias = NDArray[np.float64]
 Reals: TypeAlias = NDArray[np.floating]
+FloatType: TypeAlias = type[np.floating] | type[float] | np.dtype[np.floating] | str
 if TYPE_CHECKING:
     Seed: TypeAlias = int | np.random.Generator | None
 else:  # numpy.random is slow to import

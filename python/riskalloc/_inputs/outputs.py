@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from .. import _core
 from .._base.messages import described
-from .._base.types import Reals
+from .._base.types import FloatType, Reals
 from .arrays import FLOAT_TYPES
 
 
-def output_array(shape: tuple[int, int], out: object, dtype: DTypeLike | None) -> Reals:
+def output_array(shape: tuple[int, int], out: object, dtype: FloatType | None) -> Reals:
     """`out` once it is known to fit, or else a new array."""
     wanted = None if dtype is None else np.dtype(dtype)
     if wanted is not None and wanted not in FLOAT_TYPES:

@@ -146,7 +146,8 @@ def test_simulation_never_holds_the_sample():
 @pytest.mark.parametrize("isa", ra.build_info()["available_isas"])
 def test_each_instruction_set_gives_the_same_numbers(isa):
     code = "import test_concurrency as t; print(t.ra.build_info()['isa'], *t.everything(3))"
-    environment = {**os.environ, "RISKALLOC_ISA": isa, "PYTHONPATH": str(ROOT / "tests/python")}
+    folders = os.pathsep.join(str(ROOT / "tests/python" / name) for name in ("", "calls"))
+    environment = {**os.environ, "RISKALLOC_ISA": isa, "PYTHONPATH": folders}
     used, *values = subprocess.check_output(
         [sys.executable, "-c", code], env=environment, text=True
     ).split()

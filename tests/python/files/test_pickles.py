@@ -58,7 +58,14 @@ def assert_alike(old, new):
 
 def test_values(stored):
     for old, new in zip(pickle.loads(stored["values"]), fresh()["values"], strict=True):
-        assert old == new and repr(old) == repr(new)
+        assert repr(old) == repr(new)
+        if isinstance(new, ra.models.CopulaModel):
+            # SciPy worked out the Poisson masses, whose last bits vary with the processor.
+            stored_masses, masses = (model.marginals[1].probabilities for model in (old, new))
+            assert_allclose(stored_masses, masses, rtol=1e-14)
+            assert_alike(old, new)
+        else:
+            assert old == new
         assert_alike(getattr(old, "_labels", None), getattr(new, "_labels", None))
 
 
