@@ -6,7 +6,6 @@ import typing as _typing
 from . import copulas, marginals, measures, methods, models, random
 from ._base.pickles import keep_old_modules as _keep_old_modules
 from ._base.warnings import EstimateWarning, RiskWarning, UndefinedWarning
-from ._calls.accumulator import Accumulator
 from ._calls.allocate import allocate, risk
 from ._calls.bootstrap import bootstrap
 from ._calls.build import build_info
@@ -32,11 +31,13 @@ from .measures import (
 
 if _typing.TYPE_CHECKING:
     from . import capital, plots
+    from ._calls.accumulator import Accumulator
     from ._files import read_model, read_results, read_scenarios, write_model, write_results
     from ._fitting import Fit, fit
 else:
-    # These load SciPy or a file reader, which `import riskalloc` should not pay for.
+    # These load SciPy, a file reader or threading, which `import riskalloc` should not pay for.
     _LAZY = {
+        "_calls.accumulator": ("Accumulator",),
         "_files": ("read_model", "read_results", "read_scenarios", "write_model", "write_results"),
         "_fitting": ("Fit", "fit"),
     }

@@ -12,7 +12,6 @@ from .. import _core
 from .._base.types import Floats, Reals
 from .arrays import FLOAT_TYPES, Names, bad_cell
 from .checks import NotANumberError, library_of, plain_options
-from .evidence.columns import Mask
 
 Integers = NDArray[np.integer[Any]]
 _INDEX_TYPES = (np.dtype(np.int32), np.dtype(np.int64))
@@ -113,7 +112,7 @@ def tabulated(
     return SparseCells(shape, *found)
 
 
-def without_rows(rows: Integers, dropped: Integers) -> tuple[Mask, Integers]:
+def without_rows(rows: Integers, dropped: Integers) -> tuple[NDArray[np.bool_], Integers]:
     """The records outside the rising `dropped` rows, and their rows once those are gone."""
     kept = ~np.isin(rows, dropped)
     return kept, rows[kept] - np.searchsorted(dropped, rows[kept])

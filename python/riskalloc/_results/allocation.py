@@ -19,7 +19,6 @@ from .._inputs import checks
 from .._inputs.checks import confidence_level
 from .._inputs.groups import group_members
 from . import stored
-from .display import allocation_table
 from .figures import Errors, Figures
 
 if TYPE_CHECKING:
@@ -156,7 +155,11 @@ class Allocation(Figures):
         return contributions(self, ax=ax, top=top)
 
     def __repr__(self) -> str:
+        from .display import allocation_table
+
         return allocation_table(self).to_text()
 
     def _repr_html_(self) -> str:
+        from .display import allocation_table
+
         return allocation_table(self).to_html()
