@@ -19,22 +19,29 @@ MODEL = ra.models.CopulaModel(ra.copulas.Gumbel(1.5), [ra.marginals.LogNormal(0,
 CAP = 10**9
 
 
-def compare(work: str, table: np.ndarray, measure: ra.Measure, block: int, feeders: int) -> None:
+def compare(
+    work: str,
+    table: np.ndarray,
+    measure: ra.Measure,
+    block: int,
+    feeders: int = 1,
+    threads: int | None = None,
+) -> None:
     blocks = np.split(table, len(table) // block)
 
     def accumulate() -> ra.Allocation:
         tail = ra.Accumulator(measure, scenarios=len(table))
         if feeders == 1:
             for rows in blocks:
-                tail.add(rows)
+                tail.add(rows, threads=threads)
         else:
             with ThreadPoolExecutor(feeders) as pool:
                 list(pool.map(lambda rows: tail.add(rows, threads=1), blocks))
-        return tail.result()
+        return tail.result(threads=threads)
 
     exact = ra.allocate(table, measure).contributions
     np.testing.assert_allclose(accumulate().contributions, exact, rtol=1e-10)
-    own, whole = median_ms(accumulate, lambda: ra.allocate(table, measure))
+    own, whole = median_ms(accumulate, lambda: ra.allocate(table, measure, threads=threads))
     row(work, measure, f"{block:,}", feeders, own, whole, verdict(own / whole, 1.5, at_most=True))
 
 
@@ -43,11 +50,13 @@ def speed() -> None:
     section(title, "Table", "Measure", "Block", "Feeding threads", "ms", "allocate", "Ratio")
     table = MODEL.sample(10_000_000, seed=1)
     for measure in [ra.VaR(0.999), ra.ES(0.99), ra.ES(0.975), ra.ES(0.95)]:
-        compare("continuous", table, measure, 100_000, 1)
+        compare("continuous", table, measure, 100_000)
     for block, feeders in [(10_000_000, 1), (1_000_000, 1), (100_000, 2), (10_000, 2), (10_000, 1)]:
         compare("continuous", table, ra.ES(0.99), block, feeders)
+    for measure in [ra.ES(0.99), ra.ES(0.975)]:
+        compare("continuous, both on one thread", table, measure, 100_000, threads=1)
     np.floor(table / 4, out=table)
-    compare("whole losses, mostly 0", table, ra.ES(0.99), 100_000, 1)
+    compare("whole losses, mostly 0", table, ra.ES(0.99), 100_000)
 
 
 def under_cap(level: float) -> None:
