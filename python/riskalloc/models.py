@@ -115,13 +115,7 @@ class Model(_Value):
         array([3., 3.])
         """
         strips, _ = _to_strips(_checks.computed(u))
-        shape = _shape_of(strips)
-        if shape[1] != self.dimension:
-            raise ValueError(
-                f"u must have a row for each draw and {self.dimension} columns, the model's "
-                f"dimension; got shape {np.shape(u) if isinstance(u, np.ndarray) else shape}"
-            )
-        draws = _output_array((shape[0], len(self.names)), out, dtype)
+        draws = _output_array((_shape_of(strips)[0], len(self.names)), out, dtype)
         strips = [x.copy() if np.may_share_memory(x, draws) else x for x in strips]
         self._native.from_uniforms(strips, draws, _checks.plain_options(0, threads))
         return draws

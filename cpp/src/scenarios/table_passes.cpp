@@ -15,9 +15,13 @@ namespace {
 constexpr std::size_t kChunkColumns = 1 << 15;
 constexpr std::size_t kCellsPerTask = 1 << 19;
 
+constexpr std::ptrdiff_t offset_of(std::size_t index, std::ptrdiff_t stride) {
+  return static_cast<std::ptrdiff_t>(index) * stride;
+}
+
 Panel moved_to(Panel panel, std::size_t row, std::size_t column) {
-  const std::ptrdiff_t cells = static_cast<std::ptrdiff_t>(row) * panel.row_stride +
-                               static_cast<std::ptrdiff_t>(column) * panel.column_stride;
+  const std::ptrdiff_t cells =
+      offset_of(row, panel.row_stride) + offset_of(column, panel.column_stride);
   panel.data = static_cast<const char*>(panel.data) + cells * (panel.is_float ? 4 : 8);
   panel.columns -= column;
   return panel;
@@ -39,20 +43,16 @@ void for_panels(const TableView& table, std::size_t first, std::size_t last, Vis
   }
 }
 
-/// Calls `use(cells, panel, column)` on each panel, with its cells in their own type.
+/// The same with `use(cells, panel, column)`, where the cells have their own type.
 template <class Use>
-void for_typed_panels(const TableView& table, Use use) {
-  for_panels(table, 0, table.columns(), [&](const Panel& panel, std::size_t column) {
+void for_typed_panels(const TableView& table, std::size_t first, std::size_t last, Use use) {
+  for_panels(table, first, last, [&](const Panel& panel, std::size_t column) {
     if (panel.is_float) {
       use(static_cast<const float*>(panel.data), panel, column);
     } else {
       use(static_cast<const double*>(panel.data), panel, column);
     }
   });
-}
-
-constexpr std::ptrdiff_t offset_of(std::size_t index, std::ptrdiff_t stride) {
-  return static_cast<std::ptrdiff_t>(index) * stride;
 }
 
 [[noreturn]] void explain_bad_total(const TableView& table, std::size_t row) {
@@ -67,22 +67,32 @@ bool has_contiguous_rows(const TableView& table) {
   return panels_of(table).size() == 1 && panels_of(table).front().column_stride == 1;
 }
 
+/// Calls `visit(first, count, totals, magnitudes)` on the chunks of a range of rows.
+template <class Visit>
+void for_chunk_totals(const TableView& table, std::span<const double> scales, std::size_t begin,
+                      std::size_t end, Runner& runner, Visit visit) {
+  alignas(64) std::array<double, kChunkRows> totals;
+  alignas(64) std::array<double, kChunkRows> magnitudes;
+  for (std::size_t first = begin; first < end; first += kChunkRows) {
+    const std::size_t count = std::min(kChunkRows, end - first);
+    row_totals(table, scales, first, count, totals.data(), magnitudes.data(), runner);
+    visit(first, count, totals.data(), magnitudes.data());
+  }
+}
+
 Buffer<Entry> all_entries(const TableView& table, std::span<const double> scales, std::size_t step,
                           Runner& runner) {
   const double share = rounding_share(table.columns());
   Buffer<Entry> entries(table.rows());
-  runner.run_ranges(
-      table.rows(), step, table.rows() * table.columns(), [&](std::size_t begin, std::size_t end) {
-        alignas(64) std::array<double, kChunkRows> totals;
-        alignas(64) std::array<double, kChunkRows> magnitudes;
-        for (std::size_t first = begin; first < end; first += kChunkRows) {
-          const std::size_t count = std::min(kChunkRows, end - first);
-          row_totals(table, scales, first, count, totals.data(), magnitudes.data(), runner);
-          Entry* out = &entries[first];
-          for (std::size_t i = 0; i < count; ++i)
-            out[i] = Entry::make(totals[i], share * magnitudes[i], first + i);
-        }
-      });
+  const auto keep = [&](std::size_t first, std::size_t count, const double* totals,
+                        const double* magnitudes) {
+    Entry* out = &entries[first];
+    for (std::size_t i = 0; i < count; ++i)
+      out[i] = Entry::make(totals[i], share * magnitudes[i], first + i);
+  };
+  runner.run_ranges(table.rows(), step, table.rows() * table.columns(), [&](auto begin, auto end) {
+    for_chunk_totals(table, scales, begin, end, runner, keep);
+  });
   return entries;
 }
 
@@ -121,20 +131,18 @@ void pick_rows(const TableView& table, std::span<const double> scales, std::size
                std::size_t end, double threshold, Runner& runner,
                const std::function<void(std::span<Entry>)>& use) {
   const double share = rounding_share(table.columns());
-  alignas(64) std::array<double, kChunkRows> totals;
-  alignas(64) std::array<double, kChunkRows> magnitudes;
   std::array<std::uint16_t, kChunkRows> picked;
   std::array<Entry, kChunkRows> entries;
-  for (std::size_t first = begin; first < end; first += kChunkRows) {
-    const std::size_t count = std::min(kChunkRows, end - first);
-    row_totals(table, scales, first, count, totals.data(), magnitudes.data(), runner);
-    const std::size_t found = kernels().table.pick_rows(count, totals.data(), magnitudes.data(),
-                                                        2 * share, threshold, picked.data());
+  const auto pick = [&](std::size_t first, std::size_t count, const double* totals,
+                        const double* magnitudes) {
+    const std::size_t found =
+        kernels().table.pick_rows(count, totals, magnitudes, 2 * share, threshold, picked.data());
     for (std::size_t k = 0; k < found; ++k) {
       entries[k] = Entry::make(totals[picked[k]], share * magnitudes[picked[k]], first + picked[k]);
     }
     if (found > 0) use({entries.data(), found});
-  }
+  };
+  for_chunk_totals(table, scales, begin, end, runner, pick);
 }
 
 Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales, double threshold,
@@ -210,56 +218,57 @@ Matrix weighted_sums(const TableView& table, const RowWeights& weights, Runner& 
 
 Matrix gather_cells(const TableView& table, std::span<const std::size_t> rows,
                     std::size_t first_column, std::size_t count) {
-  Matrix cells(count, rows.size());
-  for_panels(table, first_column, first_column + count,
-             [&](const Panel& panel, std::size_t column) {
-               for (std::size_t k = 0; k < rows.size(); ++k) {
-                 for (std::size_t j = 0; j < panel.columns; ++j) {
-                   const void* cell = moved_to(panel, rows[k], j).data;
-                   cells(column - first_column + j, k) = panel.is_float
-                                                             ? *static_cast<const float*>(cell)
-                                                             : *static_cast<const double*>(cell);
-                 }
-               }
-             });
-  return cells;
+  Matrix gathered(count, rows.size());
+  for_typed_panels(table, first_column, first_column + count,
+                   [&](const auto* cells, const Panel& panel, std::size_t column) {
+                     for (std::size_t k = 0; k < rows.size(); ++k) {
+                       const auto* from = cells + offset_of(rows[k], panel.row_stride);
+                       for (std::size_t j = 0; j < panel.columns; ++j)
+                         gathered(column - first_column + j, k) =
+                             from[offset_of(j, panel.column_stride)];
+                     }
+                   });
+  return gathered;
 }
 
 void read_block(const TableView& table, std::size_t first, std::size_t count, Columns out) {
-  for_typed_panels(table, [&](const auto* cells, const Panel& panel, std::size_t column) {
-    for (std::size_t j = 0; j < panel.columns; ++j) {
-      const auto* from =
-          cells + offset_of(first, panel.row_stride) + offset_of(j, panel.column_stride);
-      double* to = out[column + j];
-      for (std::size_t i = 0; i < count; ++i) to[i] = from[offset_of(i, panel.row_stride)];
-    }
-  });
+  for_typed_panels(
+      table, 0, table.columns(), [&](const auto* cells, const Panel& panel, std::size_t column) {
+        for (std::size_t j = 0; j < panel.columns; ++j) {
+          const auto* from =
+              cells + offset_of(first, panel.row_stride) + offset_of(j, panel.column_stride);
+          double* to = out[column + j];
+          for (std::size_t i = 0; i < count; ++i) to[i] = from[offset_of(i, panel.row_stride)];
+        }
+      });
 }
 
 void copy_rows(const TableView& table, std::span<const std::size_t> rows, double* const* targets) {
   constexpr std::size_t kAhead = 16;
-  for_typed_panels(table, [&](const auto* cells, const Panel& panel, std::size_t column) {
-    const std::size_t width = panel.columns;
-    const std::size_t last = std::min<std::size_t>(width, 64) - 1;
-    // The targets are far apart, so the processor would not fetch them by itself.
-    const auto fetch = [&](std::size_t k) {
-      for (std::size_t j = 0; j < last; j += 8) __builtin_prefetch(targets[k] + column + j, 1);
-      __builtin_prefetch(targets[k] + column + last, 1);
-    };
-    for (std::size_t k = 0; k < std::min(kAhead, rows.size()); ++k) fetch(k);
-    for (std::size_t k = 0; k < rows.size(); ++k) {
-      if (k + kAhead < rows.size()) fetch(k + kAhead);
-      const auto* from = cells + offset_of(rows[k], panel.row_stride);
-      double* to = targets[k] + column;
-      if (panel.column_stride == 1) {
+  for_typed_panels(table, 0, table.columns(),
+                   [&](const auto* cells, const Panel& panel, std::size_t column) {
+                     const std::size_t width = panel.columns;
+                     const std::size_t last = std::min<std::size_t>(width, 64) - 1;
+                     // The targets are far apart, so the processor would not fetch them by itself.
+                     const auto fetch = [&](std::size_t k) {
+                       for (std::size_t j = 0; j < last; j += 8)
+                         __builtin_prefetch(targets[k] + column + j, 1);
+                       __builtin_prefetch(targets[k] + column + last, 1);
+                     };
+                     for (std::size_t k = 0; k < std::min(kAhead, rows.size()); ++k) fetch(k);
+                     for (std::size_t k = 0; k < rows.size(); ++k) {
+                       if (k + kAhead < rows.size()) fetch(k + kAhead);
+                       const auto* from = cells + offset_of(rows[k], panel.row_stride);
+                       double* to = targets[k] + column;
+                       if (panel.column_stride == 1) {
 #pragma omp simd  // A call of memmove would cost as much as a short row.
-        for (std::size_t j = 0; j < width; ++j) to[j] = from[j];
-      } else {
-        for (std::size_t j = 0; j < panel.columns; ++j)
-          to[j] = from[offset_of(j, panel.column_stride)];
-      }
-    }
-  });
+                         for (std::size_t j = 0; j < width; ++j) to[j] = from[j];
+                       } else {
+                         for (std::size_t j = 0; j < panel.columns; ++j)
+                           to[j] = from[offset_of(j, panel.column_stride)];
+                       }
+                     }
+                   });
 }
 
 }  // namespace riskalloc::detail

@@ -73,8 +73,8 @@ void Accumulator::add(const TableView& rows, const Execution& execution) {
 
   scan->run();
 
-  const Execution steady = {.threads =
-                                detail::under_lock(execution).threads};  // not to stop halfway
+  // Without `cancelled`, so that it cannot stop halfway.
+  const Execution steady{.threads = detail::under_lock(execution).threads};
   detail::Runner steady_runner(steady);
   lock.lock();
   tail.take(rows.rows(), rows.columns(), [&](auto& store) { scan->commit(store, steady_runner); });

@@ -5,22 +5,22 @@
 #include <bit>
 #include <cmath>
 
+#include "core/scatter.hpp"
 #include "scenarios/table_passes.hpp"
 
 namespace riskalloc::detail {
 namespace {
 
-constexpr int kHashBits = 12;
+constexpr std::size_t kHashes = 4096;
 
 std::size_t hash_of(double total) {
-  const auto bits = std::bit_cast<std::uint64_t>(total);
-  return (bits ^ (bits >> 32)) * 0x9E3779B97F4A7C15 >> (64 - kHashBits);
+  return scattered_below(std::bit_cast<std::uint64_t>(total), kHashes);
 }
 
 }  // namespace
 
 CrowdIndex::CrowdIndex(std::vector<double> totals)
-    : totals_(std::move(totals)), by_hash_(totals_.empty() ? 0 : std::size_t{1} << kHashBits) {
+    : totals_(std::move(totals)), by_hash_(totals_.empty() ? 0 : kHashes) {
   for (std::size_t crowd = size(); crowd-- > 0;)
     by_hash_[hash_of(totals_[crowd])] = static_cast<std::uint16_t>(crowd);
 }

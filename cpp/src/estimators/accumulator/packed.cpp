@@ -54,7 +54,7 @@ std::vector<double> pack_tail(const TailTerms& terms, std::size_t rows, const Ta
   numbers[kRecords] = static_cast<double>(records.size());
   numbers.insert(numbers.end(), terms.exposures.begin(), terms.exposures.end());
   for (const Entry& record : records) {
-    numbers.insert(numbers.end(), {record.total, record.rounding(), held.count_of(record)});
+    numbers.insert(numbers.end(), {record.total, record.rounding(), held.count_of(record.row())});
     numbers.insert(numbers.end(), store->sums(record.row()), store->sums(record.row()) + units);
   }
   return numbers;

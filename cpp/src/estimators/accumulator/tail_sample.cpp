@@ -28,8 +28,8 @@ std::vector<Matrix> TailSample::combine(std::span<const RowWeights* const> sets)
       for (std::size_t k = begin; k < end; ++k) {
         if (set->weights[k] == 0) continue;
         const std::size_t slot = set->rows.empty() ? k : set->rows[k];
-        const double count = held_.counts.empty() ? 1 : held_.counts[slot];
-        add_multiple(units(), set->weights[k] / count, store_.sums(slot), part.data());
+        add_multiple(units(), set->weights[k] / held_.count_of(slot), store_.sums(slot),
+                     part.data());
       }
       std::ranges::copy(part, parts.row(begin / step).begin());
     });

@@ -75,7 +75,7 @@ void TailStore::insert(const Records& records, const Writer& write, Runner& runn
     for (const Entry& entry : entries.first(count)) {
       if (cut_.drops(entry)) continue;
       const std::size_t slot = free[taken];
-      slots_[slot] = entry.with_row(static_cast<std::size_t>(records.count_of(entry)));
+      slots_[slot] = entry.with_row(static_cast<std::size_t>(records.count_of(entry.row())));
       rows[taken] = entry.row();
       targets[taken++] = place_of(slot);
     }

@@ -16,7 +16,7 @@ struct Records {
   /// How many rows with equal totals an entry stands for, by its row. Empty if all stand for one.
   std::vector<double> counts = {};
 
-  double count_of(const Entry& entry) const { return counts.empty() ? 1 : counts[entry.row()]; }
+  double count_of(std::size_t row) const { return counts.empty() ? 1 : counts[row]; }
 };
 
 /// The largest rows so far, and some more. A slot holds one row, or several with equal totals, of

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "core/scatter.hpp"
 #include "estimators/ibp/pilot.hpp"

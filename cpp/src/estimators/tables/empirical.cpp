@@ -9,14 +9,6 @@ namespace {
 class EmpiricalEstimator final : public SamplingEstimator {
  public:
   const char* name() const override { return "Empirical"; }
-  std::string objection_to_table(const MeasureCore& /*measure*/,
-                                 const Sample& /*sample*/) const override {
-    return "";
-  }
-  std::string objection_to_model(const MeasureCore& /*measure*/,
-                                 const Portfolio& /*portfolio*/) const override {
-    return "";
-  }
 
   Plan plan(Sample& sample, const MeasureCore& measure, bool with_errors) const override {
     return measure.weigh(sample, with_errors);

@@ -33,12 +33,7 @@ class KernelEstimator final : public SamplingEstimator {
   void check_settings() const override {
     if (kernel_.bandwidth) check_positive("bandwidth", *kernel_.bandwidth);
   }
-  std::string objection_to_table(const MeasureCore& measure,
-                                 const Sample& /*sample*/) const override {
-    return unless_var(measure);
-  }
-  std::string objection_to_model(const MeasureCore& measure,
-                                 const Portfolio& /*portfolio*/) const override {
+  std::string objection_to(const MeasureCore& measure) const override {
     return unless_var(measure);
   }
   Accuracy accuracy(const MeasureCore& /*measure*/, const Portfolio& /*portfolio*/) const override {

@@ -24,6 +24,16 @@ class RowEstimator : public Estimator {
 /// A RowEstimator that also serves models, by reading one plain sample of their draws.
 class SamplingEstimator : public RowEstimator {
  public:
+  /// The same for tables and models.
+  virtual std::string objection_to(const MeasureCore& /*measure*/) const { return ""; }
+  std::string objection_to_table(const MeasureCore& measure, const Sample& /*sample*/) const final {
+    return objection_to(measure);
+  }
+  std::string objection_to_model(const MeasureCore& measure,
+                                 const Portfolio& /*portfolio*/) const final {
+    return objection_to(measure);
+  }
+
   bool shares_draws() const final { return true; }
   std::vector<Estimate> all_on_model(const Simulation& simulation,
                                      std::span<const Measure> measures,

@@ -68,12 +68,7 @@ class WindowEstimator final : public SamplingEstimator {
           window_.delta);
     if (window_.var) check_finite("var", *window_.var);
   }
-  std::string objection_to_table(const MeasureCore& measure,
-                                 const Sample& /*sample*/) const override {
-    return unless_var(measure);
-  }
-  std::string objection_to_model(const MeasureCore& measure,
-                                 const Portfolio& /*portfolio*/) const override {
+  std::string objection_to(const MeasureCore& measure) const override {
     return unless_var(measure);
   }
   double depth(const MeasureCore& measure, std::size_t rows, bool /*with_errors*/) const override {
