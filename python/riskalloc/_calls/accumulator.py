@@ -89,7 +89,7 @@ class Accumulator:
 
         A block that is refused adds nothing.
         """
-        if getattr(rows, "shape", ())[:1] == (0,):
+        if checks.library_of(rows) != "dask" and getattr(rows, "shape", ())[:1] == (0,):
             return
         options = checks.plain_options(0, threads)
         cells, labels = self._read(rows)

@@ -3,6 +3,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -181,6 +182,12 @@ def test_unlike_accumulators_do_not_merge(change, message):
     with pytest.raises(ValueError, match="with itself"):
         tail += tail
     assert tail.rows == 2
+
+
+def test_a_dask_frame_is_sent_to_allocate():
+    frame = dd.from_pandas(pd.DataFrame(np.eye(2), columns=["a", "b"]))
+    with pytest.raises(TypeError, match="must be in memory"):
+        ra.Accumulator(ra.ES(0.5), scenarios=2).add(frame)
 
 
 def test_a_copy_goes_its_own_way():
