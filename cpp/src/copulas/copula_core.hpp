@@ -7,13 +7,12 @@
 #include <span>
 #include <stdexcept>
 
+#include "copulas/factorisation.hpp"
 #include "random/drivers.hpp"
 #include "riskalloc/copulas/copula.hpp"
 #include "riskalloc/marginals/law.hpp"
 
 namespace riskalloc::detail {
-
-using Laws = std::span<const Law* const>;
 
 /// How the law of one uniform, given the others, behaves at 0 or at 1.
 struct Edge {
@@ -36,61 +35,6 @@ using StateInference = std::function<void(std::size_t n, Columns values, Columns
 class Unserved : public std::invalid_argument {
  public:
   using std::invalid_argument::invalid_argument;
-};
-
-/// The law of each unit given the common factors and all other units, for one block of draws.
-class Conditioner {
- public:
-  virtual ~Conditioner() = default;
-
-  /// Draws the factors, then the units. `balance` gets each unit's density given the factors alone.
-  virtual void draw(Drivers& drivers, Columns values, Columns balance) = 0;
-  /// The conditional density at x, and the density given the factors alone. Either may be NaN
-  /// outside the support.
-  virtual void densities(std::size_t unit, const double* x, double* density, double* balance) = 0;
-  virtual void tails(std::size_t unit, const double* x, double* lower, double* upper) = 0;
-  virtual void quantiles(std::size_t unit, const double* lower, const double* upper, double* x) = 0;
-};
-
-/// The units of one block of draws as a function of the first common factor, whose position is
-/// counted in the direction in which every loss rises.
-class FactorSlider {
- public:
-  virtual ~FactorSlider() = default;
-
-  /// Draws all else: the other factors, then the units' own drivers.
-  virtual void hold(Drivers& drivers) = 0;
-  /// For some of the draws held, in ascending order: one position and one row of values each.
-  virtual void values_at(std::span<const std::uint16_t> draws, const double* position,
-                         Columns values) = 0;
-  virtual void law_at(const double* position, double* lower, double* upper, double* density) = 0;
-  virtual void position_at(const double* lower, const double* upper, double* position) = 0;
-
- protected:
-  /// The values of these draws, copied to `room` unless they are the first ones anyway.
-  static const double* of_draws(std::span<const std::uint16_t> draws, const double* all,
-                                double* room) {
-    if (draws.back() + 1U == draws.size()) return all;
-    for (std::size_t k = 0; k < draws.size(); ++k) room[k] = all[draws[k]];
-    return room;
-  }
-};
-
-/// A copula written as a few common factors, which come first among its drivers, and one driver per
-/// unit.
-class Factorisation {
- public:
-  virtual ~Factorisation() = default;
-  virtual std::unique_ptr<Conditioner> conditioner(Laws laws) const = 0;
-
-  /// Null unless the first factor is continuous and moves all losses with these scales one way.
-  virtual std::unique_ptr<FactorSlider> slider(Laws laws, std::span<const double> scales) const = 0;
-
-  std::size_t factors = 0;
-  /// The direction in which the units' normal drivers raise the total.
-  std::vector<double> uphill;
-  /// Row j is the unit vector of drivers that moves unit j alone. Empty for the identity.
-  Matrix own_directions;
 };
 
 /// A copula on blocks. A draw's `state` holds what its density is conditioned on, such as a

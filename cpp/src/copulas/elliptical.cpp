@@ -139,11 +139,6 @@ void EllipticalCopula::coupling(std::size_t n, Columns latent, Columns scratch, 
   affine(n, 0, df_ ? -(*df_ + static_cast<double>(d)) / 2 : -0.5, out, out);
 }
 
-std::unique_ptr<Factorisation> EllipticalCopula::factorise(
-    std::span<const double> sensitivities) const {
-  return factorise_elliptical(*this, correlation_.matrix, precision_, sensitivities);
-}
-
 }  // namespace detail
 
 Copula copulas::gaussian(const Matrix& correlation) {

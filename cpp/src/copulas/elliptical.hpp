@@ -30,6 +30,9 @@ class EllipticalCopula final : public CopulaCore {
   void coupling(std::size_t n, Columns latent, Columns scratch, double* out) const override;
   std::unique_ptr<Factorisation> factorise(std::span<const double> sensitivities) const override;
 
+  const Matrix& correlation() const { return correlation_.matrix; }
+  const Matrix& precision() const { return precision_; }
+
   void to_values(std::size_t n, const Law& law, const double* y, double* x) const;
   void to_scores(std::size_t n, const Law& law, const double* x, double* y) const;
   /// dy / dx: the marginal's density over the score's.
@@ -49,10 +52,5 @@ class EllipticalCopula final : public CopulaCore {
   LogGamma mixing_;
   LogGamma mixing_given_factor_;
 };
-
-std::unique_ptr<Factorisation> factorise_elliptical(const EllipticalCopula& copula,
-                                                    const Matrix& correlation,
-                                                    const Matrix& precision,
-                                                    std::span<const double> sensitivities);
 
 }  // namespace riskalloc::detail

@@ -1,48 +1,42 @@
-// Any correlation P is a a' + R: one common factor along the direction that drives the total, and a
-// residual. For equal correlations this is the usual one-factor model, with independent residuals.
+// Any correlation P is A A' + R: common factors and a residual. One factor lies along the direction
+// that drives the total; for equal correlations this is the usual one-factor model. A hedged book
+// is neutral to the market only near the median, so there the market is a factor too.
+
+#include "copulas/elliptical_factors.hpp"
 
 #include <algorithm>
 #include <cmath>
-#include <vector>
 
-#include "copulas/elliptical.hpp"
 #include "core/estimate.hpp"
 #include "core/normal_lanes.hpp"
 
 namespace riskalloc::detail {
 namespace {
 
-class EllipticalFactorisation final : public Factorisation {
- public:
-  explicit EllipticalFactorisation(const EllipticalCopula& source) : copula(source) {}
-  std::unique_ptr<Conditioner> conditioner(Laws laws) const override;
-  std::unique_ptr<FactorSlider> slider(Laws laws, std::span<const double> scales) const override;
-
-  const EllipticalCopula& copula;
-  std::vector<double> loadings;
-  Dispersion residual;
-  /// The deviation of each residual given the others.
-  std::vector<double> own_deviations;
-};
-
 class EllipticalConditioner final : public Conditioner {
  public:
   EllipticalConditioner(const EllipticalFactorisation& split, Laws laws)
-      : split_(split), laws_(laws), centres_(laws.size()) {}
+      : split_(split), laws_(laws), centres_(laws.size()), residuals_(laws.size()) {}
 
   void draw(Drivers& drivers, Columns values, Columns balance) override {
     n_ = drivers.count();
     split_.copula.draw_factors(drivers, factor_, scale_);
     each(n_, [&](std::size_t i) { over_scale_[i] = 1 / scale_[i]; });
-    for (std::size_t j = 0; j < laws_.size(); ++j) drivers.normals(split_.factors + j, values[j]);
-    multiply(split_.residual.root, true, n_, values[0], balance[0]);
+    if (split_.loadings.size() > 1) {
+      drivers.normals(split_.layout.factors - 1, second_factor_);
+      each(n_, [&](std::size_t i) { second_factor_[i] *= scale_[i]; });
+    }
+    for (std::size_t j = 0; j < laws_.size(); ++j)
+      drivers.normals(split_.layout.factors + j, values[j]);
+    multiply(split_.residual.root, true, n_, values[0], residuals_[0]);
     multiply(split_.own_directions, false, n_, values[0], centres_[0]);
     Lanes y;
     Lanes rate;
     for (std::size_t j = 0; j < laws_.size(); ++j) {
-      each(n_, [&, residual = balance[j], centre = centres_[j], loading = split_.loadings[j],
+      common_part(j, y);
+      each(n_, [&, residual = residuals_[j], centre = centres_[j],
                 deviation = split_.own_deviations[j]](std::size_t i) {
-        y[i] = loading * factor_[i] + scale_[i] * residual[i];
+        y[i] += scale_[i] * residual[i];
         centre[i] = y[i] - scale_[i] * deviation * centre[i];
       });
       split_.copula.to_values(n_, *laws_[j], y, values[j]);
@@ -77,7 +71,25 @@ class EllipticalConditioner final : public Conditioner {
     split_.copula.to_values(n_, *laws_[unit], y, x);
   }
 
+  void own_scores(Drivers& /*drivers*/, std::size_t unit, double* scores) override {
+    affine(n_, 0, 1 / split_.deviations[unit], residuals_[unit], scores);
+  }
+
+  void values_at_scores(std::size_t unit, const double* scores, double* x) override {
+    Lanes y;
+    common_part(unit, y);
+    each(n_, [&, deviation = split_.deviations[unit]](std::size_t i) {
+      y[i] += scale_[i] * deviation * scores[i];
+    });
+    split_.copula.to_values(n_, *laws_[unit], y, x);
+  }
+
  private:
+  void common_part(std::size_t unit, double* out) const {
+    affine(n_, 0, split_.loadings[0][unit], factor_, out);
+    if (split_.loadings.size() > 1) add_multiple(n_, split_.loadings[1][unit], second_factor_, out);
+  }
+
   void normal_density(const double* y, const double* centre, double deviation, const double* rate,
                       double* out) const {
     each(n_,
@@ -89,121 +101,100 @@ class EllipticalConditioner final : public Conditioner {
   }
 
   void given_factors(std::size_t unit, const double* y, const double* rate, double* out) const {
-    affine(n_, 0, split_.loadings[unit], factor_, out);
-    normal_density(y, out, std::sqrt(split_.residual.matrix(unit, unit)), rate, out);
+    common_part(unit, out);
+    normal_density(y, out, split_.deviations[unit], rate, out);
   }
 
   const EllipticalFactorisation& split_;
   Laws laws_;
   /// The mean of each score given the factors and the other units.
   Block centres_;
+  Block residuals_;
+  /// Both times the scale.
   Lanes factor_;
+  Lanes second_factor_;
   Lanes scale_;
   Lanes over_scale_;
   std::size_t n_ = 0;
 };
 
-/// The scores are scale * (loading * F + residual) with a normal F, and the position is scale * F.
-class EllipticalSlider final : public FactorSlider {
- public:
-  EllipticalSlider(const EllipticalFactorisation& split, Laws laws)
-      : split_(split), laws_(laws), normals_(laws.size()), residuals_(laws.size()) {}
+}  // namespace
 
-  void hold(Drivers& drivers) override {
-    n_ = drivers.count();
-    split_.copula.draw_scale(drivers, scale_);
-    for (std::size_t j = 0; j < laws_.size(); ++j)
-      drivers.normals(split_.factors - 1 + j, normals_[j]);
-    multiply(split_.residual.root, true, n_, normals_[0], residuals_[0]);
+EllipticalFactorisation::EllipticalFactorisation(const EllipticalCopula& source,
+                                                 std::span<const double> slopes)
+    : copula(source),
+      sensitivities(slopes.begin(), slopes.end()),
+      residual(checked_dispersion("correlation", source.correlation())) {
+  const std::vector<double> market = market_weights();
+  const std::vector<double> betas = multiply(residual.matrix, market);
+  double net = 0;
+  double gross = 0;
+  for (std::size_t j = 0; j < betas.size(); ++j) {
+    net += sensitivities[j] * betas[j];
+    gross += std::abs(sensitivities[j] * betas[j]);
   }
+  const bool has_market = std::abs(net) < 0.7 * gross && extract_factor(market, 0.6);
+  extract_factor(sensitivities, has_market ? 0.6 : 0);
 
-  void values_at(std::span<const std::uint16_t> draws, const double* position,
-                 Columns values) override {
-    Lanes y;
-    Lanes room;
-    const double* scale = of_draws(draws, scale_, room);
-    for (std::size_t j = 0; j < laws_.size(); ++j) {
-      each(draws.size(),
-           [&, residual = of_draws(draws, residuals_[j], y), loading = split_.loadings[j]](
-               std::size_t i) { y[i] = loading * position[i] + scale[i] * residual[i]; });
-      split_.copula.to_values(draws.size(), *laws_[j], y, values[j]);
+  const std::size_t d = sensitivities.size();
+  layout = {loadings.size() + copula.factors(), std::vector<double>(d)};
+  own_directions = Matrix(d, d);
+  likeliest_directions = residual.root;
+  const std::vector<double> lengths = column_norms(residual.whitener);
+  for (std::size_t j = 0; j < d; ++j) {
+    deviations.push_back(std::sqrt(residual.matrix(j, j)));
+    own_deviations.push_back(1 / lengths[j]);
+    for (std::size_t i = 0; i < d; ++i) {
+      own_directions(j, i) = residual.whitener(i, j) / lengths[j];
+      layout.uphill[i] += residual.root(j, i) * sensitivities[j];
     }
   }
+}
 
-  void law_at(const double* position, double* lower, double* upper, double* density) override {
-    each(n_, [&](std::size_t i) {
-      lower[i] = position[i] / scale_[i];
-      density[i] = -kLogRootTwoPi - 0.5 * lower[i] * lower[i];
-    });
-    normal_tails(n_, lower, lower, upper);
-    math().exp(n_, density, density);
-    each(n_, [&](std::size_t i) { density[i] /= scale_[i]; });
+/// The first principal component of the losses, by power iteration from the largest unit.
+std::vector<double> EllipticalFactorisation::market_weights() const {
+  std::vector<double> weights(sensitivities.size());
+  const auto size = [](double s) { return std::abs(s); };
+  weights[std::ranges::max_element(sensitivities, {}, size) - sensitivities.begin()] = 1;
+  for (int step = 0; step < 20; ++step) {
+    weights = multiply(residual.matrix, weights);
+    for (std::size_t j = 0; j < weights.size(); ++j) weights[j] *= square(sensitivities[j]);
+    const double length = std::sqrt(dot(weights, weights));
+    for (double& weight : weights) weight /= length;
   }
+  return weights;
+}
 
-  void position_at(const double* lower, const double* upper, double* position) override {
-    normal_quantiles(n_, lower, upper, position);
-    each(n_, [&](std::size_t i) { position[i] *= scale_[i]; });
+bool EllipticalFactorisation::extract_factor(std::span<const double> weights, double least) {
+  const std::size_t d = weights.size();
+  std::vector<double> loading = multiply(residual.matrix, weights);
+  // The factor takes the variance that the units do not have on their own.
+  const double variance = dot(weights, loading);
+  const std::vector<double> lengths = column_norms(residual.whitener);
+  double own_variance = 0;
+  for (std::size_t j = 0; j < d; ++j)
+    own_variance += square(weights[j] / lengths[j]) * (1 - 1 / static_cast<double>(d));
+  const double share = std::clamp(1 - own_variance / variance, 0.0, 1 - 1e-8);
+  if (share < least) return false;
+  for (double& one : loading) one *= std::sqrt(share / variance);
+
+  Matrix rest = residual.matrix;
+  for (std::size_t i = 0; i < d; ++i) {
+    for (std::size_t j = 0; j < d; ++j) rest(i, j) -= loading[i] * loading[j];
   }
-
- private:
-  Lanes scale_{};
-  const EllipticalFactorisation& split_;
-  Laws laws_;
-  Block normals_;
-  Block residuals_;
-  std::size_t n_ = 0;
-};
-
-std::unique_ptr<FactorSlider> EllipticalFactorisation::slider(
-    Laws laws, std::span<const double> scales) const {
-  for (std::size_t j = 0; j < scales.size(); ++j) {
-    if (scales[j] != 0 && !(scales[j] * loadings[j] > 0)) return nullptr;
-  }
-  return std::make_unique<EllipticalSlider>(*this, laws);
+  residual = checked_dispersion("correlation", rest);
+  if (residual.singular) throw Unserved("its correlation is too nearly singular");
+  loadings.push_back(std::move(loading));
+  return true;
 }
 
 std::unique_ptr<Conditioner> EllipticalFactorisation::conditioner(Laws laws) const {
   return std::make_unique<EllipticalConditioner>(*this, laws);
 }
 
-}  // namespace
-
-std::unique_ptr<Factorisation> factorise_elliptical(const EllipticalCopula& copula,
-                                                    const Matrix& correlation,
-                                                    const Matrix& precision,
-                                                    std::span<const double> sensitivities) {
-  const std::size_t d = sensitivities.size();
-  auto split = std::make_unique<EllipticalFactorisation>(copula);
-  split->factors = 1 + copula.factors();
-  split->loadings = multiply(correlation, sensitivities);
-  // The factor takes the variance of the total that the units do not have on their own.
-  const double variance = dot(sensitivities, split->loadings);
-  double own_variance = 0;
-  for (std::size_t j = 0; j < d; ++j) {
-    own_variance += square(sensitivities[j]) / precision(j, j) * (1 - 1 / static_cast<double>(d));
-  }
-  const double share = std::clamp(1 - own_variance / variance, 0.0, 1 - 1e-8);
-  for (double& loading : split->loadings) loading *= std::sqrt(share / variance);
-
-  Matrix residual = correlation;
-  for (std::size_t i = 0; i < d; ++i) {
-    for (std::size_t j = 0; j < d; ++j) residual(i, j) -= split->loadings[i] * split->loadings[j];
-  }
-  split->residual = checked_dispersion("correlation", residual);
-  if (split->residual.singular) {
-    throw Unserved("its correlation is too nearly singular");
-  }
-  split->own_directions = Matrix(d, d);
-  split->uphill.resize(d);
-  const std::vector<double> lengths = column_norms(split->residual.whitener);
-  for (std::size_t j = 0; j < d; ++j) {
-    split->own_deviations.push_back(1 / lengths[j]);
-    for (std::size_t i = 0; i < d; ++i) {
-      split->own_directions(j, i) = split->residual.whitener(i, j) / lengths[j];
-      split->uphill[i] += split->residual.root(j, i) * sensitivities[j];
-    }
-  }
-  return split;
+std::unique_ptr<Factorisation> EllipticalCopula::factorise(
+    std::span<const double> sensitivities) const {
+  return std::make_unique<EllipticalFactorisation>(*this, sensitivities);
 }
 
 }  // namespace riskalloc::detail

@@ -57,4 +57,12 @@ double sum_of(std::size_t n, const double* x) {
   return math().dot(n, x, kOnes);
 }
 
+void remove_component(std::size_t n, std::span<const double> direction, Columns draws) {
+  Lanes along;
+  fill(n, 0, along);
+  for (std::size_t j = 0; j < direction.size(); ++j) add_multiple(n, direction[j], draws[j], along);
+  for (std::size_t j = 0; j < direction.size(); ++j)
+    add_multiple(n, -direction[j], along, draws[j]);
+}
+
 }  // namespace riskalloc::detail

@@ -121,6 +121,9 @@ void sum_of_products(std::size_t n, std::size_t width, Columns a, Columns b, dou
 /// subtracting from the whole would cancel when one column dominates.
 void sums_of_others(std::size_t n, std::size_t width, Columns in, Columns out);
 
+/// Takes from each draw its component along a unit vector.
+void remove_component(std::size_t n, std::span<const double> direction, Columns draws);
+
 /// out = matrix * in, draw by draw.
 inline void multiply(const Matrix& matrix, bool lower_triangular, std::size_t n, const double* in,
                      double* out) {

@@ -95,16 +95,20 @@ void serve(std::span<Request* const> batch, const Simulation& simulation, const 
     std::vector<Estimate> estimates = estimator.all_on_model(simulation, measures, options);
     for (std::size_t k = 0; k < batch.size(); ++k) batch[k]->estimate = std::move(estimates[k]);
   } catch (const Unserved& reason) {
+    if (batch.size() > 1) {
+      // One measure's trouble must not cost the others their estimator.
+      for (Request* request : batch) serve({&request, 1}, simulation, options, failed);
+      return;
+    }
     if (!std::holds_alternative<methods::Automatic>(options.method)) {
       refuse_model(estimator, reason.what(), core_of(measures.front()), simulation.portfolio());
     }
     failed.emplace_back(estimator.name());
-    for (Request* request : batch) {
-      request->estimator = best_for(core_of(request->measure), simulation.portfolio(), failed);
-      serve({&request, 1}, simulation, options, failed);
-      request->estimate.notes.push_back(failed.back() +
-                                        " cannot serve this model: " + reason.what() + ".");
-    }
+    Request& request = *batch.front();
+    request.estimator = best_for(core_of(request.measure), simulation.portfolio(), failed);
+    serve(batch, simulation, options, failed);
+    request.estimate.notes.push_back(failed.back() + " cannot serve this model: " + reason.what() +
+                                     ".");
   }
 }
 

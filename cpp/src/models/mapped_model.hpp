@@ -23,6 +23,7 @@ class MappedModel final : public ModelCore {
   std::size_t width() const override { return units_ + driver_->width(); }
   std::size_t scratch_width() const override { return driver_->scratch_width(); }
   void draw(Drivers& drivers, Columns draws) const override;
+  void probe(Drivers& drivers, Columns draws) const override;
   std::string lack_of_density() const override {
     return "the joint density of a driver model's losses is unknown";
   }
@@ -32,6 +33,8 @@ class MappedModel final : public ModelCore {
   std::vector<double> driver_rows(std::size_t n, Columns draws) const;
 
  private:
+  void apply_map(std::size_t n, Columns draws) const;
+
   std::shared_ptr<const LossMap> map_;
   std::size_t units_;
   std::shared_ptr<const ModelCore> driver_;

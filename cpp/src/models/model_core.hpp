@@ -82,6 +82,8 @@ class ModelCore {
   Block make_block() const { return Block(width() + scratch_width()); }
 
   virtual void draw(Drivers& drivers, Columns draws) const = 0;
+  /// For drivers so extreme that no draw may ever have them: values need not be finite.
+  virtual void probe(Drivers& drivers, Columns draws) const { draw(drivers, draws); }
 
   /// The tail indices of a unit, where they are known.
   virtual LawTraits traits(std::size_t /*unit*/) const { return {}; }

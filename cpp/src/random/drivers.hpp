@@ -2,8 +2,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <span>
-#include <vector>
 
 #include "core/lanes.hpp"
 
@@ -43,7 +41,10 @@ enum Stream : std::uint32_t {  // NOLINT(performance-enum-size): numbers are add
   kMainStream = 0,
   kScrambleStream = 1,
   kSharesPilotStream = 2,
+  kDirectionStream = 3,
+  kTailCheckStream = 4,
   kShiftPilotStream = 0x100,
+  kAttemptStream = 0x1000,
   kChainStartStream = 0x10000,
   kChainStream = 0x20000,
 };
@@ -74,41 +75,5 @@ class GivenDrivers : public Drivers {
 
   Block scores;
 };
-
-/// A mixture of shifted normal laws to sample the drivers from.
-struct Proposal {
-  std::vector<double> shift = {};
-  /// The share of draws that stay unshifted, which bounds the likelihood ratios.
-  double plain_share = 0;
-  /// The share in which one driver alone, picked at random, moves by its jump. With heavy tails
-  /// each unit has its own way to cause a large total, and one shift would serve only one of them.
-  double jump_share = 0;
-  std::vector<double> jumps = {};
-
-  template <class Archive>
-  void fields(Archive& archive) {
-    archive(shift, plain_share, jump_share, jumps);
-  }
-};
-
-class ShiftedDrivers final : public GivenDrivers {
- public:
-  ShiftedDrivers(std::uint64_t seed, std::uint32_t stream, const Proposal& proposal)
-      : GivenDrivers(proposal.shift.size()), base_(seed, stream), proposal_(proposal) {}
-
-  void seek(std::uint64_t first, std::size_t count) override;
-
-  /// The true density over the one sampled from.
-  Lanes ratios;
-
- private:
-  PhiloxDrivers base_;
-  const Proposal& proposal_;
-};
-
-/// Keeps what stands out of the noise in an estimated mean of normal scores, and otherwise follows
-/// `pattern`. Unshrunk, the noise of d estimates would inflate the ratios' variance exponentially.
-std::vector<double> shrunk_shift(std::span<const double> mean, double noise_variance,
-                                 std::span<const double> pattern);
 
 }  // namespace riskalloc::detail

@@ -1,113 +1,189 @@
-// Conditional Monte Carlo for VaR, and for sums of ES level by level.
+// Conditional Monte Carlo for a list of distortion measures. VaR and sums of ES are read at their
+// own levels, and the others from ladders. Measures share the levels and the ladders.
 
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <map>
 
-#include "estimators/conditional/pass_reader.hpp"
+#include "estimators/conditional/ladder.hpp"
 #include "estimators/estimator.hpp"
 
 namespace riskalloc::detail {
 namespace {
 
-constexpr std::size_t kFewestScrambles = 16;
+/// Beyond this tail index, part of the mean lies beyond double precision.
+constexpr double kHeaviestMean = 0.97;
 
-/// VaR or ES at one level. It remembers its tilt and its latest VaR from one attempt to the next.
-class Level {
- public:
-  Level(const Simulation& simulation, double alpha, std::optional<double> total, bool shortfall)
-      : simulation_(simulation),
-        tail_(1 - alpha),
-        shortfall_(shortfall),
-        given_(total.has_value()) {
-    if (shortfall && alpha < 0.5) {
-      // The tail's probability is too near 1 to locate a low VaR, so that is found from the other
-      // side.
-      from_below_ = std::make_unique<Level>(simulation, alpha, std::nullopt, false);
-      total = -from_below_->aim_.job.total;
-    }
-    aim_ = aim_conditional(simulation, tail_, total, shortfall);
-    if (from_below_) {
-      aim_.job.step = from_below_->aim_.job.step;
-      aim_.pilot_draws += from_below_->aim_.pilot_draws;
-    }
+bool can_aim(const Portfolio& portfolio) {
+  const auto* model = dynamic_cast<const CopulaModel*>(&portfolio.model);
+  return model == nullptr || model->copula().can_aim_factors();
+}
+
+double heaviest_index(const Portfolio& portfolio, bool of_gains) {
+  double heaviest = 0;
+  for (std::size_t j = 0; j < portfolio.units(); ++j) {
+    const LawTraits traits = portfolio.model.traits(j);
+    const bool lower = std::signbit(portfolio.scales[j]) != of_gains;
+    heaviest = std::max(heaviest, lower ? traits.lower_index : traits.upper_index);
+  }
+  return heaviest;
+}
+
+/// Below the median the total is mirrored, so that the tail worked on is the smaller one.
+struct Side {
+  static Side of(double level) { return {level < 0.5, std::min(level, 1 - level)}; }
+  bool operator<(const Side& other) const {
+    return mirrored != other.mirrored ? other.mirrored : tail > other.tail;
   }
 
-  std::size_t least_draws() const { return aim_.least_draws; }
+  bool mirrored;
+  double tail;
+};
 
-  Estimate run(const Attempt& attempt) {
-    ConditionalJob& job = aim_.job;
-    job.draws = attempt.draws;
-    job.per_scramble =
-        std::min(std::bit_floor(attempt.draws / kFewestScrambles), std::size_t{1} << 31);
-    job.segments = std::clamp<std::size_t>(job.per_scramble / 65536, 1, 16);
-    // Fresh scrambles for each attempt, so that the errors that asked for it do not bias it.
-    job.first_scramble = attempt.number << 20;
-    if (from_below_)
-      job.total = from_below_->run({attempt.number, attempt.draws, attempt.share / 2}).total;
+class Readings {
+ public:
+  Readings(const Simulation& simulation, std::span<const Measure> measures,
+           std::optional<double> total)
+      : portfolio_(simulation.portfolio()),
+        measures_(measures),
+        total_(total),
+        pilot_(simulation),
+        ladders_{Ladder(pilot_, false, heaviest_index(portfolio_, false) <= kHeaviestMean),
+                 Ladder(pilot_, true, heaviest_index(portfolio_, true) <= kHeaviestMean)} {
+    for (const Measure& measure : measures) prepare(core_of(measure));
+    aim_levels();
+  }
 
-    for (int pass = 1;; ++pass) {
-      PassReader reader(simulation_, aim_, attempt.share);
-      const bool solves = !given_ && !from_below_;
-      const double gap = solves ? reader.gap_to(job.mirrored ? 1 - tail_ : tail_) : 0;
-      const Estimate var = reader.var(solves ? std::optional(gap) : std::nullopt);
-      Estimate estimate = shortfall_ ? reader.shortfall(tail_, gap) : var;
-      const bool done = reader.corrects_well(gap, var);
-      job.total += gap;
-      if (!done && pass < 5) continue;
-      if (!done)
-        estimate.warnings.emplace_back(
-            "The search for VaR did not settle; raise n, or use ImportanceSampling().");
-      estimate.diagnostics["passes"] = pass;
-      estimate.diagnostics["pilot_draws"] = static_cast<double>(aim_.pilot_draws);
-      if (job.mirrored) {
-        estimate.total = -estimate.total;
-        for (std::size_t r = 0; r < estimate.deviations.rows(); ++r)
-          estimate.deviations.row(r).back() *= -1;
-      }
-      if (shortfall_ && aim_.setup->heaviest > 0.97) {
-        estimate.warnings.emplace_back(
-            "A tail is so heavy that part of its mean lies beyond double precision, so ES may be "
-            "too low; use RangeVaR.");
-      }
-      return estimate;
+  std::size_t least_draws() const {
+    std::size_t least = 0;
+    for (const auto& [side, level] : levels_) least = std::max(least, level.aim.least_draws);
+    return least;
+  }
+
+  std::vector<Estimate> run(const Attempt& attempt) {
+    const PassSize size(attempt);
+    auto left = static_cast<double>(levels_.size() + (has_ladders() ? 3 : 0));
+    std::size_t place = 0;
+    for (auto& [side, level] : levels_) {
+      size.apply(level.aim.job, place++);
+      level.reading =
+          read_level(pilot_.simulation(), level.aim, level.goal, attempt.share / left--);
     }
+    for (Ladder& ladder : ladders_) {
+      if (ladder.rungs() > 0) ladder.read(size.thinned(), attempt.share / left--);
+    }
+    std::vector<Estimate> estimates;
+    for (const Measure& measure : measures_) {
+      Estimate& estimate = estimates.emplace_back(assembled(core_of(measure), size, attempt.share));
+      estimate.n = attempt.draws;
+    }
+    for (Estimate& estimate : estimates)
+      estimate.diagnostics["pilot_draws"] = static_cast<double>(pilot_.draws());
+    return estimates;
   }
 
  private:
-  const Simulation& simulation_;
-  double tail_;
-  bool shortfall_;
-  bool given_;
-  Aim aim_;
-  std::unique_ptr<Level> from_below_;
+  struct Level {
+    Goal goal;
+    Aim aim = {};
+    Reading reading = {};
+  };
+
+  bool has_ladders() const { return ladders_[0].rungs() + ladders_[1].rungs() > 0; }
+
+  Side side_of_var(const MeasureCore& measure) const {
+    return Side::of(total_ ? 1 - pilot_.exceedance_of(*total_) : measure.level());
+  }
+
+  /// Nothing if the measure is no sum of ES, or if one of those would be infinite.
+  std::vector<ShortfallTerm> terms_of(const MeasureCore& measure) const {
+    const bool needs_gains = measure.depth() > 0.5;
+    const bool is_finite = heaviest_index(portfolio_, false) < 1 &&
+                           !(needs_gains && heaviest_index(portfolio_, true) > kHeaviestMean);
+    return is_finite ? measure.distortion()->shortfall_terms() : std::vector<ShortfallTerm>();
+  }
+
+  Goal& goal_at(Side side) { return levels_.try_emplace(side, Goal{side.tail}).first->second.goal; }
+
+  void prepare(const MeasureCore& measure) {
+    if (measure.is_var()) {
+      const Side side = side_of_var(measure);
+      Goal& goal = goal_at(side);
+      if (total_) goal.total = side.mirrored ? -*total_ : *total_;
+      return;
+    }
+    const std::vector<ShortfallTerm> terms = terms_of(measure);
+    for (const ShortfallTerm& term : terms) {
+      if (term.level > 0) goal_at(Side::of(term.level)).shortfall = true;
+    }
+    if (!terms.empty()) return;
+    if (!can_aim(portfolio_))
+      throw Unserved("for this measure it needs a generator with frailty_quantile");
+    for (Ladder& ladder : ladders_) ladder.cover(*measure.distortion());
+  }
+
+  void aim_levels() {
+    const Level* before = nullptr;
+    for (auto& [side, level] : levels_) {
+      const bool follows = before != nullptr && before->aim.job.mirrored == side.mirrored &&
+                           side.tail > 0.04 * before->goal.exceedance;
+      level.aim = follows ? pilot_.aim_from(before->aim, level.goal)
+                          : pilot_.aim(side.mirrored, level.goal);
+      before = &level;
+    }
+  }
+
+  Estimate var_of(const MeasureCore& measure) const {
+    const Side side = side_of_var(measure);
+    Estimate estimate = levels_.at(side).reading.var;
+    if (!side.mirrored) return estimate;
+    estimate.total = -estimate.total;
+    for (std::size_t r = 0; r < estimate.deviations.rows(); ++r)
+      estimate.deviations.row(r).back() *= -1;
+    return estimate;
+  }
+
+  /// Below the median, ES is what the lower tail leaves of the mean.
+  void add_shortfall(const ShortfallTerm& term, Estimate& sum) const {
+    const Side side = Side::of(term.level);
+    double weight = term.weight;
+    if (side.mirrored) {
+      Estimate mean;
+      for (std::size_t j = 0; j < portfolio_.units(); ++j)
+        mean.per_unit.push_back(portfolio_.model.traits(j).mean);
+      add_estimate(weight / (1 - term.level), mean, sum);
+      weight *= -term.level / (1 - term.level);
+    }
+    if (term.level > 0) add_estimate(weight, levels_.at(side).reading.shortfall, sum);
+  }
+
+  Estimate assembled(const MeasureCore& measure, const PassSize& size, double share) {
+    if (measure.is_var()) return var_of(measure);
+    Estimate sum;
+    const std::vector<ShortfallTerm> terms = terms_of(measure);
+    for (const ShortfallTerm& term : terms) add_shortfall(term, sum);
+    if (terms.empty()) {
+      for (Ladder& ladder : ladders_)
+        ladder.add_to(sum, *measure.distortion(), size.thinned(), share);
+      sum.diagnostics["levels"] = static_cast<double>(ladders_[0].rungs() + ladders_[1].rungs());
+    } else if (heaviest_index(portfolio_, false) > kHeaviestMean) {
+      sum.warnings.emplace_back(
+          "A tail is so heavy that part of its mean lies beyond double precision, so ES may be "
+          "too low; use RangeVaR.");
+    }
+    sum.total = dot(portfolio_.scales, sum.per_unit);
+    add_up_deviations(sum.deviations, portfolio_.scales);
+    return sum;
+  }
+
+  const Portfolio& portfolio_;
+  std::span<const Measure> measures_;
+  std::optional<double> total_;
+  Pilot pilot_;
+  std::map<Side, Level> levels_;
+  std::array<Ladder, 2> ladders_;
 };
-
-Estimate mean_of(const Portfolio& portfolio) {
-  Estimate mean;
-  for (std::size_t j = 0; j < portfolio.units(); ++j)
-    mean.per_unit.push_back(portfolio.model.traits(j).mean);
-  mean.total = dot(mean.per_unit, portfolio.scales);
-  return mean;
-}
-
-/// The levels share their scrambles, so their errors add up scramble by scramble.
-void add_estimate(double weight, const Estimate& term, Estimate& sum) {
-  sum.per_unit.resize(term.per_unit.size());
-  sum.total += weight * term.total;
-  add_multiple(sum.per_unit.size(), weight, term.per_unit.data(), sum.per_unit.data());
-  if (term.deviations.empty()) return;
-  if (sum.deviations.empty())
-    sum.deviations = Matrix(term.deviations.rows(), term.deviations.columns());
-  add_multiple(term.deviations.values().size(), weight, term.deviations.values().data(),
-               sum.deviations.values().data());
-  sum.degrees_of_freedom = term.degrees_of_freedom;
-  sum.n = term.n;
-  const double earlier_pilots = sum.diagnostics["pilot_draws"];
-  sum.diagnostics = term.diagnostics;
-  sum.diagnostics["pilot_draws"] += earlier_pilots;
-  sum.warnings.insert(sum.warnings.end(), term.warnings.begin(), term.warnings.end());
-}
 
 std::string objection_to_conditioning(const Portfolio& portfolio, const MeasureCore& measure,
                                       const methods::Conditional& method) {
@@ -117,61 +193,35 @@ std::string objection_to_conditioning(const Portfolio& portfolio, const MeasureC
   if (portfolio.active().empty()) return "no unit has exposure";
   if (measure.is_var()) return "";
   if (method.var) return "var conditions on a total, which has a meaning for VaR only";
-  if (measure.distortion() == nullptr || measure.distortion()->shortfall_terms().empty()) {
-    return "it serves VaR, ES, RangeVaR and WeightedVaR with given levels only";
-  }
-  for (std::size_t j = 0; j < portfolio.units(); ++j) {
-    const LawTraits traits = portfolio.model.traits(j);
-    if ((std::signbit(portfolio.scales[j]) ? traits.lower_index : traits.upper_index) >= 1 ||
-        (measure.depth() == 1 && !std::isfinite(traits.mean))) {
-      return "it works through ES, and unit " + std::to_string(j) + " has no finite mean";
-    }
-  }
-  return "";
+  return measure.distortion() == nullptr ? "it serves distortion measures only" : "";
 }
 
-Estimate estimate_by_conditioning(const Simulation& simulation, const MeasureCore& measure,
-                                  const methods::Conditional& method, const Options& options) {
+std::vector<Estimate> estimate_by_conditioning(const Simulation& simulation,
+                                               std::span<const Measure> measures,
+                                               const methods::Conditional& method,
+                                               const Options& options) {
   // The least that one task holds: five blocks with a column for each unit.
   const std::size_t units = simulation.portfolio().units();
   check_memory("Conditional on " + std::to_string(units) + " units",
                5 * sizeof(double) * Block::kStride * static_cast<double>(units));
-  const bool is_var = measure.is_var();
-  const std::vector<ShortfallTerm> terms = is_var ? std::vector{ShortfallTerm{measure.level(), 1}}
-                                                  : measure.distortion()->shortfall_terms();
-  std::vector<std::optional<Level>> levels(terms.size());
-  DrawPlan plan{65536, 8192, std::size_t{1} << 34, 0.65};
-  std::size_t least = 0;
-  for (std::size_t k = 0; k < terms.size(); ++k) {
-    if (terms[k].level <= 0) continue;
-    least = std::max(
-        least, levels[k].emplace(simulation, terms[k].level, method.var, !is_var).least_draws());
-  }
-  plan.usual = std::max(plan.usual, std::bit_ceil(least));
-  plan.first = std::max(plan.first, least);
+  Readings readings(simulation, measures, method.var);
+  const std::size_t least = readings.least_draws();
   if (options.n && *options.n < least / 2) {
     throw Unserved("it needs an n of " + std::to_string(least) +
                    ", or a generator with frailty_quantile");
   }
+  const DrawPlan plan{.usual = std::max<std::size_t>(65536, std::bit_ceil(least)),
+                      .first = std::max<std::size_t>(4096, least),
+                      .most = std::size_t{1} << 34,
+                      .rate = 0.65,
+                      .confirms = true};
   const auto attempt_once = [&](Attempt attempt) {
     // With a tolerance, whole scrambles are worth the few more draws.
-    const std::size_t whole = std::bit_floor(attempt.draws / kFewestScrambles);
+    const std::size_t whole = PassSize(attempt).per_scramble;
     if (options.rtol && attempt.draws != options.n) attempt.draws = attempt.draws / whole * whole;
-    const double share = attempt.share;
-    Estimate sum;
-    for (std::size_t k = 0; k < terms.size(); ++k) {
-      attempt.share = share / static_cast<double>(terms.size() - k);
-      add_estimate(terms[k].weight,
-                   levels[k] ? levels[k]->run(attempt) : mean_of(simulation.portfolio()), sum);
-    }
-    return sum;
+    return readings.run(attempt);
   };
-  return run_one_to_tolerance(plan, options, simulation.portfolio().scales, attempt_once);
-}
-
-bool can_aim(const Portfolio& portfolio) {
-  const auto* model = dynamic_cast<const CopulaModel*>(&portfolio.model);
-  return model == nullptr || model->copula().can_aim_factors();
+  return run_to_tolerance(plan, options, simulation.portfolio().scales, attempt_once);
 }
 
 class ConditionalEstimator final : public Estimator {
@@ -190,9 +240,11 @@ class ConditionalEstimator final : public Estimator {
     return can_aim(portfolio) ? Accuracy::high : Accuracy::fair;
   }
   bool tames_heavy_tails(const Portfolio& portfolio) const override { return can_aim(portfolio); }
-  Estimate on_model(const Simulation& simulation, const Measure& measure,
-                    const Options& options) const override {
-    return estimate_by_conditioning(simulation, core_of(measure), settings_, options);
+  bool shares_draws() const override { return true; }
+  std::vector<Estimate> all_on_model(const Simulation& simulation,
+                                     std::span<const Measure> measures,
+                                     const Options& options) const override {
+    return estimate_by_conditioning(simulation, measures, settings_, options);
   }
   Task unpack(PackedJob& job) const override { return job.as<ConditionalJob>(); }
 

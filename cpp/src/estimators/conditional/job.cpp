@@ -10,6 +10,9 @@ namespace {
 
 /// One block in this many also visits the planes to either side.
 constexpr std::size_t kSlopeShare = 16;
+constexpr std::size_t kFewestUnitsForLine = 4;
+/// Keeps the strata's scrambles apart.
+constexpr std::size_t kStratumScrambles = std::size_t{1} << 56;
 
 }  // namespace
 
@@ -22,7 +25,7 @@ void draw_beyond(std::size_t n, double tail_index, const double* log_uniform, co
   math().exp(n, weight, weight);
   each(n, [=](std::size_t i) {
     // A negligible term takes the median instead, which is in every table's range.
-    const bool matters = (beyond[i] > 1e-20) & (beyond[i] * far[i] > 1e-300);
+    const bool matters = (beyond[i] > 1e-100) & (beyond[i] * far[i] > 1e-300);
     weight[i] = either(matters, weight[i], 0);
     near[i] = either(matters, within[i] + beyond[i] * near[i], 0.5);
     far[i] = either(matters, beyond[i] * far[i], 0.5);
@@ -34,7 +37,7 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
       seed(portfolio.seed),
       scales(portfolio.scales),
       active(portfolio.active()),
-      sequence(portfolio.units() + 4) {
+      sequence(portfolio.units() + 8) {
   std::vector<double> sensitivities;
   for (std::size_t j = 0; j < scales.size(); ++j) {
     if (mirrored) scales[j] = -scales[j];
@@ -43,7 +46,6 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
     const auto loss_at = [&](double p) {
       return scales[j] * quantile_of(law, upper ? Tails{p, 1 - p} : Tails{1 - p, p});
     };
-    floors.push_back(loss_at(0.05));
     sensitivities.push_back((upper ? 1 : -1) * (loss_at(0.99) - loss_at(0.16)));
     const double index = upper ? law.traits().upper_index : law.traits().lower_index;
     tail_indices.push_back(std::max(index, std::min(0.8, effective_index(law, upper))));
@@ -51,8 +53,13 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
   }
   const double size =
       std::abs(std::ranges::max(sensitivities, {}, [](double s) { return std::abs(s); }));
-  for (double& sensitivity : sensitivities) sensitivity /= size;
+  for (double& sensitivity : sensitivities) {
+    sensitivity /= size;
+    handicaps.push_back(std::min(-0.7 * std::log(std::abs(sensitivity)), 3.0));
+  }
   factorisation = model.copula().factorise(sensitivities);
+  if (active.size() >= kFewestUnitsForLine && model.copula().can_aim_factors())
+    lines = factorisation->lines();
 }
 
 Task ConditionalJob::task(const Portfolio& portfolio) const {
@@ -60,33 +67,52 @@ Task ConditionalJob::task(const Portfolio& portfolio) const {
 }
 
 Task ConditionalJob::task(std::shared_ptr<const ConditionalSetup> setup,
-                          std::vector<ConditionalTrace>* traces) const {
-  const std::vector<LogitMap> maps(tilt.factors.begin(), tilt.factors.end());
+                          std::span<RouteTrace> traces) const {
+  std::vector<std::vector<LogitMap>> maps;
+  for (const Stratum& stratum : strata)
+    maps.emplace_back(stratum.tilt.factors.begin(), stratum.tilt.factors.end());
   return [job = *this, setup = std::move(setup), maps, traces](
              std::size_t task, std::span<const double> /*input*/, Runner& runner) {
     const std::size_t d = setup->scales.size();
     const std::size_t scramble = task / job.segments;
-    const std::size_t size = std::min(job.per_scramble, job.draws - scramble * job.per_scramble);
-    const std::size_t begin =
-        std::min(size, task % job.segments * (job.per_scramble / job.segments));
-    const std::size_t end = std::min(size, begin + job.per_scramble / job.segments);
-    TiltedDrivers drivers(SobolDrivers(setup->sequence, setup->seed, job.first_scramble + scramble),
-                          job.tilt, maps, d, job.shortfall, traces != nullptr && !job.moves_factor);
-    const auto pass =
-        job.moves_factor ? factor_pass(*setup, job, drivers) : unit_pass(*setup, job, drivers);
-    ConditionalTrace* trace = traces != nullptr ? &(*traces)[task] : nullptr;
+    const std::size_t whole = std::min(job.per_scramble, job.draws - scramble * job.per_scramble);
+    const auto edge = [&](std::size_t segment) {
+      return std::min(whole, segment * (job.per_scramble / job.segments));
+    };
     ConditionalSums sums(d);
-    in_blocks(end - begin, [&](std::size_t first, std::size_t n) {
-      drivers.seek(begin + first, n);
-      pass->add(job.step > 0 && begin + first < divide_up(job.per_scramble, kSlopeShare), sums,
-                trace);
-      for (std::size_t k = 0; trace != nullptr && k < maps.size(); ++k) {
-        trace->logits.at(k).insert(trace->logits.at(k).end(), drivers.logits[k],
-                                   drivers.logits[k] + n);
+    sums.draws() = static_cast<double>(edge(task % job.segments + 1) - edge(task % job.segments));
+    for (std::size_t s = 0; s < job.strata.size(); ++s) {
+      const Stratum& stratum = job.strata[s];
+      const std::size_t size = divide_up(whole, stratum.thinning);
+      const std::size_t begin = divide_up(edge(task % job.segments), stratum.thinning);
+      const std::size_t end = divide_up(edge(task % job.segments + 1), stratum.thinning);
+      const std::size_t with_sides = std::min(size, kLanes * divide_up(size, kSlopeShare * kLanes));
+      RouteTrace* trace = traces.empty() ? nullptr : &traces[task * job.strata.size() + s];
+      TiltedDrivers drivers(SobolDrivers(setup->sequence, setup->seed,
+                                         job.first_scramble + scramble + s * kStratumScrambles),
+                            stratum.tilt, maps[s], job.layout(*setup, stratum).normals(),
+                            job.shortfall, trace != nullptr);
+      const auto pass = (stratum.move == Stratum::Move::line ? line_pass : unit_pass)(
+          *setup, job, stratum, drivers);
+      ConditionalSums sided(d);
+      ConditionalSums others(d);
+      in_blocks(end - begin, [&](std::size_t first, std::size_t n) {
+        drivers.seek(begin + first, n);
+        if (trace != nullptr) trace->begin_block(drivers);
+        const bool has_sides = job.step > 0 && begin + first < with_sides;
+        pass->add(has_sides, has_sides ? sided : others, trace);
+        runner.advance(n * stratum.thinning / job.strata.size());
+      });
+      using enum ConditionalSums::Plane;
+      const double weight = static_cast<double>(whole) / static_cast<double>(size);
+      const double side_weight = static_cast<double>(whole) / static_cast<double>(with_sides);
+      for (const auto plane : {kAimed, kTail}) {
+        sums.add_plane(plane, weight, sided, plane);
+        sums.add_plane(plane, weight, others, plane);
       }
-      sums.draws() += static_cast<double>(n);
-      runner.advance(n);
-    });
+      for (const auto plane : {kBelow, kMiddle, kAbove})
+        sums.add_plane(plane, side_weight, sided, plane == kMiddle ? kAimed : plane);
+    }
     return std::move(sums.numbers);
   };
 }

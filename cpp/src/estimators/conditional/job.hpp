@@ -3,14 +3,13 @@
 // Conditional Monte Carlo; docs/conditional.md gives the formulas. One variable is integrated out
 // given all the rest, so that every draw says something about the plane S = v.
 
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <span>
 #include <vector>
 
-#include "estimators/conditional/tilt.hpp"
+#include "estimators/conditional/routes.hpp"
 #include "models/copula_model.hpp"
 
 namespace riskalloc::detail {
@@ -24,30 +23,38 @@ struct ConditionalSetup {
   std::uint64_t seed;
   std::vector<double> scales;
   std::vector<std::size_t> active;
-  /// Units compete to be the largest by their losses beyond these, so their locations do not
-  /// matter.
-  std::vector<double> floors;
+  /// Units compete for the tail by their own scores less these, which favour those that move the
+  /// total most.
+  std::vector<double> handicaps;
   /// How heavy each unit's losses are, and the heaviest.
   std::vector<double> tail_indices;
   double heaviest = 0;
   std::unique_ptr<Factorisation> factorisation;
+  /// None for a few units, each of which moves the total well enough.
+  std::vector<std::unique_ptr<Line>> lines;
   SobolSequence sequence;
 };
 
-/// Sums over draws, laid out as plain numbers. Plane 0 is at the total aimed at; planes 1 and 2 lie
-/// a step below and above it, and are summed over a few draws only, to give slopes.
+/// Sums over draws, laid out as plain numbers.
 class ConditionalSums {
  public:
-  explicit ConditionalSums(std::size_t units) : units_(units), numbers(4 * (units + 1) + 1) {}
+  /// The first plane is at the total aimed at. The last three lie a step below it, at it and a step
+  /// above, and are summed over a few draws only, to give slopes and bends.
+  enum Plane : std::uint8_t { kAimed, kTail, kBelow, kMiddle, kAbove, kPlanes };
+
+  explicit ConditionalSums(std::size_t units) : units_(units), numbers(kPlanes * (units + 1) + 1) {}
 
   double& density(std::size_t plane) { return numbers[plane * (units_ + 1)]; }
   std::span<double> on_plane(std::size_t plane) { return {&density(plane) + 1, units_}; }
-  double& exceedance() { return density(3); }
-  std::span<double> in_tail() { return on_plane(3); }
+  double& exceedance() { return density(kTail); }
+  std::span<double> in_tail() { return on_plane(kTail); }
   double& draws() { return numbers.back(); }
 
   void add(std::span<const double> other) {
     add_multiple(numbers.size(), 1, other.data(), numbers.data());
+  }
+  void add_plane(std::size_t plane, double weight, const ConditionalSums& other, std::size_t from) {
+    add_multiple(units_ + 1, weight, &other.numbers[from * (units_ + 1)], &density(plane));
   }
 
  private:
@@ -57,29 +64,29 @@ class ConditionalSums {
   Numbers numbers;
 };
 
-/// What a pilot run records, to learn the tilt from.
-struct ConditionalTrace {
-  /// Per draw: the factors' logits, and its weights on the plane and in the tail.
-  std::array<std::vector<double>, 2> logits;
-  std::vector<double> plane;
-  std::vector<double> tail;
-  /// Per unit: the weight of the terms in which it is not moved, and the sums over them of its
-  /// driver and of its square.
-  std::vector<double> still;
-  std::vector<double> drivers;
-  std::vector<double> squares;
-  /// When the factor moves: the sums of its position and of the total's slope, by plane weight.
-  double roots = 0;
-  double slopes = 0;
-};
-
-/// Where the search for the factor's position starts.
+/// Where the search for a position on the line starts.
 struct RootGuess {
   double position = 0;
   double slope = 1;
-  /// A typical excess of the total over the plane.
-  double scale = 1;
-  void fields(Archive& archive) { archive(position, slope, scale); }
+  void fields(Archive& archive) { archive(position, slope); }
+};
+
+/// A part of the model's outcomes, with draws of its own.
+struct Stratum {
+  enum class Move : std::uint8_t {
+    /// All outcomes, by moving each unit in turn.
+    units,
+    /// Those in which no own score passes its threshold, by sliding along a line.
+    line,
+    /// The others, by moving the unit that passes it furthest.
+    jumps,
+  };
+
+  Move move = Move::units;
+  /// It takes one in so many of the job's draws; a power of two.
+  std::size_t thinning = 1;
+  Tilt tilt;
+  void fields(Archive& archive) { archive(move, thinning, tilt); }
 };
 
 /// Task r * segments + s is segment s of scramble r.
@@ -87,12 +94,16 @@ struct ConditionalJob {
   static constexpr const char* kName = "conditional";
   bool mirrored = false;
   double total = 0;
+  /// A typical excess of the total over the plane.
+  double scale = 1;
+  /// To the side planes; 0 for none.
   double step = 0;
   bool shortfall = false;
-  /// Whether the common factor is integrated out, and not each unit in turn.
-  bool moves_factor = false;
+  std::vector<Stratum> strata;
+  std::size_t line = 0;
   RootGuess root;
-  Tilt tilt;
+  /// For the own scores, counted towards a loss.
+  std::vector<double> thresholds;
   std::size_t draws = 0;
   /// A power of two. The last scramble takes what is left.
   std::size_t per_scramble = 0;
@@ -100,28 +111,37 @@ struct ConditionalJob {
   std::size_t first_scramble = 0;
 
   std::size_t scrambles() const { return divide_up(draws, per_scramble); }
+  bool slides() const { return strata.front().move == Stratum::Move::line; }
+  const DriverLayout& layout(const ConditionalSetup& setup, const Stratum& stratum) const {
+    return stratum.move == Stratum::Move::line ? setup.lines[line]->layout
+                                               : setup.factorisation->layout;
+  }
   void fields(Archive& archive) {
-    archive(mirrored, total, step, shortfall, moves_factor, root, tilt, draws, per_scramble,
-            segments, first_scramble);
+    archive(mirrored, total, scale, step, shortfall, strata, line, root, thresholds, draws,
+            per_scramble, segments, first_scramble);
   }
   Task task(const Portfolio& portfolio) const;
-  /// With `traces`, each task fills its own.
-  Task task(std::shared_ptr<const ConditionalSetup> setup,
-            std::vector<ConditionalTrace>* traces = nullptr) const;
+  /// `traces` is empty, or has one for each task and within that for each stratum.
+  Task task(std::shared_ptr<const ConditionalSetup> setup, std::span<RouteTrace> traces = {}) const;
 };
 
 /// Adds one block of draws, to which its drivers have been moved, to the sums.
 class ConditionalPass {
  public:
   virtual ~ConditionalPass() = default;
-  virtual void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) = 0;
+  virtual void add(bool with_sides, ConditionalSums& sums, RouteTrace* trace) = 0;
 
  protected:
-  ConditionalPass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers)
-      : setup_(setup), job_(job), drivers_(drivers), d_(setup.scales.size()) {}
+  ConditionalPass(const ConditionalSetup& setup, const ConditionalJob& job, const Stratum& stratum,
+                  TiltedDrivers& drivers)
+      : setup_(setup), job_(job), stratum_(stratum), drivers_(drivers), d_(setup.scales.size()) {}
+
+  /// 1 if a unit's loss rises with its value, and else -1.
+  double direction_of(std::size_t unit) const { return setup_.scales[unit] > 0 ? 1 : -1; }
 
   const ConditionalSetup& setup_;
   const ConditionalJob& job_;
+  const Stratum& stratum_;
   TiltedDrivers& drivers_;
   /// The numbers of units, and of draws in the block.
   std::size_t d_;
@@ -129,9 +149,9 @@ class ConditionalPass {
 };
 
 std::unique_ptr<ConditionalPass> unit_pass(const ConditionalSetup& setup, const ConditionalJob& job,
-                                           TiltedDrivers& drivers);
-std::unique_ptr<ConditionalPass> factor_pass(const ConditionalSetup& setup,
-                                             const ConditionalJob& job, TiltedDrivers& drivers);
+                                           const Stratum& stratum, TiltedDrivers& drivers);
+std::unique_ptr<ConditionalPass> line_pass(const ConditionalSetup& setup, const ConditionalJob& job,
+                                           const Stratum& stratum, TiltedDrivers& drivers);
 
 /// One weighted draw in a tail of probability `beyond`, as the probabilities `far` and `near` to
 /// its sides. It lies u^power of the way out, which keeps the variance finite if there is a mean.

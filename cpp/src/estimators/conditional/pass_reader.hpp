@@ -4,17 +4,20 @@
 #include <cmath>
 #include <optional>
 
-#include "estimators/conditional/pilot.hpp"
+#include "estimators/conditional/walk.hpp"
 
 namespace riskalloc::detail {
 
 /// One pass: the sums of each scramble, and what they say near the total aimed at.
 class PassReader {
+  using enum ConditionalSums::Plane;
+
  public:
   PassReader(const Simulation& simulation, const Aim& aim, double share)
       : job_(aim.job),
         scales_(aim.setup->scales),
         d_(scales_.size()),
+        routes_(aim.routes.front().all().size()),
         all_(d_),
         scrambles_(job_.scrambles(), all_) {
     simulation.run(job_, job_.task(aim.setup),
@@ -23,15 +26,20 @@ class PassReader {
                      scrambles_[task / job_.segments].add(sums);
                      all_.add(sums);
                    });
-    if (!(all_.density(0) > 0 && all_.density(1) > 0 && all_.density(2) > 0)) {
+    if (!(all_.density(kAimed) > 0 && all_.density(kBelow) > 0 && all_.density(kMiddle) > 0 &&
+          all_.density(kAbove) > 0)) {
       throw Unserved("too few draws reach the plane where the total is VaR");
     }
   }
 
+  double exceedance() { return all_.exceedance() / all_.draws(); }
+
+  double density() { return all_.density(kAimed) / all_.draws(); }
+
   /// How far VaR lies from the total aimed at, taking the density as exponential nearby.
   double gap_to(double exceedance) {
-    const double linear = (all_.exceedance() - exceedance * all_.draws()) / all_.density(0);
-    const double rate = std::log(all_.density(2) / all_.density(1)) / (2 * job_.step);
+    const double linear = (all_.exceedance() - exceedance * all_.draws()) / all_.density(kAimed);
+    const double rate = std::log(all_.density(kAbove) / all_.density(kBelow)) / (2 * job_.step);
     return std::abs(rate * linear) < 1e-12 ? linear
                                            : std::log1p(std::max(rate * linear, -0.9)) / rate;
   }
@@ -41,20 +49,21 @@ class PassReader {
     Estimate estimate = blank();
     const double shift = gap.value_or(0);
     estimate.total = job_.total + shift;
-    for (std::size_t j = 0; j < d_; ++j) estimate.per_unit.push_back(mean(0, j) + shift * slope(j));
+    for (std::size_t j = 0; j < d_; ++j)
+      estimate.per_unit.push_back(mean(kAimed, j) + shift * slope(j));
     for (std::size_t r = 0; r < scrambles_.size(); ++r) {
       ConditionalSums& own = scrambles_[r];
       const double share = own.draws() / all_.draws();
       const double excess = own.exceedance() - share * all_.exceedance() -
-                            shift * (own.density(0) - share * all_.density(0));
-      const double moved = estimate.deviations(r, d_) = gap ? excess / all_.density(0) : 0;
+                            shift * (own.density(kAimed) - share * all_.density(kAimed));
+      const double moved = estimate.deviations(r, d_) = gap ? excess / all_.density(kAimed) : 0;
       for (std::size_t j = 0; j < d_; ++j) {
         const auto error = [&](std::size_t plane) {
           return (own.on_plane(plane)[j] - mean(plane, j) * own.density(plane)) /
                  all_.density(plane);
         };
-        estimate.deviations(r, j) =
-            error(0) + slope(j) * moved + shift * (error(2) - error(1)) / (2 * job_.step);
+        estimate.deviations(r, j) = error(kAimed) + slope(j) * moved +
+                                    shift * (error(kAbove) - error(kBelow)) / (2 * job_.step);
       }
     }
     return finished(std::move(estimate));
@@ -65,7 +74,7 @@ class PassReader {
     Estimate estimate = blank();
     const double count = exceedance * all_.draws();
     for (std::size_t j = 0; j < d_; ++j) {
-      const double edge = mean(0, j) + gap / 2 * slope(j);
+      const double edge = mean(kAimed, j) + gap / 2 * slope(j);
       const double beyond = all_.in_tail()[j] - edge * all_.exceedance();
       estimate.per_unit.push_back(edge + beyond / count);
       for (std::size_t r = 0; r < scrambles_.size(); ++r) {
@@ -80,24 +89,31 @@ class PassReader {
     return finished(std::move(estimate));
   }
 
-  /// Whether the bend that a linear correction over `gap` ignores is small beside the errors.
+  /// Whether what a linear correction over `gap` ignores is small beside the errors. Where one
+  /// route takes over from another, the bend is far sharper than the tail's scale suggests.
   bool corrects_well(double gap, const Estimate& estimate) {
     const std::vector<double> errors = column_norms(estimate.deviations);
-    const double scale = all_.exceedance() / all_.density(0);
-    double bend = 0;
+    const double scale = all_.exceedance() / all_.density(kAimed);
+    double ignored = 0;
     double error = 0;
     for (std::size_t j = 0; j < d_; ++j) {
-      bend = std::max(bend, std::abs(scales_[j] * slope(j)) * gap * gap / (2 * scale));
+      const double bend =
+          std::abs(mean(kAbove, j) - 2 * mean(kMiddle, j) + mean(kBelow, j)) / square(job_.step);
+      // A bend this sharp also spoils the slope that the side planes give.
+      const double sharpness = std::min(1.0, square(bend * job_.step / (slope(j) + 1e-300)) / 6);
+      const double own = (std::abs(slope(j)) / scale + bend) * gap * gap / 2 +
+                         sharpness * std::abs(slope(j) * gap);
+      ignored = std::max(ignored, std::abs(scales_[j]) * own);
       error = std::max(error, std::abs(scales_[j]) * errors[j]);
     }
-    return std::abs(gap) < 0.5 * scale && (bend < 0.5 * error || std::abs(gap) < 4 * errors[d_]);
+    return std::abs(gap) < 0.5 * scale && (ignored < 0.5 * error || std::abs(gap) < 4 * errors[d_]);
   }
 
  private:
   double mean(std::size_t plane, std::size_t j) {
     return all_.on_plane(plane)[j] / all_.density(plane);
   }
-  double slope(std::size_t j) { return (mean(2, j) - mean(1, j)) / (2 * job_.step); }
+  double slope(std::size_t j) { return (mean(kAbove, j) - mean(kBelow, j)) / (2 * job_.step); }
 
   Estimate blank() const {
     Estimate estimate;
@@ -109,8 +125,8 @@ class PassReader {
     const auto count = static_cast<double>(scrambles_.size());
     for (double& deviation : estimate.deviations.values())
       deviation *= std::sqrt(count / (count - 1));
-    // No result claims more than the quantile tables, or the search along the factor, are good to.
-    const double floor = job_.moves_factor ? 1e-6 : 1e-10;
+    // No result claims more than the quantile tables, or the search along the line, are good to.
+    const double floor = job_.slides() ? 1e-6 : 1e-10;
     for (std::size_t j = 0; j < d_; ++j)
       estimate.deviations(scrambles_.size(), j) = floor * estimate.per_unit[j];
     estimate.deviations(scrambles_.size(), d_) =
@@ -118,11 +134,12 @@ class PassReader {
     estimate.degrees_of_freedom = count - 1;
     estimate.n = job_.draws;
     estimate.diagnostics = {{"scrambles", count},
-                            {"moves_factor", job_.moves_factor ? 1 : 0},
-                            {"density", all_.density(0) / all_.draws()}};
+                            {"moves_factor", job_.slides() ? 1 : 0},
+                            {"routes", static_cast<double>(routes_)},
+                            {"density", density()}};
     double variance = 0;
     for (ConditionalSums& own : scrambles_)
-      variance += square(own.density(0) / all_.density(0) - own.draws() / all_.draws());
+      variance += square(own.density(kAimed) / all_.density(kAimed) - own.draws() / all_.draws());
     if (variance > square(0.2)) {
       estimate.warnings.emplace_back(
           "A few draws carry most of the weight, so the errors cannot be trusted; raise n, or use "
@@ -134,6 +151,7 @@ class PassReader {
   const ConditionalJob& job_;
   std::span<const double> scales_;
   std::size_t d_;
+  std::size_t routes_;
   ConditionalSums all_;
   std::vector<ConditionalSums> scrambles_;
 };

@@ -1,25 +1,38 @@
 #pragma once
 
-#include <cstddef>
+#include <array>
 #include <memory>
-#include <optional>
 
-#include "estimators/conditional/job.hpp"
+#include "estimators/conditional/walk.hpp"
+#include "estimators/simulation/simulated_sample.hpp"
 
 namespace riskalloc::detail {
 
-/// A job aimed at a total, with its tilt learned. Its size is still to be set.
-struct Aim {
-  std::shared_ptr<const ConditionalSetup> setup;
-  ConditionalJob job;
-  std::size_t pilot_draws = 0;
-  /// Where the factors cannot be aimed, so many draws put a few hundred near the plane.
-  std::size_t least_draws = 0;
-};
+/// Aims jobs at levels, and chooses how each moves its draws to the plane.
+class Pilot {
+ public:
+  explicit Pilot(const Simulation& simulation);
 
-/// Walks out to the total with this exceedance probability, or to a given total, learning the tilt
-/// on the way. A total in the lower half is mirrored, unless the tail beyond it is wanted.
-Aim aim_conditional(const Simulation& simulation, double exceedance, std::optional<double> total,
-                    bool shortfall);
+  /// A rough exceedance probability of a total, from plain draws.
+  double exceedance_of(double total) const;
+  Aim aim(bool mirrored, const Goal& goal);
+  /// Goes on from the aim of a level nearby, which is much shorter.
+  Aim aim_from(const Aim& neighbour, const Goal& goal);
+
+  const Simulation& simulation() const { return runs_.simulation; }
+  std::size_t draws() const { return runs_.draws; }
+
+ private:
+  double plain_quantile(bool mirrored, double tail) const;
+  Aim start(bool mirrored, const Goal& goal);
+  std::optional<Aim> aim_along_line(const Aim& start, const Goal& goal);
+  double trial_error(Aim aim);
+
+  PilotRuns runs_;
+  SimulatedSample plain_;
+  const Ranking& ranking_;
+  /// For the total and for its mirror image.
+  std::array<std::shared_ptr<const ConditionalSetup>, 2> setups_;
+};
 
 }  // namespace riskalloc::detail

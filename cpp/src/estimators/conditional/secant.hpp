@@ -1,6 +1,6 @@
 #pragma once
 
-// The steps of a search for the position of a factor at which a total meets its target. None
+// The steps of a search for the position on a line at which a total meets its target. None
 // branches, so that a block of draws takes them together.
 
 #include <cmath>
@@ -10,7 +10,7 @@
 
 namespace riskalloc::detail::secant {
 
-/// A position of the factor, and the total's distance from its target there.
+/// A position, and the total's distance from its target there.
 struct Probe {
   double at;
   double gap;

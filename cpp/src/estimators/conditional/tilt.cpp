@@ -12,12 +12,7 @@ struct MixturePoint {
 };
 
 /// The logit of the mixture's distribution function, and its derivative.
-MixturePoint mixture_at(const FactorTilt& tilt, double x) {
-  const std::array<std::pair<double, Logistic>, 4> parts = {
-      {{0.48, tilt.plane},
-       {0.34, tilt.tail},
-       {0.12, {tilt.tail.centre, tilt.heavy_scale}},
-       {0.06, {0, 1.5}}}};
+MixturePoint mixture_at(std::span<const LogisticPart> parts, double x) {
   double lower = 0;
   double upper = 0;
   double density = 0;
@@ -33,55 +28,63 @@ MixturePoint mixture_at(const FactorTilt& tilt, double x) {
 
 }  // namespace
 
-LogitMap::LogitMap(const FactorTilt& tilt) {
+// Separate routes need close knots, or a small one would be smeared over the gap beside it.
+LogitMap::LogitMap(const std::vector<LogisticPart>& parts)
+    : intervals_(parts.size() > 4 ? 384 : 96),
+      width_(2 * kReach / static_cast<double>(intervals_)),
+      values_(intervals_ + 1),
+      slopes_(intervals_ + 1) {
+  const double stride = std::ranges::max(parts, {}, [](const LogisticPart& part) {
+                          return part.law.scale;
+                        }).law.scale;
   // From the middle outwards, by Newton's method within a bracket.
   const auto solve = [&](std::size_t k, double x, double low, double high) {
-    const double target = static_cast<double>(k) * kWidth - kReach;
-    MixturePoint at = mixture_at(tilt, x);
-    for (int step = 0; step < 100 && std::abs(at.logit - target) > 1e-4; ++step) {
+    const double target = static_cast<double>(k) * width_ - kReach;
+    MixturePoint at = mixture_at(parts, x);
+    for (int step = 0; step < 200 && std::abs(at.logit - target) > 1e-4; ++step) {
       (at.logit < target ? low : high) = x;
-      x += std::clamp((target - at.logit) / at.slope, -tilt.heavy_scale, tilt.heavy_scale);
+      x += std::clamp((target - at.logit) / at.slope, -stride, stride);
       if (!(x > low && x < high)) x = (low + high) / 2;
-      at = mixture_at(tilt, x);
+      at = mixture_at(parts, x);
     }
-    values_.at(k) = x;
-    slopes_.at(k) = 1 / at.slope;
+    values_[k] = x;
+    slopes_[k] = 1 / at.slope;
   };
-  constexpr std::size_t kMiddle = kIntervals / 2;
-  solve(kMiddle, tilt.plane.centre, -kInfinity, kInfinity);
-  for (std::size_t k = kMiddle; k < kIntervals; ++k) {
-    solve(k + 1, values_.at(k) + kWidth * slopes_.at(k), values_.at(k), kInfinity);
-  }
-  for (std::size_t k = kMiddle; k > 0; --k) {
-    solve(k - 1, values_.at(k) - kWidth * slopes_.at(k), -kInfinity, values_.at(k));
-  }
+  const std::size_t middle = intervals_ / 2;
+  const auto next_to = [&](std::size_t k) { return std::min(width_ * slopes_[k], stride); };
+  solve(middle, parts.front().law.centre, -kInfinity, kInfinity);
+  for (std::size_t k = middle; k < intervals_; ++k)
+    solve(k + 1, values_[k] + next_to(k), values_[k], kInfinity);
+  for (std::size_t k = middle; k > 0; --k)
+    solve(k - 1, values_[k] - next_to(k), -kInfinity, values_[k]);
   // Slopes under three times the secant keep each cubic rising (Fritsch and Carlson, 1980).
-  for (std::size_t k = 0; k < kIntervals; ++k) {
-    const double most = 2.5 * (values_.at(k + 1) - values_.at(k)) / kWidth;
-    slopes_.at(k) = std::min(slopes_.at(k), most);
-    slopes_.at(k + 1) = std::min(slopes_.at(k + 1), most);
+  for (std::size_t k = 0; k < intervals_; ++k) {
+    const double most = 2.5 * (values_[k + 1] - values_[k]) / width_;
+    slopes_[k] = std::min(slopes_[k], most);
+    slopes_[k + 1] = std::min(slopes_[k + 1], most);
   }
 }
 
 void LogitMap::operator()(std::size_t n, const double* logit, double* out, double* slope) const {
-  each(n, [=, values = values_.data(), slopes = slopes_.data()](std::size_t i) {
+  each(n, [=, values = values_.data(), slopes = slopes_.data(), width = width_](std::size_t i) {
     const double inside = smaller(larger(logit[i], -kReach), kReach - 1e-9);
-    const double position = (inside + kReach) / kWidth;
+    const double position = (inside + kReach) / width;
     const int k = static_cast<int>(position);
     const double t = position - k;
-    const double secant = (values[k + 1] - values[k]) / kWidth;
+    const double secant = (values[k + 1] - values[k]) / width;
     const double second = 3 * secant - 2 * slopes[k] - slopes[k + 1];
     const double third = slopes[k] + slopes[k + 1] - 2 * secant;
     slope[i] = slopes[k] + t * (2 * second + 3 * t * third);
-    out[i] = values[k] + kWidth * t * (slopes[k] + t * (second + t * third)) +
+    out[i] = values[k] + width * t * (slopes[k] + t * (second + t * third)) +
              slope[i] * (logit[i] - inside);
   });
 }
 
 TiltedDrivers::TiltedDrivers(SobolDrivers points, const Tilt& tilt, std::span<const LogitMap> maps,
-                             std::size_t unit_count, bool extra, bool record)
+                             std::size_t normal_count, bool extra, bool record)
     : logits(maps.size()),
-      units(record || !tilt.shift.empty() ? unit_count : 0),
+      given(record || !tilt.normals.empty() ? normal_count : 0),
+      mover(tilt.normals),
       points_(std::move(points)),
       tilt_(tilt),
       maps_(maps),
@@ -91,10 +94,10 @@ TiltedDrivers::TiltedDrivers(SobolDrivers points, const Tilt& tilt, std::span<co
 void TiltedDrivers::seek(std::uint64_t first, std::size_t n) {
   Drivers::seek(first, n);
   points_.seek(first, n);
-  units.seek(first, n);
+  given.seek(first, n);
   fill(n, 1, factor_ratios);
   for (std::size_t k = maps_.size(); k-- > 0;) draw_factor(k);
-  draw_units();
+  draw_normals();
 }
 
 void TiltedDrivers::draw_factor(std::size_t k) {
@@ -108,9 +111,9 @@ void TiltedDrivers::draw_factor(std::size_t k) {
   each(n, [&](std::size_t i) { plain[i] = u[i] / complement[i]; });
   math().log(n, plain, plain);
   maps_[k](n, plain, logit, slope);
-  if (k == 0 && maps_.size() == 2) {
+  if (k == 0 && maps_.size() >= 2) {
     add_multiple(n, tilt_.shear, logits[1], logit);
-    affine(n, -tilt_.shear * tilt_.factors[1].plane.centre, 1, logit, logit);
+    affine(n, -tilt_.shear * tilt_.pivot, 1, logit, logit);
   }
   each(n, [&](std::size_t i) { plain[i] = -smaller(std::abs(logit[i]), 680); });
   math().exp(n, plain, plain);
@@ -123,39 +126,31 @@ void TiltedDrivers::draw_factor(std::size_t k) {
   });
 }
 
-void TiltedDrivers::draw_units() {
+void TiltedDrivers::draw_normals() {
   const std::size_t n = count();
-  for (std::size_t j = 0; j < units.scores.width(); ++j)
-    points_.normals(first_unit() + j, units.scores[j]);
-  if (tilt_.shift.empty()) return;
-  Lanes choice;
-  points_.uniforms(maps_.size(), choice, squared_length);
-  fill(n, 0, squared_length);
-  fill(n, -dot(tilt_.shift, tilt_.shift) / 2, log_shifted);
-  for (std::size_t j = 0; j < units.scores.width(); ++j) {
-    each(n, [&, z = units.scores[j], shift = tilt_.shift[j],
-             widening = tilt_.widening](std::size_t i) {
-      z[i] = either(choice[i] < Tilt::kWideShare, widening * z[i], z[i] + shift);
-      log_shifted[i] += shift * z[i];
-      squared_length[i] += z[i] * z[i];
-    });
-  }
+  for (std::size_t j = 0; j < given.scores.width(); ++j)
+    points_.normals(first_normal() + j, given.scores[j]);
+  if (tilt_.normals.empty()) return;
+  Lanes pick;
+  Lanes unused;
+  points_.uniforms(maps_.size(), pick, unused);
+  mover.move(n, pick, given.scores);
 }
 
 void TiltedDrivers::uniforms(std::size_t dimension, double* u, double* complement) {
   if (dimension < maps_.size()) {
     copy(count(), factor_tails_[2 * dimension], u);
     copy(count(), factor_tails_[2 * dimension + 1], complement);
-  } else if (tilt_.shift.empty()) {
-    points_.uniforms(first_unit() + dimension - maps_.size(), u, complement);
+  } else if (tilt_.normals.empty()) {
+    points_.uniforms(first_normal() + dimension - maps_.size(), u, complement);
   } else {
-    units.uniforms(dimension - maps_.size(), u, complement);
+    given.uniforms(dimension - maps_.size(), u, complement);
   }
 }
 
 void TiltedDrivers::normals(std::size_t dimension, double* z) {
-  if (dimension >= maps_.size() && units.scores.width() > 0) {
-    units.normals(dimension - maps_.size(), z);
+  if (dimension >= maps_.size() && given.scores.width() > 0) {
+    given.normals(dimension - maps_.size(), z);
   } else {
     Drivers::normals(dimension, z);
   }

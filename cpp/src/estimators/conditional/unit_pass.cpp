@@ -11,50 +11,95 @@ namespace {
 
 class UnitPass final : public ConditionalPass {
  public:
-  UnitPass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers)
-      : ConditionalPass(setup, job, drivers),
+  UnitPass(const ConditionalSetup& setup, const ConditionalJob& job, const Stratum& stratum,
+           TiltedDrivers& drivers)
+      : ConditionalPass(setup, job, stratum, drivers),
         conditioner_(setup.factorisation->conditioner(setup.model.laws())),
         values_(d_),
         rests_(d_),
         rivals_(d_),
-        ratios_(job.tilt.shift.empty() ? 0 : d_),
+        ratios_(stratum.tilt.normals.empty() ? 0 : d_),
         weights_(d_),
         others_(d_) {
     const Matrix& directions = setup.factorisation->own_directions;
-    own_shifts_ = directions.empty() || job.tilt.shift.empty()
-                      ? job.tilt.shift
-                      : multiply(directions, job.tilt.shift);
+    for (const Proposal::Shift& shift : stratum.tilt.normals.shifts)
+      own_shifts_.push_back(directions.empty() ? shift.by : multiply(directions, shift.by));
   }
 
-  void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) override {
+  void add(bool with_sides, ConditionalSums& sums, RouteTrace* trace) override {
     draw();
     if (with_sides) {
-      add_plane(job_.total - job_.step, 1, sums);
-      add_plane(job_.total + job_.step, 2, sums);
+      add_plane(job_.total - job_.step, ConditionalSums::kBelow, sums);
+      add_plane(job_.total + job_.step, ConditionalSums::kAbove, sums);
     }
-    add_plane(job_.total, 0, sums);
-    if (trace != nullptr) trace_plane(*trace);
+    add_plane(job_.total, ConditionalSums::kAimed, sums);
+    if (trace != nullptr) record(*trace, trace->plane, job_.scale);
     add_tail(sums);
-    if (trace != nullptr) append_weights(trace->tail);
+    if (trace != nullptr) record(*trace, trace->tail, 1);
   }
 
  private:
   void draw() {
     const std::size_t n = n_ = drivers_.count();
     conditioner_->draw(drivers_, values_, others_);
-    for (std::size_t j = 0; j < d_; ++j) {
-      each(n, [x = values_[j], loss = weights_[j], rarity = others_[j],
-               scale = setup_.scales[j]](std::size_t i) {
-        loss[i] = scale * x[i];
-        rarity[i] = std::abs(scale) / larger(rarity[i], 1e-250 * std::abs(scale) + 1e-300);
-      });
-    }
+    for (std::size_t j = 0; j < d_; ++j) affine(n, 0, setup_.scales[j], values_[j], weights_[j]);
     sums_of_others(n, d_, weights_, rests_);
-    sums_of_others(n, d_, others_, rivals_);
     if (!std::isfinite(sum_of(n, rests_[0]) + sum_of(n, weights_[0]))) {
       throw Unserved("its tails are so heavy that a tilted draw overflows");
     }
+    if (only_jumps()) {
+      find_bars(job_.thresholds, 0);
+    } else {
+      find_rarities();
+    }
     if (!own_shifts_.empty()) find_ratios();
+  }
+
+  bool only_jumps() const { return stratum_.move == Stratum::Move::jumps; }
+
+  void find_rarities() {
+    for (std::size_t j = 0; j < d_; ++j) {
+      each(n_, [rarity = others_[j], size = std::abs(setup_.scales[j])](std::size_t i) {
+        rarity[i] = size / larger(rarity[i], 1e-250 * size + 1e-300);
+      });
+    }
+    sums_of_others(n_, d_, others_, rivals_);
+  }
+
+  /// The loss from which a unit's own score leads all others, each less its handicap, and `least`.
+  void find_bars(std::span<const double> handicaps, double least) {
+    for (const std::size_t j : setup_.active) {
+      conditioner_->own_scores(drivers_, j, others_[j]);
+      affine(n_, -handicaps[j], direction_of(j), others_[j], others_[j]);
+    }
+    largest_of_others(others_);
+    for (const std::size_t j : setup_.active) {
+      each(n_, [=, score = others_[j], handicap = handicaps[j],
+                direction = direction_of(j)](std::size_t i) {
+        score[i] = direction * smaller(handicap + larger(score[i], least), 37);
+      });
+      conditioner_->values_at_scores(j, others_[j], rivals_[j]);
+      affine(n_, 0, setup_.scales[j], rivals_[j], rivals_[j]);
+    }
+  }
+
+  /// Replaces each active unit's column by the largest of the others.
+  void largest_of_others(Columns columns) const {
+    Lanes largest;
+    Lanes second;
+    fill(n_, -kInfinity, largest);
+    fill(n_, -kInfinity, second);
+    for (const std::size_t j : setup_.active) {
+      each(n_, [&, x = columns[j]](std::size_t i) {
+        second[i] = larger(second[i], smaller(largest[i], x[i]));
+        largest[i] = larger(largest[i], x[i]);
+      });
+    }
+    for (const std::size_t j : setup_.active) {
+      each(n_, [&, x = columns[j]](std::size_t i) {
+        x[i] = either(x[i] == largest[i], second[i], largest[i]);
+      });
+    }
   }
 
   /// Each unit is moved so that the total is `total`. The terms share the plane out by rarity, the
@@ -71,30 +116,25 @@ class UnitPass final : public ConditionalPass {
       }
       affine(n_, total / scale, -1 / scale, rests_[j], moved);
       conditioner_->densities(j, moved, weight, balance);
-      each(n_,
-           [&, rivals = rivals_[j], ratio = ratio_of(j), size = std::abs(scale)](std::size_t i) {
-             const double term = weight[i] / (size + rivals[i] * balance[i]);
-             weight[i] = either((term > 0) & (term < kInfinity), term * ratio[i], 0);
-           });
+      each(n_, [&, rivals = rivals_[j], ratio = ratio_of(j), size = std::abs(scale),
+                jumps = only_jumps()](std::size_t i) {
+        const double term = weight[i] / either(jumps, size, size + rivals[i] * balance[i]);
+        const bool counts = !jumps | (scale * moved[i] > rivals[i]);
+        weight[i] = either(counts & (term > 0) & (term < kInfinity), term * ratio[i], 0);
+      });
       sums.density(plane) += sum_of(n_, weight);
       sums.on_plane(plane)[j] += math().dot(n_, weight, moved);
     }
     add_unmoved(sums.on_plane(plane));
   }
 
-  /// Asmussen and Kroese (2006): the tail, split by which unit is the largest.
+  /// After Asmussen and Kroese (2006), the tail is split by which unit is the most extreme. That
+  /// is judged given the factors: by losses, one leg of a hedge would always seem so.
   void add_tail(ConditionalSums& sums) {
-    Lanes largest;
-    Lanes second;
-    fill(n_, -kInfinity, largest);
-    fill(n_, -kInfinity, second);
-    for (const std::size_t j : setup_.active) {
-      each(n_,
-           [&, x = values_[j], scale = setup_.scales[j], floor = setup_.floors[j]](std::size_t i) {
-             const double excess = scale * x[i] - floor;
-             second[i] = larger(second[i], smaller(largest[i], excess));
-             largest[i] = larger(largest[i], excess);
-           });
+    if (setup_.active.size() == 1) {
+      fill(n_, -kInfinity, rivals_[setup_.active[0]]);
+    } else if (!only_jumps()) {
+      find_bars(setup_.handicaps, -37);
     }
     if (job_.shortfall) {
       Lanes complement;
@@ -106,11 +146,8 @@ class UnitPass final : public ConditionalPass {
     for (const std::size_t j : setup_.active) {
       double* beyond = weights_[j];
       const double scale = setup_.scales[j];
-      each(n_, [&, x = values_[j], rest = rests_[j], floor = setup_.floors[j], total = job_.total,
-                rate = 1 / scale](std::size_t i) {
-        const double rival = either(scale * x[i] - floor == largest[i], second[i], largest[i]);
-        bar[i] = larger(total - rest[i], floor + rival) * rate;
-      });
+      each(n_, [&, rival = rivals_[j], rest = rests_[j], total = job_.total, rate = 1 / scale](
+                   std::size_t i) { bar[i] = larger(total - rest[i], rival[i]) * rate; });
       conditioner_->tails(j, bar, scale > 0 ? within.values : beyond,
                           scale > 0 ? beyond : within.values);
       if (job_.shortfall) sums.in_tail()[j] += own_tail_sum(j, bar, beyond, within);
@@ -120,27 +157,13 @@ class UnitPass final : public ConditionalPass {
     if (job_.shortfall) add_unmoved(sums.in_tail());
   }
 
-  /// Call after `add_plane`.
-  void trace_plane(ConditionalTrace& trace) {
-    append_weights(trace.plane);
-    trace.still.resize(d_);
-    trace.drivers.resize(d_);
-    trace.squares.resize(d_);
-    for (std::size_t j = 0; j < d_; ++j) {
-      trace.still[j] += sum_of(n_, others_[j]);
-      const double* z = drivers_.units.scores[j];
-      Lanes weighted;
-      each(n_, [&, still = others_[j]](std::size_t i) { weighted[i] = still[i] * z[i]; });
-      trace.drivers[j] += sum_of(n_, weighted);
-      trace.squares[j] += math().dot(n_, weighted, z);
-    }
-  }
-
-  /// The sum of the units' latest weights, for each draw.
-  void append_weights(std::vector<double>& list) {
-    list.resize(list.size() + n_);
-    for (const std::size_t j : setup_.active)
-      add_multiple(n_, 1, weights_[j], &list[list.size() - n_]);
+  /// A unit's own term does not depend on its driver.
+  void record(RouteTrace& trace, std::vector<RouteMoments>& side, double factor) {
+    for (std::size_t j = 0; j < d_; ++j) affine(n_, 0, factor, weights_[j], weights_[j]);
+    sums_of_others(n_, d_, weights_, others_);
+    add_multiple(n_, 1, others_[0], weights_[0]);
+    trace.add(side, weights_[0], others_);
+    fill(n_, 0, weights_[0]);
   }
 
   const double* ratio_of(std::size_t j) const {
@@ -150,22 +173,27 @@ class UnitPass final : public ConditionalPass {
   /// A unit's term does not depend on its own driver, so that driver's ratio is left out of it.
   void find_ratios() {
     const Matrix& directions = setup_.factorisation->own_directions;
-    if (!directions.empty()) multiply(directions, false, n_, drivers_.units.scores[0], ratios_[0]);
-    const double gain = (1 - 1 / square(job_.tilt.widening)) / 2;
-    const double log_volume = static_cast<double>(d_ - 1) * std::log(job_.tilt.widening);
+    const Proposal& proposal = stratum_.tilt.normals;
+    if (!directions.empty()) multiply(directions, false, n_, drivers_.given.scores[0], others_[0]);
+    const double gain = (1 - 1 / square(proposal.widening)) / 2;
+    const double log_wide =
+        std::log(proposal.wide_share) - static_cast<double>(d_ - 1) * std::log(proposal.widening);
     for (const std::size_t j : setup_.active) {
+      const double* own = directions.empty() ? drivers_.given.scores[j] : others_[j];
       double* ratio = ratios_[j];
-      Lanes widened;
-      each(n_, [&, own = directions.empty() ? drivers_.units.scores[j] : ratio,
-                shifted = drivers_.log_shifted.values, length = drivers_.squared_length.values,
-                shift = own_shifts_[j]](std::size_t i) {
-        widened[i] = gain * (length[i] - square(own[i])) - log_volume;
-        ratio[i] = shifted[i] - shift * (own[i] - shift / 2);
+      each(n_, [=, length = drivers_.mover.squared_length.values](std::size_t i) {
+        ratio[i] = log_wide + gain * (length[i] - square(own[i]));
       });
       math().exp(n_, ratio, ratio);
-      math().exp(n_, widened, widened);
-      each(n_, [&, factor = drivers_.factor_ratios.values](std::size_t i) {
-        ratio[i] = factor[i] / ((1 - Tilt::kWideShare) * ratio[i] + Tilt::kWideShare * widened[i]);
+      for (std::size_t c = 0; c < own_shifts_.size(); ++c) {
+        Lanes part;
+        each(n_, [&, shifted = drivers_.mover.log_shifted[c], shift = own_shifts_[c][j]](
+                     std::size_t i) { part[i] = shifted[i] - shift * (own[i] - shift / 2); });
+        math().exp(n_, part, part);
+        add_multiple(n_, proposal.shifts[c].share, part, ratio);
+      }
+      each(n_, [=, factor = drivers_.factor_ratios.values](std::size_t i) {
+        ratio[i] = factor[i] / ratio[i];
       });
     }
   }
@@ -196,10 +224,12 @@ class UnitPass final : public ConditionalPass {
 
   Lanes log_extra_{};
   std::unique_ptr<Conditioner> conditioner_;
-  std::vector<double> own_shifts_;
+  /// For each shift, its part along each unit's own direction.
+  std::vector<std::vector<double>> own_shifts_;
   Block values_;
-  /// The other units' total loss, and their total rarity.
+  /// The other units' total loss.
   Block rests_;
+  /// What a unit competes with for its share: the others' rarity, or a loss to pass.
   Block rivals_;
   Block ratios_;
   Block weights_;
@@ -209,8 +239,8 @@ class UnitPass final : public ConditionalPass {
 }  // namespace
 
 std::unique_ptr<ConditionalPass> unit_pass(const ConditionalSetup& setup, const ConditionalJob& job,
-                                           TiltedDrivers& drivers) {
-  return std::make_unique<UnitPass>(setup, job, drivers);
+                                           const Stratum& stratum, TiltedDrivers& drivers) {
+  return std::make_unique<UnitPass>(setup, job, stratum, drivers);
 }
 
 }  // namespace riskalloc::detail

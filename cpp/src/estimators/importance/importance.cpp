@@ -5,6 +5,7 @@
 #include <cmath>
 #include <string>
 
+#include "estimators/simulation/route_search.hpp"
 #include "estimators/tables/draws.hpp"
 
 namespace riskalloc::detail {
@@ -18,19 +19,12 @@ double effective_size(const Ranking& ranking, std::size_t last) {
 }
 
 Proposal proposal_for(const Simulation& simulation, const MeasureCore& measure,
-                      const std::vector<double>& shift, bool whole) {
+                      const std::vector<double>& shift) {
   const std::size_t drivers = simulation.portfolio().model.drivers();
-  if (shift.size() == 1) return {std::vector<double>(drivers, shift[0])};
-  if (!shift.empty()) {
-    check_size("shift", shift.size(), drivers, "driver (the common factors, then the units)");
-    return {shift};
-  }
-  const double focus = measure.focus();
-  const bool central = std::abs(focus - 0.5) < 0.25 || (focus > 0.5 && !measure.is_var());
-  Proposal proposal =
-      central ? Proposal{std::vector<double>(drivers)} : learn_proposal(simulation, focus);
-  if (whole) proposal.plain_share = 0.4;
-  return proposal;
+  if (shift.empty()) return learn_proposal(simulation, measure);
+  if (shift.size() == 1) return {{{1, std::vector<double>(drivers, shift[0])}}};
+  check_size("shift", shift.size(), drivers, "driver (the common factors, then the units)");
+  return {{{1, shift}}};
 }
 
 class ImportanceEstimator final : public Estimator {
@@ -64,12 +58,14 @@ Estimate estimate_by_importance(const Simulation& simulation, const Measure& mea
   const MeasureCore& core = core_of(measure);
   const double depth = core.depth();
   const bool whole = depth > 0.3;
-  const Proposal proposal = proposal_for(simulation, core, method.shift, whole);
+  const Proposal proposal = proposal_for(simulation, core, method.shift);
   const EstimatorPtr reader =
       core.is_var() ? estimator_of(methods::Kernel{}) : estimator_of(methods::Empirical{});
   const Rule rule = rule_for(simulation, options);
   const auto attempt_once = [&](const Attempt& attempt) {
-    SimulatedSample sample(simulation, {attempt.draws, kMainStream, proposal}, values_for(rule),
+    const auto number = static_cast<std::uint32_t>(attempt.number);
+    const std::uint32_t stream = number == 0 ? std::uint32_t{kMainStream} : kAttemptStream + number;
+    SimulatedSample sample(simulation, {attempt.draws, stream, proposal}, values_for(rule),
                            share * attempt.share, whole);
     const Ranking& ranking = sample.ranked(reader->depth(core, attempt.draws, true));
     if (!whole && ranking.above(ranking.size() - 1) < depth) {
@@ -80,7 +76,7 @@ Estimate estimate_by_importance(const Simulation& simulation, const Measure& mea
     const double size = effective_size(ranking, ranking.rank_at(whole ? 1 : depth));
     Estimate estimate = estimate_draws(sample, core, *reader, rule);
     estimate.diagnostics["effective_sample_size"] = size;
-    estimate.diagnostics["shift_length"] = std::sqrt(dot(proposal.shift, proposal.shift));
+    estimate.diagnostics["shift_length"] = length_of(proposal.shifts.front().by);
     if (size < 3 * kFewDraws) {
       estimate.warnings.push_back(
           "The effective sample size is only " + rounded(size) +
@@ -88,7 +84,7 @@ Estimate estimate_by_importance(const Simulation& simulation, const Measure& mea
     }
     return estimate;
   };
-  const DrawPlan plan{1'000'000, 32768, kMostDraws, core.is_var() ? 0.35 : 0.5};
+  const DrawPlan plan{1'000'000, 16384, kMostDraws, core.is_var() ? 0.35 : 0.5, true};
   return run_one_to_tolerance(plan, options, simulation.portfolio().scales, attempt_once);
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "estimators/estimator.hpp"
+#include "random/proposal.hpp"
 
 namespace riskalloc::detail {
 
@@ -9,7 +10,7 @@ Estimate estimate_by_importance(const Simulation& simulation, const Measure& mea
                                 const methods::ImportanceSampling& method, const Options& options,
                                 double share = 1);
 
-/// The cross-entropy method: move to the mean driver of the worst tenth, until that is the tail.
-Proposal learn_proposal(const Simulation& simulation, double exceedance);
+/// A mixture with a part for each route to the totals that the measure weighs.
+Proposal learn_proposal(const Simulation& simulation, const MeasureCore& measure);
 
 }  // namespace riskalloc::detail

@@ -9,6 +9,7 @@
 
 #include "core/normal_lanes.hpp"
 #include "marginals/laws.hpp"
+#include "random/proposal.hpp"
 
 namespace riskalloc::detail {
 namespace {
@@ -66,7 +67,7 @@ class Chains {
   /// Each chain starts between the two plain draws that came nearest the plane from either side.
   /// That is nearly a draw from the target, and finds its modes in the right proportions.
   void start(const ChainsJob& job, std::size_t task, Runner& runner) {
-    const Proposal no_shift{std::vector<double>(portfolio_.model.drivers())};
+    const Proposal no_shift{{{1, std::vector<double>(portfolio_.model.drivers())}}};
     ShiftedDrivers drivers(portfolio_.seed, kChainStartStream + static_cast<std::uint32_t>(task),
                            no_shift);
     Neighbours nearest{{Block(d_), Block(d_)},

@@ -22,7 +22,7 @@ class Drawer {
         block_(model_.make_block()),
         plain_(portfolio.seed, draws.stream),
         shifted_(portfolio.seed, draws.stream, draws.proposal),
-        is_shifted_(!draws.proposal.shift.empty()),
+        is_shifted_(!draws.proposal.empty()),
         begin_(task * draws.per_task()),
         end_(std::min(draws.count, begin_ + draws.per_task())) {}
 
@@ -85,7 +85,7 @@ std::size_t Draws::per_task() const {
 }
 
 Task CollectJob::task(const Portfolio& portfolio) const {
-  const Sieve sieve(portfolio, draws.proposal.shift.empty() ? threshold : -kInfinity);
+  const Sieve sieve(portfolio, draws.proposal.empty() ? threshold : -kInfinity);
   return [job = *this, portfolio, sieve](std::size_t task, std::span<const double> /*input*/,
                                          Runner& runner) {
     const std::size_t d = portfolio.units();
@@ -148,7 +148,7 @@ double SimulatedSample::threshold_for(double depth) {
   if (self_normalised_ || depth > 0.6 || rows() < 16384) return -kInfinity;
   Draws first_draws = draws_;
   first_draws.count = std::clamp<std::size_t>(
-      draws_for_tail(depth, draws_.proposal.shift.empty() ? 100 : 0, rows() / 256), 4096,
+      draws_for_tail(depth, draws_.proposal.empty() ? 100 : 0, rows() / 256), 4096,
       std::min<std::size_t>(rows() / 4, 1 << 22));
   SimulatedSample trial(simulation_, first_draws, Values::unused, 0);
   const Ranking& ranking = trial.ranked(1);
@@ -183,7 +183,7 @@ Ranking SimulatedSample::rank_above(double threshold) {
                     for (; !records.empty(); records = records.subspan(record)) {
                       entries.push_back(Entry::make(records[1], records[2], numbers_.size()));
                       numbers_.push_back(static_cast<std::size_t>(records[0]));
-                      if (!draws_.proposal.shift.empty()) ratios_.push_back(records[3]);
+                      if (!draws_.proposal.empty()) ratios_.push_back(records[3]);
                       values_.insert(values_.end(), records.data() + kRecordHead,
                                      records.data() + record);
                     }

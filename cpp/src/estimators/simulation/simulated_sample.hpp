@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "estimators/simulation/simulation.hpp"
+#include "random/proposal.hpp"
 #include "scenarios/sample.hpp"
 
 namespace riskalloc::detail {
@@ -14,7 +15,7 @@ namespace riskalloc::detail {
 struct Draws {
   std::size_t count = 0;
   std::uint32_t stream = kMainStream;
-  /// Its shift is empty for plain draws.
+  /// Empty for plain draws.
   Proposal proposal = {};
 
   std::size_t per_task() const;

@@ -45,13 +45,15 @@ std::vector<Estimate> run_to_tolerance(
   const std::size_t cap = options.n.value_or(plan.most);
   double previous = kInfinity;
   int stalls = 0;
+  bool may_stop = !plan.confirms;
   for (Attempt attempt{0, std::min(plan.first, cap), 0.02};; ++attempt.number) {
     std::vector<Estimate> estimates = estimate(attempt);
     double error = 0;
     for (const Estimate& one : estimates) error = std::max(error, relative_error(one, scales));
     stalls = error > 0.8 * previous ? stalls + 1 : 0;
     previous = error;
-    if (error <= target || attempt.draws == cap || (stalls >= 3 && error > 4 * target)) {
+    if ((error <= target && may_stop) || attempt.draws == cap ||
+        (stalls >= 3 && error > 4 * target)) {
       for (Estimate& one : estimates) {
         const double own = one.diagnostics["relative_error"] = relative_error(one, scales);
         if (own <= target) continue;
@@ -66,6 +68,7 @@ std::vector<Estimate> run_to_tolerance(
     // Aiming below the target makes a narrow, lucky pass rare, which would understate the error.
     const double needed = std::pow(1.3 * error / target, 1 / plan.rate);
     const double growth = needed > 64 ? 8 : std::max(2.0, needed);
+    may_stop = !plan.confirms || needed <= growth;
     const double draws = std::ceil(growth * static_cast<double>(attempt.draws) / 8192) * 8192;
     attempt.draws = draws < static_cast<double>(cap) ? static_cast<std::size_t>(draws) : cap;
     attempt.share = attempt.draws == cap ? 0.99 : 0.9 * std::min(1.0, growth / needed);

@@ -105,6 +105,9 @@ struct DrawPlan {
   std::size_t first;
   std::size_t most;
   double rate = 0.5;
+  /// Whether one try chooses the size and the next, on fresh draws, gives the result. Stopping at
+  /// the first small error would favour the runs that miss a rare, large term.
+  bool confirms = false;
 };
 
 /// One try: its number from 0, its draws, and its part of the work that is left.

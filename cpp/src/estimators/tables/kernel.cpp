@@ -6,14 +6,24 @@
 namespace riskalloc::detail {
 namespace {
 
+const Ranking& ranking_for(Sample& sample, double alpha, const methods::Kernel& kernel) {
+  return sample.ranked(kernel.bandwidth ? 1 : LocalFit::depth_needed(1 - alpha, sample.rows()));
+}
+
+bool is_on_atom(Sample& sample, double alpha, const methods::Kernel& kernel) {
+  if (!sample.is_simulated()) return false;
+  const Ranking& ranking = ranking_for(sample, alpha, kernel);
+  const std::size_t first = ranking.group_start(ranking.rank_at(1 - alpha));
+  return ranking.group_end(first) > first + 1;
+}
+
 Plan plan_kernel(Sample& sample, double alpha, const methods::Kernel& kernel) {
   const double tail = 1 - alpha;
-  const Ranking& ranking =
-      sample.ranked(kernel.bandwidth ? 1 : LocalFit::depth_needed(tail, sample.rows()));
+  const Ranking& ranking = ranking_for(sample, alpha, kernel);
   const std::size_t first = ranking.group_start(ranking.rank_at(tail));
   const std::size_t last = ranking.group_end(first);
   const double total = ranking[first].total;
-  if (sample.is_simulated() && last > first + 1) {
+  if (is_on_atom(sample, alpha, kernel)) {
     Plan plan = near_quantile(sample, ranking, group_mean(ranking, first, last, sample.runner()),
                               tail, total, true);
     plan.estimate.notes.emplace_back("VaR is an atom of the total, so its draws are averaged.");
@@ -44,6 +54,13 @@ class KernelEstimator final : public SamplingEstimator {
   }
   Plan plan(Sample& sample, const MeasureCore& measure, bool /*with_errors*/) const override {
     return plan_kernel(sample, measure.level(), kernel_);
+  }
+  /// Where a model's VaR is an atom, its draws are the exact answer under either rule.
+  Estimate on_table(Sample& sample, const MeasureCore& measure, Rule rule,
+                    bool with_errors) const override {
+    if (rule == Rule::directional && is_on_atom(sample, measure.level(), kernel_))
+      return estimator_of(methods::Empirical{})->on_table(sample, measure, rule, with_errors);
+    return SamplingEstimator::on_table(sample, measure, rule, with_errors);
   }
 
  private:

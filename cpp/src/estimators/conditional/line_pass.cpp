@@ -1,8 +1,8 @@
-// Conditioning on everything but the common factor. With many dependent units, no one of them can
-// move the total far, so few draws would count if a unit were integrated out. But if every loss
-// rises with the factor, each draw has one position of it at which the total is v. The draw's
-// weight on the plane is the factor's density there over the total's slope, and in the tail it is
-// the probability beyond.
+// Conditioning on everything but the position on a line. With many units, no one of them can move
+// the total far, so few draws would count if a unit were integrated out. But no loss falls along
+// the line, so each draw has one position at which the total is v. The draw's weight on the plane
+// is the position's density there over the total's slope, and in the tail it is the probability
+// beyond. Positions at which an own score passes its threshold are left to the other stratum.
 
 #include <cmath>
 
@@ -17,42 +17,71 @@ using secant::Crossing;
 using secant::Probe;
 
 /// The search stops when, in every draw, the last two totals miss their target by this part of the
-/// tail's own scale in the geometric mean. Interpolation leaves errors far below its square.
+/// tail's scale or the total's slope, in the geometric mean. Interpolation leaves errors far below
+/// its square.
 constexpr double kTolerance = 0.01;
-constexpr int kMostSteps = 100;
+constexpr int kMostSteps = 120;
+constexpr double kFarthest = 1e150;
 
-class FactorPass final : public ConditionalPass {
+class LinePass final : public ConditionalPass {
  public:
-  FactorPass(const ConditionalSetup& setup, const ConditionalJob& job, TiltedDrivers& drivers)
-      : ConditionalPass(setup, job, drivers),
-        slider_(setup.factorisation->slider(setup.model.laws(), setup.scales)),
+  LinePass(const ConditionalSetup& setup, const ConditionalJob& job, const Stratum& stratum,
+           TiltedDrivers& drivers)
+      : ConditionalPass(setup, job, stratum, drivers),
+        slider_(setup.lines[job.line]->slider(setup.model.laws())),
         latest_(d_),
         previous_(d_),
         fresh_(d_) {}
 
-  void add(bool with_sides, ConditionalSums& sums, ConditionalTrace* trace) override {
+  void add(bool with_sides, ConditionalSums& sums, RouteTrace* trace) override {
     n_ = drivers_.count();
     slider_->hold(drivers_);
+    find_ratios();
+    find_ends();
     search();
     if (with_sides) {
-      add_plane(-job_.step, 1, sums);
-      add_plane(job_.step, 2, sums);
+      add_plane(-job_.step, ConditionalSums::kBelow, sums);
+      add_plane(job_.step, ConditionalSums::kAbove, sums);
     }
-    add_plane(0, 0, sums);
-    Lanes tail;
-    each(n_, [&](std::size_t i) { tail[i] = beyond_[i] * drivers_.factor_ratios[i]; });
-    sums.exceedance() += sum_of(n_, tail);
+    add_plane(0, ConditionalSums::kAimed, sums);
     if (trace != nullptr) {
-      trace->plane.insert(trace->plane.end(), weight_.values, weight_.values + n_);
-      trace->tail.insert(trace->tail.end(), tail.values, tail.values + n_);
+      affine(n_, 0, job_.scale, weight_, weight_);
+      trace->add(trace->plane, weight_, {});
       trace->roots += math().dot(n_, weight_, root_);
       trace->slopes += math().dot(n_, weight_, slope_);
     }
-    if (job_.shortfall) add_tail(tail, sums);
+    add_tail(sums, trace);
   }
 
  private:
   Probe probe(std::size_t age, std::size_t draw) const { return {at_[age][draw], gap_[age][draw]}; }
+
+  void find_ratios() {
+    if (stratum_.tilt.normals.empty()) return copy(n_, drivers_.factor_ratios, ratios_);
+    drivers_.mover.ratios(n_, drivers_.given.scores, ratios_);
+    each(n_, [&](std::size_t i) { ratios_[i] *= drivers_.factor_ratios[i]; });
+  }
+
+  /// The stretch of the line on which no own score passes its threshold.
+  void find_ends() {
+    fill(n_, -kFarthest, first_);
+    fill(n_, kFarthest, last_);
+    Lanes start;
+    Lanes rate;
+    for (const std::size_t j : setup_.active) {
+      slider_->own_scores(j, start, rate);
+      each(n_, [&, threshold = job_.thresholds[j], direction = direction_of(j)](std::size_t i) {
+        const double room = (threshold - direction * start[i]) / larger(std::abs(rate[i]), 1e-200);
+        const bool falls = direction * rate[i] < 0;
+        first_[i] = either(falls, larger(first_[i], -room), first_[i]);
+        last_[i] = either(falls, last_[i], smaller(last_[i], room));
+      });
+    }
+    each(n_, [&](std::size_t i) {
+      first_[i] = smaller(first_[i], kFarthest);
+      last_[i] = larger(last_[i], first_[i]);
+    });
+  }
 
   /// Evaluates some draws at new positions, keeping their two evaluations before.
   void visit(std::span<const std::uint16_t> draws, const double* positions) {
@@ -87,7 +116,7 @@ class FactorPass final : public ConditionalPass {
 
   /// The secant method, within a bracket. Positions stay a little apart, to give slopes.
   void search() {
-    const double close = kTolerance * job_.root.scale;
+    const double close = kTolerance * std::min(job_.scale, job_.root.slope);
     Lanes next;
     Lanes low;
     Lanes high;
@@ -113,11 +142,11 @@ class FactorPass final : public ConditionalPass {
             kept_apart(kept_within(bracket, secant_step(last, slope), crawls), before, last, apart);
         unsettled[i] = either(is_settled(before, last, close + 3 * apart * slope), 0, 1);
       });
-      if (step >= 8) release_escaped(unsettled);
+      if (step >= 5) release_escaped(unsettled);
       if (step >= 2) std::erase_if(open, [&](std::size_t i) { return unsettled[i] == 0; });
       if (open.empty()) return;
     }
-    throw Unserved("the total is too flat or too steep in the common factor");
+    throw Unserved("the total is too flat or too steep along the line");
   }
 
   /// A draw whose units are so extreme that no likely position reaches the plane has no weight on
@@ -125,7 +154,9 @@ class FactorPass final : public ConditionalPass {
   void release_escaped(double* unsettled) {
     slider_->law_at(at_[2], within_, beyond_, weight_);
     for (std::size_t i = 0; i < n_; ++i) {
-      if ((gap_[2][i] < 0 ? beyond_[i] : within_[i]) > 1e-30) continue;
+      const bool is_outside = gap_[2][i] < 0 ? at_[2][i] > last_[i] || beyond_[i] < 1e-80
+                                             : at_[2][i] < first_[i] || within_[i] < 1e-30;
+      if (!is_outside || unsettled[i] == 0) continue;
       escaped_[i] = 1;
       unsettled[i] = 0;
     }
@@ -139,11 +170,11 @@ class FactorPass final : public ConditionalPass {
       share_[i] = either(escaped_[i] > 0, 0, crossing.share);
       slope_[i] = either(escaped_[i] > 0, 1, crossing.slope);
     });
-    if (!std::isfinite(sum_of(n_, root_)))
-      throw Unserved("the total is too flat in the common factor");
+    if (!std::isfinite(sum_of(n_, root_))) throw Unserved("the total is too flat along the line");
     slider_->law_at(root_, within_, beyond_, weight_);
     each(n_, [&](std::size_t i) {
-      weight_[i] *= (1 - escaped_[i]) * drivers_.factor_ratios[i] / slope_[i];
+      const bool counts = (escaped_[i] == 0) & (root_[i] > first_[i]) & (root_[i] < last_[i]);
+      weight_[i] = either(counts, weight_[i] * ratios_[i] / slope_[i], 0);
     });
     sums.density(plane) += sum_of(n_, weight_);
     add_values(weight_, sums.on_plane(plane));
@@ -161,7 +192,23 @@ class FactorPass final : public ConditionalPass {
     }
   }
 
-  void add_tail(const double* tail, ConditionalSums& sums) {
+  void add_tail(ConditionalSums& sums, RouteTrace* trace) {
+    Lanes past_last;
+    Lanes tail;
+    slider_->law_at(last_, within_, past_last, weight_);
+    each(n_, [&](std::size_t i) { tail[i] = smaller(larger(root_[i], first_[i]), last_[i]); });
+    slider_->law_at(tail, within_, beyond_, weight_);
+    each(n_, [&](std::size_t i) {
+      beyond_[i] = larger(beyond_[i] - past_last[i], 0);
+      tail[i] = beyond_[i] * ratios_[i];
+    });
+    sums.exceedance() += sum_of(n_, tail);
+    if (trace != nullptr) trace->add(trace->tail, tail, {});
+    if (job_.shortfall) add_shortfall(tail, past_last, sums);
+  }
+
+  /// The values at the root, and their excess from one draw beyond it.
+  void add_shortfall(const double* tail, const double* past_last, ConditionalSums& sums) {
     Lanes u;
     Lanes far;
     Lanes near;
@@ -170,6 +217,7 @@ class FactorPass final : public ConditionalPass {
     math().log(n_, u, u);
     draw_beyond(n_, setup_.heaviest, u, beyond_, within_, far, near, weight);
     each(n_, [&](std::size_t i) {
+      far[i] += either(weight[i] > 0, past_last[i], 0);
       weight[i] *= tail[i];
       u[i] = tail[i] - weight[i];
     });
@@ -183,6 +231,9 @@ class FactorPass final : public ConditionalPass {
   std::array<Lanes, 3> at_{};
   std::array<Lanes, 3> gap_{};
   Lanes escaped_{};
+  Lanes ratios_{};
+  Lanes first_{};
+  Lanes last_{};
   /// At the latest plane.
   Lanes root_{};
   Lanes slope_{};
@@ -190,7 +241,7 @@ class FactorPass final : public ConditionalPass {
   Lanes weight_{};
   Lanes within_{};
   Lanes beyond_{};
-  std::unique_ptr<FactorSlider> slider_;
+  std::unique_ptr<Slider> slider_;
   Block latest_;
   Block previous_;
   Block fresh_;
@@ -198,9 +249,9 @@ class FactorPass final : public ConditionalPass {
 
 }  // namespace
 
-std::unique_ptr<ConditionalPass> factor_pass(const ConditionalSetup& setup,
-                                             const ConditionalJob& job, TiltedDrivers& drivers) {
-  return std::make_unique<FactorPass>(setup, job, drivers);
+std::unique_ptr<ConditionalPass> line_pass(const ConditionalSetup& setup, const ConditionalJob& job,
+                                           const Stratum& stratum, TiltedDrivers& drivers) {
+  return std::make_unique<LinePass>(setup, job, stratum, drivers);
 }
 
 }  // namespace riskalloc::detail

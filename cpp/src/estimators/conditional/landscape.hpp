@@ -1,0 +1,22 @@
+#pragma once
+
+// The total as a function of a stratum's drivers, probed at chosen points.
+
+#include <vector>
+
+#include "estimators/conditional/job.hpp"
+
+namespace riskalloc::detail {
+
+/// The routes to the job's total, without what the stratum integrates out.
+std::vector<Point> likeliest_points(const ConditionalSetup& setup, const ConditionalJob& job,
+                                    const Stratum& stratum, double exceedance);
+
+/// No own score passes this.
+inline constexpr double kNoThreshold = 37;
+
+/// The own scores from which units count as jumping. Only a unit whose loss outgrows a straight
+/// line has one: where it does so by the total's `spread`, or where draws would seldom find it.
+std::vector<double> jump_thresholds(const ConditionalSetup& setup, const Line& line, double spread);
+
+}  // namespace riskalloc::detail

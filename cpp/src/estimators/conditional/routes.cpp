@@ -1,0 +1,356 @@
+#include "estimators/conditional/routes.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "core/special.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+constexpr std::size_t kMostRoutes = 8;
+/// The standard deviation of a logistic law of scale 1.
+constexpr double kLogisticDeviation = std::numbers::pi / std::numbers::sqrt3;
+
+/// A normal law around a factor's places. It is kept narrow, or a route that has spread over two
+/// would hold on to both.
+struct Cover {
+  explicit Cover(const Route::Place& place)
+      : centre((place.plane.centre + place.tail.centre) / 2),
+        deviation(std::clamp(kLogisticDeviation * std::max(place.plane.scale, place.tail.scale) +
+                                 std::abs(place.plane.centre - centre),
+                             0.4, 2.0)) {}
+  double centre;
+  double deviation;
+};
+
+/// A little wider than the weighted draws, and the fewer they are the less it narrows.
+Logistic fitted(double mean, double variance, double size, const Logistic& before) {
+  const double margin = 1.1 + 2 / std::sqrt(size);
+  const double scale = margin * std::sqrt(std::max(variance, 0.0)) / kLogisticDeviation;
+  return {mean, std::max({scale, before.scale / std::sqrt(size), 1e-4})};
+}
+
+double mean_logit(const RouteMoments& sums, std::size_t k) { return sums.logits.at(k) / sums.mass; }
+double logit_variance(const RouteMoments& sums, std::size_t k) {
+  return sums.logit_squares.at(k) / sums.mass - square(mean_logit(sums, k));
+}
+double logit_covariance(const RouteMoments& sums) {
+  return sums.products / sums.mass - mean_logit(sums, 0) * mean_logit(sums, 1);
+}
+
+Logistic fitted(const RouteMoments& sums, std::size_t k, double shear, double pivot,
+                const Logistic& before) {
+  if (!(sums.mass > 0)) return before;
+  double mean = mean_logit(sums, k);
+  double variance = logit_variance(sums, k);
+  if (k == 0 && shear != 0) {
+    mean -= shear * (mean_logit(sums, 1) - pivot);
+    variance += shear * (shear * logit_variance(sums, 1) - 2 * logit_covariance(sums));
+  }
+  return fitted(mean, variance, sums.effective_size(), before);
+}
+
+/// The mean and spread of each normal driver, in the terms that depend on it.
+void learn_shift(const RouteMoments& plane, const RouteMoments& tail, Route& route) {
+  const std::size_t count = route.shift.size();
+  const double of_plane = plane.mass > 0 ? plane.effective_size() / plane.mass : 0;
+  const double of_tail = tail.effective_size() / tail.mass;
+  const auto pooled = [&](auto member, std::size_t j) {
+    return of_plane * (plane.*member)[j] + of_tail * (tail.*member)[j];
+  };
+  const double mass = of_plane * plane.mass + of_tail * tail.mass;
+  Point mean(count);
+  double excess = 0;
+  for (std::size_t j = 0; j < count; ++j) {
+    const double still = pooled(&RouteMoments::still, j);
+    mean[j] = pooled(&RouteMoments::scores, j) / (still + 0.02 * mass);
+    excess += (pooled(&RouteMoments::squares, j) - still) / (still + 0.02 * mass);
+  }
+  const double noise = 2 / mass;
+  route.excess =
+      std::clamp(excess - 2 * std::sqrt(2 * static_cast<double>(count) * noise), 0.0, 40.0);
+  route.shift = shrunk_shift(mean, noise, route.pattern);
+}
+
+Route route_through(const Point& point, std::size_t factors) {
+  Route route;
+  for (const double z : std::span(point).first(factors)) {
+    const double logit = std::log(normal_cdf(z) / normal_cdf(-z));
+    route.factors.push_back({{logit, 0.5}, {logit, std::max(1.0, std::abs(z) / 2)}});
+  }
+  route.shift.assign(point.begin() + static_cast<std::ptrdiff_t>(factors), point.end());
+  route.pattern = route.shift;
+  route.excess = dot(route.shift, route.shift);
+  return route;
+}
+
+/// In squared standard deviations of `route`.
+double distance_to(const Route& route, const Route& seed) {
+  double distance = squared_distance(route.shift, seed.shift);
+  for (std::size_t k = 0; k < route.factors.size(); ++k) {
+    const Cover cover(route.factors[k]);
+    distance += square((seed.factors[k].plane.centre - cover.centre) / cover.deviation);
+  }
+  return distance;
+}
+
+/// Whether a route is so wide in some factor that it takes in a seed far from its centre.
+bool straddles(const Route& route, const Route& seed) {
+  bool is_wide = false;
+  for (std::size_t k = 0; k < route.factors.size(); ++k) {
+    const Route::Place& place = route.factors[k];
+    const Logistic& wider = place.plane.scale > place.tail.scale ? place.plane : place.tail;
+    if (std::abs(seed.factors[k].plane.centre - wider.centre) > 4 * wider.scale) return false;
+    is_wide = is_wide || wider.scale > 2.2;
+  }
+  return is_wide;
+}
+
+bool are_alike(const Route& a, const Route& b) {
+  const auto overlap = [](const Logistic& x, const Logistic& y) {
+    return std::abs(x.centre - y.centre) < 2 * std::min(x.scale, y.scale);
+  };
+  for (std::size_t k = 0; k < a.factors.size(); ++k) {
+    if (!overlap(a.factors[k].plane, b.factors[k].plane) ||
+        !overlap(a.factors[k].tail, b.factors[k].tail))
+      return false;
+  }
+  return squared_distance(a.shift, b.shift) < 1.5;
+}
+
+/// However little a route holds, it gets enough draws for its error to show.
+std::vector<double> shares_of(std::span<const Route> routes) {
+  std::vector<double> shares;
+  double sum = 0;
+  for (const Route& route : routes) sum += shares.emplace_back(std::pow(route.mass, 0.7) + 0.06);
+  for (double& share : shares) share /= sum;
+  return shares;
+}
+
+}  // namespace
+
+void RouteMoments::add(const RouteMoments& other) {
+  mass += other.mass;
+  squared += other.squared;
+  products += other.products;
+  add_multiple(kMostFactors, 1, other.logits.data(), logits.data());
+  add_multiple(kMostFactors, 1, other.logit_squares.data(), logit_squares.data());
+  add_multiple(still.size(), 1, other.still.data(), still.data());
+  add_multiple(still.size(), 1, other.scores.data(), scores.data());
+  add_multiple(still.size(), 1, other.squares.data(), squares.data());
+}
+
+RouteTrace::RouteTrace(std::span<const Route> routes, std::size_t normals)
+    : plane(routes.size(), RouteMoments(normals)),
+      tail(plane),
+      routes_(routes),
+      shares_(routes.size()) {}
+
+void RouteTrace::begin_block(const TiltedDrivers& drivers) {
+  drivers_ = &drivers;
+  const std::size_t n = drivers.count();
+  if (routes_.size() == 1) return fill(n, 1, shares_[0]);
+  Lanes largest;
+  fill(n, -kInfinity, largest);
+  for (std::size_t c = 0; c < routes_.size(); ++c) {
+    const Route& route = routes_[c];
+    double* log_share = shares_[c];
+    fill(n, std::log(route.mass) - dot(route.shift, route.shift) / 2, log_share);
+    for (std::size_t j = 0; j < route.shift.size(); ++j)
+      add_multiple(n, route.shift[j], drivers.given.scores[j], log_share);
+    for (std::size_t k = 0; k < route.factors.size(); ++k) {
+      const Cover cover(route.factors[k]);
+      each(n, [=, logit = drivers.logits[k], offset = std::log(cover.deviation)](std::size_t i) {
+        log_share[i] -= offset + square((logit[i] - cover.centre) / cover.deviation) / 2;
+      });
+    }
+    each(n, [&](std::size_t i) { largest[i] = larger(largest[i], log_share[i]); });
+  }
+  Lanes sum;
+  fill(n, 0, sum);
+  for (std::size_t c = 0; c < routes_.size(); ++c) {
+    add_multiple(n, -1, largest, shares_[c]);
+    math().exp(n, shares_[c], shares_[c]);
+    add_multiple(n, 1, shares_[c], sum);
+  }
+  for (std::size_t c = 0; c < routes_.size(); ++c)
+    each(n, [&, share = shares_[c]](std::size_t i) { share[i] /= sum[i]; });
+}
+
+void RouteTrace::add(std::vector<RouteMoments>& side, const double* weights, Columns still) {
+  const std::size_t n = drivers_->count();
+  Lanes own;
+  Lanes weighted;
+  const auto add_powers = [&](const double* x, double& sum, double& squares) {
+    each(n, [&](std::size_t i) { weighted[i] = own[i] * x[i]; });
+    sum += sum_of(n, weighted);
+    squares += math().dot(n, weighted, x);
+  };
+  for (std::size_t c = 0; c < routes_.size(); ++c) {
+    RouteMoments& sums = side[c];
+    const auto take_share_of = [&](const double* whole) {
+      each(n, [&, share = shares_[c]](std::size_t i) { own[i] = share[i] * whole[i]; });
+      return sum_of(n, own);
+    };
+    const double mass = take_share_of(weights);
+    sums.mass += mass;
+    sums.squared += math().dot(n, own, own);
+    for (std::size_t k = 0; k < drivers_->logits.width(); ++k) {
+      add_powers(drivers_->logits[k], sums.logits.at(k), sums.logit_squares.at(k));
+      if (k == 1) sums.products += math().dot(n, weighted, drivers_->logits[0]);
+    }
+    for (std::size_t j = 0; j < sums.still.size(); ++j) {
+      sums.still[j] += still.first == nullptr ? mass : take_share_of(still[j]);
+      add_powers(drivers_->given.scores[j], sums.scores[j], sums.squares[j]);
+    }
+  }
+}
+
+void RouteTrace::add(const RouteTrace& other) {
+  for (std::size_t c = 0; c < plane.size(); ++c) {
+    plane[c].add(other.plane[c]);
+    tail[c].add(other.tail[c]);
+  }
+  roots += other.roots;
+  slopes += other.slopes;
+}
+
+double RouteTrace::size() const {
+  double mass = 0;
+  double squared = 0;
+  for (const RouteMoments& sums : plane) {
+    mass += sums.mass;
+    squared += sums.squared;
+  }
+  return squared > 0 ? square(mass) / squared : 0;
+}
+
+Routes::Routes(const DriverLayout& layout)
+    : routes_{{std::vector<Route::Place>(layout.factors), Point(layout.normals()), layout.uphill}} {
+}
+
+void Routes::learn(const RouteTrace& trace) {
+  double on_plane = 0;
+  double in_tail = 0;
+  for (std::size_t c = 0; c < routes_.size(); ++c) {
+    on_plane += trace.plane[c].mass;
+    in_tail += trace.tail[c].mass;
+  }
+  if (!(on_plane > 0 && in_tail > 0)) return;
+  const RouteMoments& first = trace.plane.front();
+  const bool shears =
+      routes_.size() == 1 && routes_[0].factors.size() >= 2 && first.effective_size() > 20;
+  // Steeper than this, the defensive parts would no longer bound the ratios' variance.
+  shear_ = shears ? std::clamp(logit_covariance(first) / logit_variance(first, 1), -1.5, 1.5) : 0;
+  const double pivot = shears ? mean_logit(first, 1) : 0;
+  for (std::size_t c = 0; c < routes_.size(); ++c) {
+    Route& route = routes_[c];
+    const RouteMoments& plane = trace.plane[c];
+    const RouteMoments& tail = trace.tail[c];
+    route.mass = tail.mass > 0 ? std::max(plane.mass / on_plane, tail.mass / in_tail) : 0;
+    if (route.mass == 0) continue;
+    for (std::size_t k = 0; k < route.factors.size(); ++k) {
+      Route::Place& place = route.factors[k];
+      place = {fitted(plane, k, shear_, pivot, place.plane),
+               fitted(tail, k, shear_, pivot, place.tail)};
+    }
+    learn_shift(plane, tail, route);
+  }
+  std::erase_if(routes_, [](const Route& route) { return route.mass < 1e-9; });
+  merge_alike();
+}
+
+void Routes::merge_alike() {
+  std::ranges::stable_sort(routes_, std::greater(), &Route::mass);
+  std::vector<Route> distinct;
+  for (Route& route : routes_) {
+    const auto twin =
+        std::ranges::find_if(distinct, [&](const Route& other) { return are_alike(route, other); });
+    if (twin != distinct.end()) {
+      twin->mass += route.mass;
+    } else {
+      distinct.push_back(std::move(route));
+    }
+  }
+  routes_ = std::move(distinct);
+}
+
+bool Routes::adopt(std::span<const Point> points) {
+  std::vector<Route> seeds;
+  for (const Point& point : points) {
+    Route seed = route_through(point, routes_[0].factors.size());
+    seed.mass = 0.1;
+    if (std::ranges::none_of(seeds, [&](const Route& other) { return are_alike(seed, other); }))
+      seeds.push_back(std::move(seed));
+  }
+  // A route that has spread over several points gives way to them.
+  std::erase_if(routes_, [&](const Route& route) {
+    return std::ranges::count_if(seeds, [&](const Route& seed) { return straddles(route, seed); }) >
+           1;
+  });
+  for (const Route& route : routes_) {
+    const auto distance = [&](const Route& seed) { return distance_to(route, seed); };
+    const auto nearest = std::ranges::min_element(seeds, {}, distance);
+    if (nearest != seeds.end() && distance(*nearest) < 6) seeds.erase(nearest);
+  }
+  seeds.resize(std::min(seeds.size(), kMostRoutes - routes_.size()));
+  routes_.insert(routes_.end(), seeds.begin(), seeds.end());
+  if (!seeds.empty()) shear_ = 0;
+  return !seeds.empty();
+}
+
+void Routes::blur(double distance) {
+  for (Route& route : routes_) {
+    for (Route::Place& place : route.factors)
+      place.plane.scale = std::hypot(place.plane.scale, distance);
+  }
+}
+
+Tilt Routes::tilt(double heavy_scale) const {
+  const std::vector<double> shares = shares_of(routes_);
+  Tilt tilt{.shear = shear_, .normals = proposal()};
+  for (std::size_t k = 0; k < routes_[0].factors.size(); ++k) {
+    std::vector<LogisticPart>& parts = tilt.factors.emplace_back();
+    for (std::size_t c = 0; c < routes_.size(); ++c) {
+      const Route::Place& place = routes_[c].factors[k];
+      parts.insert(parts.end(), {{0.48 * shares[c], place.plane},
+                                 {0.34 * shares[c], place.tail},
+                                 {0.12 * shares[c], {place.tail.centre, heavy_scale}}});
+    }
+    parts.push_back({0.06, {0, 1.5}});
+  }
+  if (shear_ != 0) tilt.pivot = routes_[0].factors[1].plane.centre;
+  return tilt;
+}
+
+/// Shares are in 32nds, so that each part gets whole nets of Sobol points. A small tilt is not
+/// worth its cost.
+Proposal Routes::proposal() const {
+  const std::vector<double> shares = shares_of(routes_);
+  Proposal proposal{.wide_share = 0.25};
+  double excess = 0;
+  double longest = 0;
+  for (std::size_t c = 0; c < routes_.size(); ++c) {
+    const Point& by = routes_[c].shift;
+    excess = std::max(excess, routes_[c].excess);
+    longest = std::max(longest, dot(by, by));
+    const auto twin = std::ranges::find_if(
+        proposal.shifts, [&](const auto& other) { return squared_distance(by, other.by) < 0.5; });
+    if (twin != proposal.shifts.end()) {
+      twin->share += shares[c];
+    } else {
+      proposal.shifts.push_back({shares[c], by});
+    }
+  }
+  if (longest < 0.5 && excess < 1.5) return {};
+  proposal.widening = std::sqrt(1 + excess / static_cast<double>(proposal.drivers()));
+  double left = 1 - proposal.wide_share;
+  for (Proposal::Shift& shift : std::span(proposal.shifts).subspan(1))
+    left -= shift.share = std::max(1.0, std::floor(24 * shift.share)) / 32;
+  proposal.shifts.front().share = left;
+  return proposal;
+}
+
+}  // namespace riskalloc::detail
