@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import marginals
 from .._base.types import Floats
-from .families import FAMILIES, NoEstimateError
+from .families import FAMILIES, NoEstimateError, ends_reached
 from .result import Candidate, Remarks, ranked
 
 _FEWEST_VALUES = 5
@@ -119,6 +119,7 @@ def _review(
             f"{subject} fits badly in the tail: it gives the worst value seen, {worst:.6g}, a "
             f"probability of {tail(worst):.1e}."
         )
+    remarks.notes += [f"{subject} has {end}." for end in ends_reached(law)]
     crossing = law.cdf(0) if body[0] > 0 else law.sf(0) if body[-1] < 0 else 0
     if crossing > _IMPLAUSIBLE:
         remarks.notes.append(

@@ -6,9 +6,10 @@ import itertools
 import math
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 from .._base.types import Floats
+from . import search
 from .elliptical import log_likelihood
 from .ranks import Ranks
 
@@ -38,12 +39,14 @@ def with_tied_pairs(kendall: Floats, ranks: Ranks, df: float) -> Floats:
 
 def _pair_correlation(ranks: Ranks, pair: list[int], df: float) -> float:
     groups = ranks.rows(pair)
-    found = optimize.minimize_scalar(
-        lambda rho: -log_likelihood(np.array([[1, rho], [rho, 1]]), df, groups),
-        bounds=(-0.9999, 0.9999),
-        options={"xatol": 1e-4},
-    )
-    return float(found.x)
+
+    def likelihood(odds: float) -> float:
+        rho = (odds - 1) / (odds + 1)
+        return log_likelihood(np.array([[1, rho], [rho, 1]]), df, groups)
+
+    # Either end is so near a singular matrix that `repaired` says so.
+    odds, _ = search.highest(likelihood, _LEAST_EIGENVALUE / 4, 4 / _LEAST_EIGENVALUE, 2e-4)
+    return (odds - 1) / (odds + 1)
 
 
 def repaired(matrix: Floats, ranks: Ranks) -> tuple[Floats, list[str]]:

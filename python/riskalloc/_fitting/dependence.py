@@ -7,11 +7,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
 
 from .. import copulas
 from .._base.types import Floats
-from . import archimedean, correlation, elliptical
+from . import archimedean, correlation, elliptical, search
 from .ranks import Ranks
 from .result import Candidate, Remarks, ranked
 
@@ -22,7 +21,8 @@ COPULAS = (
     *archimedean.GENERATORS,
     *(f"survival {family}" for family in archimedean.GENERATORS),
 )
-_DF_RANGE = (1.0, 200.0)
+# The copula allows no fewer, and millions of rows cannot tell more from the Gaussian.
+_LEAST_DF, _MOST_DF = 0.1, 1e4
 _LEVELS = np.array([0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95])
 _DRAWS = 20_000
 # An empirical copula has a standard error of about 1 / (4 sqrt(N)) at most; this is nearly five.
@@ -48,11 +48,9 @@ def fit_copula(values: Floats, families: Sequence[str], remarks: Remarks) -> lis
             f"Ties are so many that the copula's likelihood is summed over "
             f"{len(data.blocks)} blocks of columns."
         )
-    generator = archimedean.GENERATORS.get(best.family.removeprefix("survival "))
-    if generator and getattr(best.law, "theta", 0) > 0.999 * generator.most:
-        remarks.doubts.append(
-            f"The {best.family} copula's theta is at the end of its search, {generator.most}."
-        )
+    for candidate in candidates:
+        _remark_on_ends(candidate, remarks)
+    _remark_on_resolution(best, len(values), remarks)
     limit = max(_NOISE / math.sqrt(len(values)), _HARMLESS_DISTANCE)
     if best.distance > limit:
         remarks.doubts.append(
@@ -60,6 +58,45 @@ def fit_copula(values: Floats, families: Sequence[str], remarks: Remarks) -> lis
             f"above {limit:.3f}."
         )
     return candidates
+
+
+def _remark_on_ends(candidate: Candidate, remarks: Remarks) -> None:
+    """A cap matters even for a loser, which might have won without it. A limiting law does not."""
+    subject = f"The {candidate.family} copula's"
+    capped = remarks.doubts if candidate.chosen else remarks.notes
+    if generator := archimedean.GENERATORS.get(candidate.family.removeprefix("survival ")):
+        theta = candidate.law._arguments["theta"]
+        if theta == generator.most:
+            capped.append(
+                f"{subject} theta is at the end of its range, {theta:g}: the ranks are more "
+                "dependent than that."
+            )
+        elif theta == generator.least and candidate.chosen:
+            remarks.doubts.append(
+                f"{subject} theta is at the end of its range, {theta:g}, which is independence: "
+                "the ranks show no positive dependence of this kind."
+            )
+    elif isinstance(candidate.law, copulas.StudentT):
+        if candidate.law.df == _LEAST_DF:
+            capped.append(f"{subject} df is at the end of its range, {_LEAST_DF:g}.")
+        elif candidate.law.df == _MOST_DF and candidate.chosen:
+            remarks.notes.append(
+                f"{subject} df is at the end of its search, {_MOST_DF:g}, where it is Gaussian."
+            )
+
+
+def _remark_on_resolution(best: Candidate, rows: int, remarks: Remarks) -> None:
+    """Ranks blur dependence this close, which lowers theta by a share of about theta / rows."""
+    theta = getattr(best.law, "theta", 0)
+    generator = archimedean.GENERATORS.get(best.family.removeprefix("survival "))
+    if generator is None or theta == generator.most:
+        return
+    closeness = theta / 5 if "Frank" in best.family else theta  # its tails are loose
+    if closeness > max(10, math.sqrt(rows)):  # beyond the sampling error
+        (remarks.doubts if closeness > rows / 20 else remarks.notes).append(
+            f"The {best.family} copula's theta, {theta:.4g}, tends to be too low: the ranks of "
+            f"{rows:,} rows blur dependence this close."
+        )
 
 
 class _Dependence:
@@ -116,12 +153,7 @@ class _Dependence:
         )
 
     def _best_df(self, matrix: Floats) -> tuple[float, float]:
-        found = optimize.minimize_scalar(
-            lambda log_df: -self._likelihood(matrix, math.exp(log_df)),
-            bounds=(math.log(_DF_RANGE[0]), math.log(_DF_RANGE[1])),
-            options={"xatol": 2e-3},
-        )
-        return math.exp(found.x), -float(found.fun)
+        return search.highest(lambda df: self._likelihood(matrix, df), _LEAST_DF, _MOST_DF, 2e-3)
 
     def _student_t(self) -> tuple[copulas.Copula, float]:
         matrix, notes = self._gaussian_correlation

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,11 @@ from .. import marginals
 from .._base.types import Floats
 
 Estimate = tuple[marginals.Marginal, float]
-_DF_RANGE, _MOST_SKEW, _LEAST_SCALE = (0.3, 500.0), 20.0, 1e-5
+# The laws allow no fewer degrees of freedom, and millions of rows cannot tell more from the normal.
+_DF_RANGE = (0.1, 1e4)
+# The likelihood has a narrow ridge at a large skew, so the search goes there only if it must.
+_SKEW_LIMITS = (20.0, 1e3)
+_LEAST_SCALE = 1e-5
 
 
 class NoEstimateError(ValueError):
@@ -56,7 +60,7 @@ def _root(equation: Callable[[float], float], low: float, high: float) -> float:
 def _gamma(x: Floats, unit: float) -> Estimate:
     mean, mean_log = x.mean(), np.log(x).mean()
     gap = math.log(mean) - mean_log
-    shape = _root(lambda a: math.log(a) - special.digamma(a) - gap, 1e-2, 1e6)
+    shape = _root(lambda a: math.log(a) - special.digamma(a) - gap, 1e-3, 1e6)
     each = shape * (math.log(shape) - gap - 1) - special.gammaln(shape) - mean_log
     return marginals.Gamma(shape, shape / (unit * mean)), len(x) * each
 
@@ -64,7 +68,7 @@ def _gamma(x: Floats, unit: float) -> Estimate:
 def _weibull(x: Floats, unit: float) -> Estimate:
     logs = np.log(x / x.max())
     shape = _root(
-        lambda k: float(special.softmax(k * logs) @ logs - logs.mean() - 1 / k), 2e-2, 1e4
+        lambda k: float(special.softmax(k * logs) @ logs - logs.mean() - 1 / k), 1e-3, 1e9
     )
     log_power = math.log(np.exp(shape * logs).mean())
     each = math.log(shape / x.max()) - log_power + (shape - 1) * logs.mean() - 1
@@ -128,39 +132,56 @@ def _t_cost(parameters: Floats, z: Floats) -> tuple[float, Floats]:
     return (df + 1) / 2 * log_kernel + log_scale - constant, -np.array(gradient)
 
 
-def _t(x: Floats, unit: float, most_skew: float) -> tuple[list[float], float]:
+def _t(x: Floats, unit: float, skew_limits: Sequence[float]) -> tuple[list[float], float]:
     centre = float(np.median(x))
     spread = float(np.median(np.abs(x - centre)[x != centre]))
-    z, skew = (x - centre) / spread, math.log(most_skew)
+    z = (x - centre) / spread
     cost: Any = functools.partial(_t_cost, z=z)
-    found = optimize.minimize(
-        cost,
-        [math.log(5), 0.0, 0.0, 0.0],
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[
-            (math.log(_DF_RANGE[0]), math.log(_DF_RANGE[1])),
-            (-skew, skew),
-            (z.min(), z.max()),
-            (math.log(_LEAST_SCALE), 20),
-        ],
-        options={"ftol": 1e-15, "gtol": 1e-9},
-    )
+    start = np.array([math.log(5), 0.0, 0.0, 0.0])
+    for skew in map(math.log, skew_limits):
+        found = optimize.minimize(
+            cost,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[
+                (math.log(_DF_RANGE[0]), math.log(_DF_RANGE[1])),
+                (-skew, skew),
+                (z.min(), z.max()),
+                (math.log(_LEAST_SCALE), 20),
+            ],
+            options={"ftol": 1e-15, "gtol": 1e-9},
+        )
+        start = found.x
+        if abs(found.x[1]) < 0.99 * skew:
+            break
     df, gamma, _, scale = np.exp(found.x * [1, 1, 0, 1])
-    if scale < 2 * _LEAST_SCALE or df < 1.001 * _DF_RANGE[0]:
+    if df < 1.001 * _DF_RANGE[0]:
+        raise NoEstimateError(f"its df would be below {_DF_RANGE[0]}")
+    if scale < 2 * _LEAST_SCALE:
         raise NoEstimateError("its likelihood has no interior maximum")
     parameters = [df, gamma, unit * (centre + spread * found.x[2]), unit * spread * scale]
     return parameters, -len(x) * (found.fun + math.log(spread))
 
 
 def _student_t(x: Floats, unit: float) -> Estimate:
-    (df, _, loc, scale), likelihood = _t(x, unit, 1)
+    (df, _, loc, scale), likelihood = _t(x, unit, [1])
     return marginals.StudentT(df, loc, scale), likelihood
 
 
 def _skew_t(x: Floats, unit: float) -> Estimate:
-    parameters, likelihood = _t(x, unit, _MOST_SKEW)
+    parameters, likelihood = _t(x, unit, _SKEW_LIMITS)
     return marginals.SkewT(*parameters), likelihood
+
+
+def ends_reached(law: marginals.Marginal) -> list[str]:
+    """The parameters of a fitted law whose likelihood still rose where the search ended."""
+    ends = []
+    if isinstance(law, marginals.StudentT | marginals.SkewT) and law.df > 0.99 * _DF_RANGE[1]:
+        ends.append(f"df at the end of its search, {law.df:.5g}, where the tails are normal")
+    if isinstance(law, marginals.SkewT) and max(law.gamma, 1 / law.gamma) > 0.99 * _SKEW_LIMITS[-1]:
+        ends.append(f"gamma at the end of its search, {law.gamma:.4g}, where it has one side only")
+    return ends
 
 
 class Family(NamedTuple):
