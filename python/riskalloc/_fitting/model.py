@@ -46,7 +46,8 @@ def fit(
     kind
         "loss" if a positive number is a loss, "pnl" if it is a gain.
 
-    Warns with `EstimateWarning` if even the best candidate fits badly.
+    Warns with `EstimateWarning` if even the best candidate fits badly, or if the chosen copula's
+    parameter is at an end of its range.
     """
     table = as_scenarios(data, kind)
     copula_families, choices = copula_choice(copula), marginal_choices(marginals, table.names)
