@@ -8,7 +8,11 @@ namespace {
 class PythonLossMap final : public detail::LossMap {
  public:
   explicit PythonLossMap(const py::object& map)
-      : losses_(keep(map.attr("losses"))), field_(keep(map.attr("field"))) {}
+      : losses_(keep(map.attr("losses"))),
+        field_(keep(map.attr("field"))),
+        is_noisy_(map.attr("is_noisy").cast<bool>()) {}
+
+  bool is_noisy() const override { return is_noisy_; }
 
   void losses(std::span<const double> y, std::span<double> x) const override {
     call_on_arrays(losses_, {y}, x);
@@ -29,6 +33,7 @@ class PythonLossMap final : public detail::LossMap {
  private:
   Callback losses_;
   Callback field_;
+  bool is_noisy_;
 };
 
 Model make_mixture(const Array& weights, const Array& means, const std::vector<Array>& covariances,

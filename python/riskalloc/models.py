@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 
 from . import _core
+from ._adapters import jax_runtime as _jax_runtime  # noqa: F401  (it must see every fork)
 from ._base.messages import described as _described
 from ._base.types import (
     Floats,
@@ -60,6 +61,8 @@ class Model(_Value):
     _native: _core.Model
     names: tuple[str, ...]
     kind: str = "loss"
+    _is_noisy: bool = False
+    """Whether its draws hold random numbers that do not come from the seed."""
 
     @property
     def dimension(self) -> int:
@@ -349,7 +352,8 @@ class DriverModel(Model):
     `losses` takes one draw of Y and returns that draw's d losses; a function of an n x k batch
     works too. Write it with `jax.numpy` for `IBP` and `Malliavin`, which differentiate it. `field`
     takes Y likewise and gives the direction to integrate along, at any length; the default is the
-    gradient of the total.
+    gradient of the total. Random numbers that `losses` draws for itself are beyond the reach of
+    `seed`, and rule out derivatives and executors.
 
     >>> import riskalloc as ra
     >>> factors = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
@@ -385,6 +389,7 @@ class DriverModel(Model):
         native = _core.Model.driver_model(loss_map, loss_map.units, driver._native)
         names = _labels.chosen_names(names, None, loss_map.units)
         self._define(native, losses=losses, driver=driver, field=field, names=names)
+        self.__dict__.update(_is_noisy=loss_map.is_noisy or driver._is_noisy)
 
 
 def _kind(kind: str) -> str:

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <vector>
 
@@ -23,6 +24,9 @@ class MappedModel final : public ModelCore {
   std::size_t width() const override { return units_ + driver_->width(); }
   std::size_t scratch_width() const override { return driver_->scratch_width(); }
   void draw(Drivers& drivers, Columns draws) const override;
+  Noise noise() const override {
+    return map_->is_noisy() ? Noise::present : std::max(Noise::possible, driver_->noise());
+  }
   std::string lack_of_density() const override {
     return "the joint density of a driver model's losses is unknown";
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <span>
 #include <string>
@@ -69,6 +70,9 @@ class JointDensity {
   virtual Marginal rough_marginal(std::size_t unit) const = 0;
 };
 
+/// Whether the same drivers can give different draws, as they may through a user's function.
+enum class Noise : std::uint8_t { none, possible, present };
+
 /// A model on blocks. A block of draws has width() columns that matter, the values and then their
 /// state, followed by scratch_width() that any call may overwrite.
 class ModelCore {
@@ -82,6 +86,7 @@ class ModelCore {
   Block make_block() const { return Block(width() + scratch_width()); }
 
   virtual void draw(Drivers& drivers, Columns draws) const = 0;
+  virtual Noise noise() const { return Noise::none; }
 
   /// The tail indices of a unit, where they are known.
   virtual LawTraits traits(std::size_t /*unit*/) const { return {}; }

@@ -32,6 +32,11 @@ class RemoteTasks:
                 "executor must be a concurrent.futures.Executor or a Dask Client, "
                 f"got {described(executor)}"
             )
+        if model._is_noisy:
+            raise ValueError(
+                "losses draws random numbers of its own, which the workers of an executor would "
+                "repeat; make them part of the driver, or leave the executor out"
+            )
         self._executor = executor
         self._model = pickle.dumps(model)
         self._broken = False

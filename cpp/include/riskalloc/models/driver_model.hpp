@@ -36,6 +36,8 @@ class LossMap {
  public:
   virtual ~LossMap() = default;
   virtual void losses(std::span<const double> y, std::span<double> x) const = 0;
+  /// Whether the losses are known to hold random numbers of their own.
+  virtual bool is_noisy() const { return false; }
   /// With an index, the mean of e_j / (d total / d y_j) over it. Else the user's field or the
   /// total's gradient, scaled.
   virtual void field(std::span<const double> y, std::span<const double> scales,

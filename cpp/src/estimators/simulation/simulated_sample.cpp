@@ -163,8 +163,11 @@ Ranking SimulatedSample::rank_above(double threshold) {
   const double expected =
       threshold == -kInfinity ? count : std::min(count, 1.25 * expected_share_ * count);
   const double value_bytes = 8 * expected * static_cast<double>(units());
-  const bool keep = policy_ == Values::kept ||
-                    (policy_ == Values::kept_if_small && value_bytes <= kMostKeptBytes);
+  const Noise noise = simulation_.portfolio().model.noise();
+  const bool keep =
+      policy_ == Values::kept || (policy_ == Values::kept_if_small &&
+                                  (value_bytes <= kMostKeptBytes || noise == Noise::present));
+  const bool keep_totals = !keep && policy_ != Values::unused && noise != Noise::none;
   check_memory("a sample of " + std::to_string(rows()) + " draws",
                80 * expected + (keep ? value_bytes : 0));
 
@@ -172,6 +175,7 @@ Ranking SimulatedSample::rank_above(double threshold) {
   numbers_ = {};
   ratios_ = {};
   values_ = {};
+  totals_ = {};
   entries.reserve(static_cast<std::size_t>(expected));
   numbers_.reserve(entries.capacity());
   values_.reserve(keep ? entries.capacity() * units() : 0);
@@ -184,6 +188,7 @@ Ranking SimulatedSample::rank_above(double threshold) {
                       entries.push_back(Entry::make(records[1], records[2], numbers_.size()));
                       numbers_.push_back(static_cast<std::size_t>(records[0]));
                       if (!draws_.proposal.shift.empty()) ratios_.push_back(records[3]);
+                      if (keep_totals) totals_.push_back(records[1]);
                       values_.insert(values_.end(), records.data() + kRecordHead,
                                      records.data() + record);
                     }
@@ -246,7 +251,29 @@ std::vector<Matrix> SimulatedSample::combine(std::span<const RowWeights* const> 
         }
       },
       terms_of);
+  for (std::size_t s = 0; s < sets.size() && !totals_.empty(); ++s)
+    check_redrawn(*sets[s], sums[s]);
   return sums;
+}
+
+void SimulatedSample::check_redrawn(const RowWeights& set, const Matrix& sums) const {
+  Sum gap;
+  double size = 0;
+  const auto add = [&](double term) {
+    gap += term;
+    size += std::abs(term);
+  };
+  for (std::size_t k = 0; k < set.weights.size(); ++k) {
+    add(set.weights[k] * totals_[set.rows.empty() ? k : set.rows[k]]);
+  }
+  for (std::size_t r = 0; r < sums.rows(); ++r) {
+    for (std::size_t j = 0; j < units(); ++j) add(-scales()[j] * sums(r, j));
+  }
+  if (std::abs(gap.value()) > 1e-7 * size) {
+    fail(
+        "losses gave different values for the same draws of the driver, and this sample is too "
+        "large to keep; make its random numbers part of the driver");
+  }
 }
 
 Matrix SimulatedSample::gather(std::span<const std::size_t> rows, std::size_t first_column,

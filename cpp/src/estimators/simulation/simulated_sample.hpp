@@ -69,6 +69,8 @@ class SimulatedSample final : public Sample {
  private:
   double threshold_for(double depth) override;
   Ranking rank_above(double threshold) override;
+  /// Throws unless the values drawn again add up to the totals that were ranked.
+  void check_redrawn(const RowWeights& set, const Matrix& sums) const;
   TableView kept_values() const {
     return TableView::row_major(values_.data(), numbers_.size(), units());
   }
@@ -83,6 +85,8 @@ class SimulatedSample final : public Sample {
   std::vector<std::size_t> numbers_;
   std::vector<double> ratios_;
   std::vector<double> values_;
+  /// As first drawn, if a second drawing might differ.
+  std::vector<double> totals_;
 };
 
 }  // namespace riskalloc::detail
