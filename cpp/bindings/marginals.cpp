@@ -67,6 +67,7 @@ void register_marginals(py::module_& module) {
       .def_static("discrete", &marginals::discrete)
       .def_static("zero_inflated", &marginals::zero_inflated)
       .def_static("affine", &marginals::affine)
+      .def_static("histogram", &detail::histogram)
       .def_static("from_python",
                   [](const py::object& law, double low, double high, double mean) {
                     return detail::tabulated(std::make_shared<PythonLaw>(law, low, high, mean),

@@ -1,9 +1,10 @@
-"""Laws of single units. A frozen `scipy.stats` distribution is accepted wherever these are."""
+"""Laws of single units. A `scipy.stats` distribution is accepted wherever these are."""
 
 from __future__ import annotations
 
 import functools
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias, overload
 
@@ -12,9 +13,12 @@ from ._base.messages import described as _described
 from ._base.types import (
     Floats,
     FrozenDistribution,
+    Histogram,
     Numbers,
+    RandomVariable,
 )
 from ._base.values import Value as _Value
+from ._base.values import _rebuild
 from ._inputs import checks as _checks
 from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
 
@@ -118,7 +122,7 @@ class Marginal(_Value):
         return self._native.mean()
 
 
-MarginalLike: TypeAlias = Marginal | FrozenDistribution
+MarginalLike: TypeAlias = Marginal | FrozenDistribution | RandomVariable | Histogram
 
 
 class Normal(Marginal):
@@ -344,28 +348,41 @@ class Affine(Marginal):
 
 
 class SciPyLaw(Marginal):
-    """A continuous SciPy distribution that is none of the above. The core tabulates it."""
+    """A continuous SciPy distribution that is none of the above."""
 
     frozen: Any
+    _description: str
 
-    def __init__(self, frozen: Any) -> None:
+    def __init__(self, frozen: Any, _description: str | None = None) -> None:
         from ._adapters import scipy_laws
 
-        self._define(scipy_laws.tabulated(frozen), frozen=frozen)
+        self._define(scipy_laws.continuous(frozen), frozen=frozen)
+        self.__dict__.update(_description=_description or scipy_laws.described(frozen))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # SciPy's random variables hold lambdas and local classes
+
+        # Some of them cannot describe themselves in a process that has not built their like.
+        arguments = {"frozen": self.frozen, "_description": self._description}
+        return _rebuild, (SciPyLaw, cloudpickle.dumps(arguments))
 
     def __repr__(self) -> str:
-        arguments = [
-            *map(str, self.frozen.args),
-            *(f"{k}={v}" for k, v in self.frozen.kwds.items()),
-        ]
-        return f"scipy.stats.{self.frozen.dist.name}({', '.join(arguments)})"
+        return self._description
 
-    def __eq__(self, other: object) -> bool:
+    @functools.cached_property
+    def _fingerprint(self) -> bytes:
+        """Descriptions round their numbers, and a user's family may have any name."""
         from ._adapters import scipy_laws
 
+        if scipy_laws.is_histogram(self.frozen):
+            return b"".join(part.tobytes() for part in scipy_laws.bins(self.frozen))
+        levels = [1e-9, 1e-6, 1e-3, *(k / 37 for k in range(1, 19))]
+        return self.ppf(levels).tobytes() + self.isf(levels).tobytes()
+
+    def __eq__(self, other: object) -> bool:
         return isinstance(other, SciPyLaw) and (
             self.frozen is other.frozen
-            or (scipy_laws.has_standard_name(self.frozen.dist) and repr(self) == repr(other))
+            or (repr(self) == repr(other) and self._fingerprint == other._fingerprint)
         )
 
     def __hash__(self) -> int:
@@ -405,6 +422,33 @@ def _from_scipy(frozen: Any) -> Marginal:
     return Affine(law, loc=loc) if loc else law
 
 
+def _from_variable(law: Any) -> Marginal:
+    from ._adapters import scipy_laws, scipy_variables
+
+    variable = scipy_variables.Variable(law)
+    if variable.is_discrete:
+        return Discrete(*scipy_laws.atoms(variable))
+    if variable.is_a("Normal", "StandardNormal"):
+        return Normal(float(law.mean()), float(law.standard_deviation()))
+    if variable.is_a("Uniform"):
+        return Uniform(*map(float, law.support()))
+    if variable.is_a("ShiftedScaledDistribution") and hasattr(law, "_dist"):
+        return Affine(law._dist, loc=float(law.loc), scale=float(law.scale))
+    return SciPyLaw(law)
+
+
+def _scipy_reader(law: object) -> Callable[[Any], Marginal] | None:
+    """What makes a marginal of it, if it is one of SciPy's laws."""
+    if hasattr(law, "dist") and hasattr(law, "kwds"):
+        return _from_scipy
+    if (stats := sys.modules.get("scipy.stats")) is None or isinstance(law, type):
+        return None
+    if isinstance(law, stats.rv_histogram):
+        return SciPyLaw if type(law) is stats.rv_histogram else lambda own: SciPyLaw(own())
+    is_variable = all(hasattr(law, name) for name in ("icdf", "iccdf", "ccdf", "support"))
+    return _from_variable if is_variable else None
+
+
 def _mean_or_nan(law: Marginal) -> float:
     try:
         return law.mean()
@@ -415,9 +459,9 @@ def _mean_or_nan(law: Marginal) -> float:
 def _as_marginal(law: object) -> Marginal:
     if isinstance(law, Marginal):
         return law
-    if hasattr(law, "dist") and hasattr(law, "kwds"):
-        return _from_scipy(law)
+    if reader := _scipy_reader(law):
+        return reader(law)
     raise TypeError(
         "a marginal must come from riskalloc.marginals or be a frozen scipy.stats distribution "
-        f"such as scipy.stats.gamma(2), got {_described(law)}"
+        f"such as scipy.stats.gamma(2), or one like scipy.stats.Normal(), got {_described(law)}"
     )

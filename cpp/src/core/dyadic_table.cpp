@@ -1,50 +1,18 @@
 #include "core/dyadic_table.hpp"
 
-#include <array>
 #include <bit>
 #include <cmath>
 #include <limits>
-#include <numbers>
 #include <utility>
 #include <vector>
+
+#include "core/interpolant.hpp"
 
 namespace riskalloc::detail {
 namespace {
 
-constexpr std::size_t kPoints = PolynomialPieces::kCoefficients;
-/// The nodes and one edge. Interpolation is worst at the edges, so pieces are checked there.
-constexpr std::size_t kSamples = kPoints + 1;
-
-using Polynomial = std::array<double, kPoints>;
-
-Polynomial chebyshev_nodes() {
-  Polynomial nodes{};
-  for (std::size_t k = 0; k < kPoints; ++k) {
-    nodes[k] = -std::cos(std::numbers::pi * (static_cast<double>(k) + 0.5) / kPoints);
-  }
-  return nodes;
-}
-
-/// Newton's divided differences, multiplied out into powers.
-Polynomial interpolate(const Polynomial& nodes, const double* values) {
-  Polynomial c{};
-  std::copy_n(values, kPoints, c.begin());
-  for (std::size_t order = 1; order < kPoints; ++order) {
-    for (std::size_t k = kPoints - 1; k >= order; --k) {
-      c[k] = (c[k] - c[k - 1]) / (nodes[k] - nodes[k - order]);
-    }
-  }
-  for (std::size_t order = kPoints - 1; order-- > 0;) {
-    for (std::size_t k = order; k + 1 < kPoints; ++k) c[k] -= nodes[order] * c[k + 1];
-  }
-  return c;
-}
-
-double evaluate(const Polynomial& c, double t) {
-  double value = 0;
-  for (std::size_t k = kPoints; k-- > 0;) value = value * t + c[k];
-  return value;
-}
+constexpr std::size_t kPoints = Interpolant::kPoints;
+constexpr std::size_t kSamples = Interpolant::kSamples;
 
 }  // namespace
 
@@ -61,7 +29,7 @@ DyadicTable::DyadicTable(BlockFunction function, const Shape& shape)
 }
 
 void DyadicTable::fit_side(const Shape& shape, bool upper) {
-  const Polynomial nodes = chebyshev_nodes();
+  const Interpolant::Numbers nodes = Interpolant::nodes();
   const auto edge = [&](std::size_t piece) {
     return std::bit_cast<double>((pieces_.first_key + piece) << (52 - shape.bits_per_octave));
   };
@@ -85,14 +53,20 @@ void DyadicTable::fit_side(const Shape& shape, bool upper) {
 
   for (std::size_t piece = 0; piece < pieces_.pieces; ++piece) {
     const double* sampled = &values[piece * kSamples];
-    const Polynomial c = interpolate(nodes, sampled + 1);
+    const Interpolant c(nodes, sampled + 1);
     const double allowed = shape.tolerance * std::max({std::abs(sampled[0]),
                                                        std::abs(sampled[kSamples]), shape.floor});
-    if (std::abs(evaluate(c, -1) - sampled[0]) <= allowed &&
-        std::abs(evaluate(c, 1) - sampled[kSamples]) <= allowed && std::isfinite(allowed)) {
+    if (std::abs(c(-1) - sampled[0]) <= allowed && std::abs(c(1) - sampled[kSamples]) <= allowed &&
+        std::isfinite(allowed)) {
       const std::size_t slot = piece + (upper ? pieces_.pieces + 1 : 0);
-      std::copy(c.begin(), c.end(), &coefficients_[slot * kPoints]);
+      std::ranges::copy(c.coefficients(), &coefficients_[slot * kPoints]);
     }
+  }
+}
+
+void DyadicTable::drop_pieces_failed_by(const DyadicTable& other) {
+  for (std::size_t k = 0; k < coefficients_.size(); ++k) {
+    if (std::isnan(other.coefficients_[k])) coefficients_[k] = other.coefficients_[k];
   }
 }
 

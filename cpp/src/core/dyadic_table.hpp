@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <utility>
 
 #include "core/lanes.hpp"
 
@@ -33,6 +34,11 @@ class DyadicTable {
   };
 
   DyadicTable(BlockFunction function, const Shape& shape);
+
+  /// `other` must have the same range and pieces.
+  void drop_pieces_failed_by(const DyadicTable& other);
+  /// Sends the arguments that no piece serves there, instead of to the function.
+  void send_misses_to(BlockFunction function) { function_ = std::move(function); }
 
   /// `out` must not be one of the arguments.
   void operator()(std::size_t n, const double* x, const double* other, double* out) const;

@@ -5,6 +5,7 @@
 #include <memory>
 #include <span>
 #include <utility>
+#include <vector>
 
 #include "core/lanes.hpp"
 #include "core/special.hpp"
@@ -21,8 +22,12 @@ Marginal make_marginal(Arguments&&... arguments) {
 }
 
 /// A marginal whose slow quantile and distribution function get tables at their first use.
-/// `slow_density` adds one for the density too.
+/// With `slow_density`, for a law that is dear to call at all, the density and its slope get tables
+/// too, and what a table misses gets a PatchTable.
 Marginal tabulated(std::shared_ptr<const Law> exact, bool slow_density = false);
+
+/// A density that is flat between each two edges. The masses need not add up to 1.
+Marginal histogram(const std::vector<double>& edges, const std::vector<double>& masses);
 
 /// A marginal built on another, in both its exact and its fast form.
 template <class Wrapper, class... Arguments>
@@ -41,6 +46,9 @@ double spread_of(const Law& law);
 /// How heavy a tail is between probabilities 1e-8 and 1e-12. A lognormal has every moment, yet
 /// behaves there like a power.
 double effective_index(const Law& law, bool upper);
+
+/// Never `unknown`: it searches the density of a law that does not say. A pole counts as a jump.
+Continuity continuity_of(const Law& law);
 
 enum class LawFunction : std::uint8_t { pdf, cdf, sf, ppf, isf, log_density_slope };
 

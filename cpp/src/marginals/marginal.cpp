@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "core/normal_lanes.hpp"
+#include "marginals/far_tail.hpp"
 #include "marginals/laws.hpp"
 
 namespace riskalloc {
@@ -33,13 +34,24 @@ void Law::to_normals(std::size_t n, const double* x, double* z) const {
 }
 
 void Law::measure_tails() {
-  // A law that has a mean cannot have an index of 1, whatever its quantiles suggest.
-  const double most = std::isfinite(traits_.mean) ? 0.9 : kInfinity;
-  traits_.lower_index = std::min(most, std::round(100 * effective_index(*this, false)) / 100);
-  traits_.upper_index = std::min(most, std::round(100 * effective_index(*this, true)) / 100);
-  if (!std::isfinite(traits_.mean) && std::max(traits_.lower_index, traits_.upper_index) < 1) {
-    (traits_.lower_index > traits_.upper_index ? traits_.lower_index : traits_.upper_index) = 1;
+  traits_.continuity = Continuity::unknown;
+  const FarTail lower = far_tail(*this, false);
+  const FarTail upper = far_tail(*this, true);
+  traits_.lower_index = lower.index;
+  traits_.upper_index = upper.index;
+  if (std::max(lower.index, upper.index) < 1) {
+    const FarTail& heavier = lower.index > upper.index ? lower : upper;
+    // Quantiles alone cannot overrule a law that denies having a mean, if its tail is nearly so.
+    const bool in_doubt = !std::isfinite(traits_.mean) && heavier.reach == 0 && heavier.index > 0.5;
+    if (!in_doubt && !lower.is_contradictory && !upper.is_contradictory) {
+      traits_.mean = verified_mean(*this, lower, upper, traits_.mean);
+    }
+    if (std::isfinite(traits_.mean)) return;
+    if (lower.index >= heavier.index - 0.01) traits_.lower_index = 1;
+    if (upper.index >= heavier.index - 0.01) traits_.upper_index = 1;
   }
+  traits_.mean =
+      (traits_.upper_index >= 1 ? kInfinity : 0) - (traits_.lower_index >= 1 ? kInfinity : 0);
 }
 
 double quantile_of(const Law& law, Tails p) {

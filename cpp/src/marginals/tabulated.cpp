@@ -1,12 +1,21 @@
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <optional>
+#include <functional>
+#include <memory>
+#include <vector>
 
 #include "core/dyadic_table.hpp"
+#include "core/patch_table.hpp"
 #include "marginals/laws.hpp"
 
 namespace riskalloc::detail {
 namespace {
+
+void lower_tail_of(const Law& law, std::size_t n, const double* x, double* out) {
+  Lanes upper;
+  law.tails(n, x, out, upper);
+}
 
 /// A function of x tabulated against the distance from each finite end of the support, or else from
 /// the median, so that both the ends and the tails fall on the octaves of a DyadicTable.
@@ -14,7 +23,16 @@ class DistanceTable {
  public:
   using Function = void (*)(const Law&, std::size_t, const double*, double*);
 
-  DistanceTable(const Law& law, Function function) : law_(law) {
+  struct Settings {
+    double tolerance = 2e-11;
+    double floor = 1;
+    bool patched = false;
+    /// A narrow peak can fall between the nodes of a piece, but it leaves a step in this law's
+    /// distribution function, which must then fit the piece too.
+    const Law* witness = nullptr;
+  };
+
+  DistanceTable(const Law& law, Function function, const Settings& settings) : law_(law) {
     const LawTraits& traits = law.traits();
     const double median = quantile_of(law, {0.5, 0.5});
     if (std::isfinite(traits.low) && std::isfinite(traits.high)) {
@@ -28,20 +46,7 @@ class DistanceTable {
       halves_ = {{median, -1 / spread_of(law), 1}, {median, 1 / spread_of(law), 1}};
     }
     split_ = halves_.size() == 2 ? median : kInfinity;
-    for (const Half& half : halves_) {
-      const auto exact = [&law, function, half](std::size_t n, const double* t, const double*,
-                                                double* out) {
-        Lanes x;
-        for (std::size_t i = 0; i < n; ++i) x[i] = half.origin + (t[i] - half.offset) / half.scale;
-        function(law, n, x, out);
-      };
-      const bool bounded = halves_.size() == 2 && half.offset == 0;
-      tables_.emplace_back(exact, DyadicTable::Shape{.lowest = half.offset == 0 ? -24 : 0,
-                                                     .highest = bounded ? 0 : 20,
-                                                     .two_sided = false,
-                                                     .bits_per_octave = 4,
-                                                     .floor = 1});
-    }
+    for (const Half& half : halves_) add_table(half, function, settings);
   }
 
   /// Outside the support it writes `below` or `above`.
@@ -76,6 +81,40 @@ class DistanceTable {
     double offset;
   };
 
+  static PatchTable::Function of_distance(const Law& law, Function function, const Half& half) {
+    return [&law, function, half](std::size_t n, const double* t, double* out) {
+      Lanes x;
+      for (std::size_t i = 0; i < n; ++i) x[i] = half.origin + (t[i] - half.offset) / half.scale;
+      function(law, n, x, out);
+    };
+  }
+
+  void add_table(const Half& half, Function function, const Settings& settings) {
+    const bool bounded = halves_.size() == 2 && half.offset == 0;
+    const auto table_of = [&](const PatchTable::Target& target) {
+      return DyadicTable([f = target.function](std::size_t n, const double* t, const double*,
+                                               double* out) { f(n, t, out); },
+                         {.lowest = half.offset == 0 ? -24 : 0,
+                          .highest = bounded ? 0 : 20,
+                          .two_sided = false,
+                          .bits_per_octave = 4,
+                          .tolerance = target.tolerance,
+                          .floor = target.floor});
+    };
+    const PatchTable::Target target{of_distance(law_, function, half), settings.tolerance,
+                                    settings.floor};
+    DyadicTable& table = tables_.emplace_back(table_of(target));
+    PatchTable::Target witness{};
+    if (settings.witness != nullptr) {
+      witness = {of_distance(*settings.witness, lower_tail_of, half), 1e-7, 1};
+      table.drop_pieces_failed_by(table_of(witness));
+    }
+    if (!settings.patched) return;
+    table.send_misses_to(
+        [patches = std::make_shared<const PatchTable>(target, 1, witness)](
+            std::size_t n, const double* t, const double*, double* out) { (*patches)(n, t, out); });
+  }
+
   const Law& law_;
   std::vector<Half> halves_;
   std::vector<DyadicTable> tables_;
@@ -95,7 +134,41 @@ void exact_logit(const Law& law, std::size_t n, const double* x, double* out) {
 
 void exact_log_density(const Law& law, std::size_t n, const double* x, double* out) {
   law.densities(n, x, out);
-  for (std::size_t i = 0; i < n; ++i) out[i] = std::max(std::log(out[i]), -2 * kLogReach);
+  // A formula loses its digits before it underflows, and no piece would fit there.
+  for (std::size_t i = 0; i < n; ++i) out[i] = out[i] < 1e-280 ? -2 * kLogReach : std::log(out[i]);
+}
+
+void exact_slope(const Law& law, std::size_t n, const double* x, double* out) {
+  law.slopes(n, x, out);
+}
+
+/// Quantiles from a PatchTable for each tail.
+BlockFunction patched_quantiles(const Law& law, const DyadicTable::Shape& shape) {
+  const auto side = [&](bool upper) {
+    const auto exact = [&law, upper](std::size_t n, const double* p, double* x) {
+      Lanes rest;
+      affine(n, 1, -1, p, rest);
+      law.quantiles(n, upper ? rest.values : p, upper ? p : rest.values, x);
+    };
+    return std::make_shared<const PatchTable>(
+        PatchTable::Target{exact, shape.tolerance, shape.floor}, 0.5);
+  };
+  return [sides = std::array{side(false), side(true)}](std::size_t n, const double* lower,
+                                                       const double* upper, double* x) {
+    for (const bool is_upper : {false, true}) {
+      const auto is_here = [&](std::size_t i) { return (upper[i] <= lower[i]) == is_upper; };
+      Lanes p;
+      Lanes found;
+      std::size_t count = 0;
+      for (std::size_t i = 0; i < n; ++i) {
+        if (is_here(i)) p[count++] = is_upper ? upper[i] : lower[i];
+      }
+      (*sides.at(is_upper ? 1 : 0))(count, p, found);
+      for (std::size_t i = 0, k = 0; i < n; ++i) {
+        if (is_here(i)) x[i] = found[k++];
+      }
+    }
+  };
 }
 
 class TabulatedLaw final : public Law {
@@ -109,19 +182,22 @@ class TabulatedLaw final : public Law {
       // Near a finite end the distance from it must keep its digits; elsewhere the spread is the
       // scale.
       const bool bounded = std::isfinite(traits().low) || std::isfinite(traits().high);
-      return DyadicTable([law = exact_.get()](auto... arguments) { law->quantiles(arguments...); },
-                         {.lowest = -54,
-                          .highest = -1,
-                          .two_sided = true,
-                          .floor = bounded ? 1e-290 : spread_of(*exact_)});
+      const DyadicTable::Shape shape{.lowest = -54,
+                                     .highest = -1,
+                                     .two_sided = true,
+                                     .floor = bounded ? 1e-290 : spread_of(*exact_)};
+      DyadicTable built([law = exact_.get()](auto... arguments) { law->quantiles(arguments...); },
+                        shape);
+      if (slow_density_) built.send_misses_to(patched_quantiles(*exact_, shape));
+      return built;
     });
     table(n, lower, upper, x);
   }
 
   void tails(std::size_t n, const double* x, double* lower, double* upper) const override {
     Lanes logit;
-    logits_.get([this] { return DistanceTable(*exact_, exact_logit); })(n, x, -kInfinity, kInfinity,
-                                                                        logit);
+    logits_.get([this] { return DistanceTable(*exact_, exact_logit, {.patched = slow_density_}); })(
+        n, x, -kInfinity, kInfinity, logit);
     each(n, [&](std::size_t i) { lower[i] = -std::abs(logit[i]); });
     math().exp(n, lower, lower);
     each(n, [&](std::size_t i) {
@@ -137,13 +213,21 @@ class TabulatedLaw final : public Law {
       exact_->densities(n, x, f);
       return;
     }
-    log_densities_.get([this] { return DistanceTable(*exact_, exact_log_density); })(
-        n, x, -kInfinity, -kInfinity, f);
+    log_densities_.get([this] {
+      return DistanceTable(*exact_, exact_log_density, {.patched = true, .witness = this});
+    })(n, x, -kInfinity, -kInfinity, f);
     math().exp(n, f, f);
   }
 
   void slopes(std::size_t n, const double* x, double* slope) const override {
-    exact_->slopes(n, x, slope);
+    if (!slow_density_) {
+      exact_->slopes(n, x, slope);
+      return;
+    }
+    slopes_.get([this] {
+      // The slope of such a law comes from differences, which have fewer digits.
+      return DistanceTable(*exact_, exact_slope, {1e-7, 1 / spread_of(*exact_), true, this});
+    })(n, x, std::nan(""), std::nan(""), slope);
   }
 
  private:
@@ -152,6 +236,7 @@ class TabulatedLaw final : public Law {
   Lazy<DyadicTable> quantiles_;
   Lazy<DistanceTable> logits_;
   Lazy<DistanceTable> log_densities_;
+  Lazy<DistanceTable> slopes_;
 };
 
 }  // namespace

@@ -1,6 +1,7 @@
 #include "models/copula_model.hpp"
 
 #include <cmath>
+#include <set>
 #include <string>
 
 #include "marginals/laws.hpp"
@@ -25,6 +26,17 @@ std::string CopulaModel::lack_of_density() const {
     if (laws_[j]->traits().has_atoms) {
       return "the marginal of unit " + std::to_string(j) +
              " has atoms, so there is no joint density";
+    }
+  }
+  return "";
+}
+
+std::string CopulaModel::objection_to_ibp() const {
+  std::set<const Law*> seen;  // units often share a law, and a search takes milliseconds
+  for (std::size_t j = 0; j < units(); ++j) {
+    if (seen.insert(laws_[j]).second && continuity_of(*laws_[j]) != Continuity::continuous) {
+      return "the density of unit " + std::to_string(j) +
+             " has jumps or gaps inside its support, which the weights leave out";
     }
   }
   return "";

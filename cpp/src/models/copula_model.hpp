@@ -34,6 +34,7 @@ class CopulaModel final : public ModelCore, public JointDensity {
     copula_->scores(n, laws_, draws, state(draws), scratch(draws), out);
   }
   SupportEnd end(std::size_t unit, bool upper) const override;
+  std::string objection_to_ibp() const override;
   void edge_density(std::size_t n, bool upper, Columns draws, double* out) const override {
     copula_->edge_density(n, upper, state(draws), out);
   }

@@ -106,6 +106,9 @@ class SphericalRadius final : public SphericalLaw {
   }
 
   std::string objection_to_ibp() const override {
+    if (continuity_of(*fast_) != Continuity::continuous) {
+      return "the radius's density has jumps or gaps, which the weights leave out";
+    }
     const auto matters = [&](double end, Tails near, Tails nearer) {
       const double shrinks =
           (quantile_of(*exact_, near) - end) / (quantile_of(*exact_, nearer) - end);

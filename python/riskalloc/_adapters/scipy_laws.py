@@ -1,8 +1,7 @@
-"""Frozen SciPy distributions as the core needs them."""
+"""SciPy's distributions as the core needs them."""
 
 from __future__ import annotations
 
-import threading
 import warnings
 from typing import Any
 
@@ -11,18 +10,18 @@ from scipy import stats
 
 from .. import _core
 from .._base.types import Floats
-from .._inputs import checks
+from .._base.warnings import warn_of
+from .law_blocks import LawBlocks
+from .scipy_variables import Variable
 
 _MOST_ATOMS = 2_000_000
 _NEGLIGIBLE = 1e-12
-_WARNING_FILTERS = threading.RLock()  # catch_warnings swaps a global list
 
 
 def parameters(frozen: Any) -> tuple[list[Any], float, Any]:
     """The shape parameters, the location and the scale."""
     family = frozen.dist
-    low, _ = frozen.support()
-    if np.ndim(low) or np.isnan(low):
+    if any(map(np.ndim, [*frozen.args, *frozen.kwds.values()])) or np.isnan(frozen.support()[0]):
         raise ValueError(
             f"scipy.stats.{family.name} needs one valid number for each parameter, "
             f"got {frozen.args} {frozen.kwds or ''}"
@@ -41,20 +40,49 @@ def is_standard(family: Any) -> bool:
     return type(family) is type(getattr(stats, family.name))
 
 
-def has_standard_name(family: Any) -> bool:
-    return hasattr(stats, str(family.name))
+def is_histogram(law: Any) -> bool:
+    """Frozen or not. A subclass may have another density."""
+    return type(getattr(law, "dist", law)) is stats.rv_histogram
 
 
-def tabulated(frozen: Any) -> _core.Marginal:
-    low, high = map(float, frozen.support())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # SciPy integrates numerically, and may find no mean
+def bins(histogram: Any) -> tuple[Floats, Floats]:
+    """The edges and the masses between them."""
+    family = getattr(histogram, "dist", histogram)
+    _, loc, scale = ([], 0, 1) if family is histogram else parameters(histogram)
+    edges = np.asarray(family._hbins, dtype=np.float64)  # SciPy has no public name for them
+    return loc + scale * edges, family.pdf(edges[:-1] / 2 + edges[1:] / 2) * np.diff(edges)
+
+
+def described(law: Any) -> str:
+    if is_histogram(law):
+        edges, masses = bins(law)
+        return f"scipy.stats.rv_histogram(<{len(masses)} bins from {edges[0]:g} to {edges[-1]:g}>)"
+    if not hasattr(law, "dist"):
+        return f"<scipy.stats: {Variable(law)}>"
+    arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
+    return f"scipy.stats.{law.dist.name}({', '.join(arguments)})"
+
+
+def continuous(law: Any) -> _core.Marginal:
+    if is_histogram(law):
+        edges, masses = bins(law)
+        return _core.Marginal.histogram(edges.tolist(), masses.tolist())
+    frozen = law if hasattr(law, "dist") else Variable(law)
+    with warnings.catch_warnings(action="ignore"):  # SciPy may integrate, and find no mean
         mean = float(frozen.mean())
-    return _core.Marginal.from_python(_Blocks(frozen, low, high), low, high, mean)
+    blocks = LawBlocks(frozen)
+    if blocks.stalls:
+        doubt = (
+            f"SciPy cannot compute the tail of {described(law)} as far as a probability of "
+            f"{max(blocks.stalls):g}. Draws stop short there, so ES and the like will be too low."
+        )
+        warn_of([doubt])
+    return _core.Marginal.from_python(blocks, blocks.low, blocks.high, mean)
 
 
 def atoms(frozen: Any) -> tuple[Floats, Floats]:
-    if hasattr(frozen.dist, "xk"):
+    is_variable = isinstance(frozen, Variable)
+    if not is_variable and hasattr(frozen.dist, "xk"):
         return frozen.dist.xk, frozen.dist.pk
     low, high = map(float, frozen.support())
     middle, reach = float(frozen.median()), 16
@@ -73,49 +101,8 @@ def atoms(frozen: Any) -> tuple[Floats, Floats]:
             ):
                 return values, masses
         if (reach := 2 * reach) > _MOST_ATOMS:
+            name = frozen if is_variable else f"scipy.stats.{frozen.dist.name}"
             raise ValueError(
-                f"scipy.stats.{frozen.dist.name} spreads over more than {_MOST_ATOMS:,} values; "
+                f"{name} spreads over more than {_MOST_ATOMS:,} values; "
                 "use marginals.Discrete on a coarser grid, or a continuous law"
             )
-
-
-class _Blocks:
-    """What the core asks of a law."""
-
-    def __init__(self, frozen: Any, low: float, high: float) -> None:
-        self._frozen, self._low, self._high = frozen, low, high
-        self._spread = float(frozen.ppf(0.75) - frozen.ppf(0.25))
-
-    def _call(self, function: str, x: Floats) -> Floats:
-        # Tables reach further into the tails than some of SciPy's routines like.
-        with _WARNING_FILTERS, warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            return checks.numeric(function, getattr(self._frozen, function)(x))
-
-    def quantiles(self, lower: Floats, upper: Floats) -> Floats:
-        x = np.empty_like(lower)
-        for function, p, side in (("ppf", lower, lower < upper), ("isf", upper, lower >= upper)):
-            if side.any():
-                x[side] = self._call(function, p[side])
-            # Many of SciPy's laws compute 1 - q, and so cannot see beyond this probability.
-            if (lost := side & ~np.isfinite(x) & (p < 1e-15)).any():
-                x[lost] = self._call(function, np.array([1e-15]))
-        return x
-
-    def lower_tail(self, x: Floats) -> Floats:
-        return np.clip(self._call("cdf", x), 0, 1)
-
-    def upper_tail(self, x: Floats) -> Floats:
-        return np.clip(self._call("sf", x), 0, 1)
-
-    def densities(self, x: Floats) -> Floats:
-        return self._call("pdf", x)
-
-    def slopes(self, x: Floats) -> Floats:
-        """SciPy offers no derivative, so this is a central difference of order 6."""
-        room = np.minimum(np.minimum(x - self._low, self._high - x), self._spread)
-        step = (x + 1e-3 * room) - x
-        offsets = np.array([-3, -2, -1, 1, 2, 3])
-        weights = np.array([-1, 9, -45, 45, -9, 1]) / 60
-        with np.errstate(all="ignore"):
-            slopes: Floats = weights @ self._call("logpdf", x + np.outer(offsets, step)) / step
-        return slopes

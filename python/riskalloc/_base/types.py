@@ -50,6 +50,22 @@ class FrozenDistribution(Protocol):
     def kwds(self) -> object: ...
 
 
+class RandomVariable(Protocol):
+    """One of SciPy's newer distributions, such as `scipy.stats.Normal(mu=1, sigma=2)`."""
+
+    @property
+    def icdf(self) -> object: ...
+    @property
+    def iccdf(self) -> object: ...
+
+
+class Histogram(Protocol):
+    """A `scipy.stats.rv_histogram`, which has no parameters and so need not be frozen."""
+
+    @property
+    def freeze(self) -> object: ...
+
+
 class Executor(Protocol):
     """A `concurrent.futures.Executor` or a Dask `Client`."""
 

@@ -10,7 +10,7 @@ from .._base.names import plain
 from .._base.types import Labelled
 from .._inputs import checks
 from ..copulas import Copula
-from ..marginals import Marginal, MarginalLike, _as_marginal
+from ..marginals import Marginal, MarginalLike, _as_marginal, _scipy_reader
 from .dependence import COPULAS
 from .families import FAMILIES
 
@@ -39,7 +39,7 @@ def marginal_choices(marginals: Any, names: tuple[str, ...]) -> list[list[str] |
         entries = [marginals] * len(names)
     return [
         _as_marginal(entry)
-        if isinstance(entry, Marginal) or hasattr(entry, "dist")
+        if isinstance(entry, Marginal) or _scipy_reader(entry)
         else _shortlist("marginals", entry, FAMILIES, Marginal)
         for entry in entries
     ]

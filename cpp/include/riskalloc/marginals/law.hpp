@@ -1,11 +1,15 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <limits>
 
 #include "riskalloc/core/standard.hpp"
 
 namespace riskalloc::detail {
+
+/// What is known of a density strictly inside the ends of its support.
+enum class Continuity : std::uint8_t { continuous, unknown, jumps, gaps };
 
 struct LawTraits {
   static constexpr double kUnbounded = std::numeric_limits<double>::infinity();
@@ -19,6 +23,7 @@ struct LawTraits {
   double lower_index = 0;
   double upper_index = 0;
   bool has_atoms = false;
+  Continuity continuity = Continuity::continuous;
 };
 
 /// A univariate law, evaluated on blocks of at most 256 values. Outputs never alias inputs.
@@ -45,7 +50,8 @@ class Law {
   virtual void to_normals(std::size_t n, const double* x, double* z) const;
 
  protected:
-  /// Reads the tail indices off the quantiles, for a law that does not state them.
+  /// For a law from outside the library: measures the tail indices, holds the stated mean against
+  /// them and against an integral, and leaves the density's continuity open.
   void measure_tails();
 
  private:

@@ -16,6 +16,12 @@ namespace {
 template <class Fill>
 Matrix weights_of(const ModelCore& model, std::size_t n, const Execution& execution,
                   Fill fill_block) {
+  for (std::size_t j = 0; j < model.units(); ++j) {
+    if (model.traits(j).continuity == Continuity::continuous) continue;
+    const std::string objection = model.density().objection_to_ibp();
+    if (!objection.empty()) fail("this model has no weights: " + objection);
+    break;
+  }
   const std::size_t d = model.units();
   Matrix weights(n, d);
   Runner runner(execution);
