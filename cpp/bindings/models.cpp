@@ -9,6 +9,7 @@ class PythonLossMap final : public detail::LossMap {
  public:
   explicit PythonLossMap(const py::object& map)
       : losses_(keep(map.attr("losses"))),
+        probe_(keep(map.attr("probe"))),
         field_(keep(map.attr("field"))),
         is_noisy_(map.attr("is_noisy").cast<bool>()) {}
 
@@ -16,6 +17,10 @@ class PythonLossMap final : public detail::LossMap {
 
   void losses(std::span<const double> y, std::span<double> x) const override {
     call_on_arrays(losses_, {y}, x);
+  }
+
+  void probe(std::span<const double> y, std::span<double> x) const override {
+    call_on_arrays(probe_, {y}, x);
   }
 
   void field(std::span<const double> y, std::span<const double> scales,
@@ -32,6 +37,7 @@ class PythonLossMap final : public detail::LossMap {
 
  private:
   Callback losses_;
+  Callback probe_;
   Callback field_;
   bool is_noisy_;
 };

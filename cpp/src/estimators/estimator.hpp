@@ -49,6 +49,8 @@ class Estimator {
   }
   /// Whether its variance stays finite under tails that make a plain sample's infinite.
   virtual bool tames_heavy_tails(const Portfolio& /*portfolio*/) const { return false; }
+  /// Whether its draws go far enough out for a tail that has a variance but seems not to.
+  virtual bool reaches_far() const { return false; }
   /// May throw Unserved, and Automatic then takes the next best.
   virtual Estimate on_model(const Simulation& simulation, const Measure& measure,
                             const Options& options) const;

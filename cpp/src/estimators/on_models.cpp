@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "estimators/simulation/simulated_sample.hpp"
+#include "estimators/tail_checks.hpp"
 
 namespace riskalloc::detail {
 namespace {
@@ -42,24 +43,6 @@ EstimatorPtr model_estimator(const Method& method, const MeasureCore& measure,
   return estimator;
 }
 
-/// Throws if the measure is infinite, and returns whether a plain sample of it has infinite
-/// variance.
-bool check_tails(const Portfolio& portfolio, const MeasureCore& measure) {
-  const TailIndices steady = measure.steady_below();
-  bool wild = steady.loss <= 0;
-  for (std::size_t j = 0; j < portfolio.units(); ++j) {
-    const LawTraits traits = portfolio.model.traits(j);
-    const bool upper = !std::signbit(portfolio.scales[j]);
-    const double loss = upper ? traits.upper_index : traits.lower_index;
-    const double gain = upper ? traits.lower_index : traits.upper_index;
-    measure.check_finite({"unit " + std::to_string(j), {loss, gain}, [&] {
-                            return portfolio.model.has_exponential_moment(j, upper);
-                          }});
-    wild = wild || (loss > 0 && loss >= steady.loss) || (gain > 0 && gain >= steady.gain);
-  }
-  return wild;
-}
-
 void check_draws(const Options& options) {
   if (options.rtol) check_positive("rtol", *options.rtol);
   if (options.n)
@@ -70,7 +53,6 @@ void check_draws(const Options& options) {
 struct Request {
   const Measure& measure;
   EstimatorPtr estimator;
-  bool has_wild_tails;
   Estimate estimate = {};
 };
 
@@ -123,10 +105,11 @@ std::vector<Allocation> allocate_model(const Model& model, std::span<const Measu
        model.kind()},
       runner, remote);
   const Portfolio& portfolio = simulation.portfolio();
+  TailChecks tails(portfolio);
   std::vector<Request> requests;
   for (const Measure& measure : measures) {
-    requests.push_back({measure, model_estimator(options.method, core_of(measure), portfolio),
-                        check_tails(portfolio, core_of(measure))});
+    requests.push_back({measure, model_estimator(options.method, core_of(measure), portfolio)});
+    tails.check_finite(core_of(measure));
   }
 
   std::vector<Allocation> results;
@@ -138,11 +121,8 @@ std::vector<Allocation> allocate_model(const Model& model, std::span<const Measu
       runner.limit_progress(static_cast<double>(served) / static_cast<double>(requests.size()));
       serve(batch, simulation, options);
     }
-    if (request.has_wild_tails && !request.estimator->tames_heavy_tails(portfolio)) {
-      request.estimate.warnings.emplace_back(
-          "For these tails the estimator has infinite variance: it tends to be low, and its errors "
-          "too small. Conditional() and ClosedForm() do not suffer from this, where they apply.");
-    }
+    std::string warning = tails.warning_for(core_of(request.measure), *request.estimator);
+    if (!warning.empty()) request.estimate.warnings.push_back(std::move(warning));
     results.push_back(finish(std::move(request.estimate), portfolio.scales, model.kind(),
                              request.estimator->name()));
   }

@@ -20,6 +20,13 @@ CopulaModel::CopulaModel(const Copula& copula, std::vector<Marginal> marginals)
   for (const Marginal& marginal : marginals_) laws_.push_back(laws_of(marginal).fast.get());
 }
 
+double CopulaModel::seeming_index(std::size_t unit, bool upper) const {
+  const Law& law = *laws_[unit];
+  // The steps of a discrete law's quantiles say nothing about their growth.
+  const double far = quantile_of(law, upper ? Tails{1 - 1e-8, 1e-8} : Tails{1e-8, 1 - 1e-8});
+  return density_of(law, far) > 0 ? effective_index(law, upper) : 0;
+}
+
 std::string CopulaModel::lack_of_density() const {
   if (copula_->singular()) return "the correlation is singular, so there is no joint density";
   for (std::size_t j = 0; j < units(); ++j) {

@@ -24,6 +24,7 @@ class CopulaModel final : public ModelCore, public JointDensity {
     copula_->draw(drivers, laws_, draws, state(draws), scratch(draws));
   }
   LawTraits traits(std::size_t unit) const override { return laws_[unit]->traits(); }
+  double seeming_index(std::size_t unit, bool upper) const override;
   bool has_exponential_moment(std::size_t unit, bool upper) const override {
     return has_exponential_tail(exact_law(unit), upper);
   }

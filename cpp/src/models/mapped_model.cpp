@@ -12,24 +12,26 @@ std::vector<double> MappedModel::driver_rows(std::size_t n, Columns draws) const
   return y;
 }
 
-void MappedModel::apply_map(std::size_t n, Columns draws) const {
-  const std::vector<double> y = driver_rows(n, draws);
-  std::vector<double> x(n * units_);
-  map_->losses(y, x);
+void MappedModel::set_losses(std::size_t n, std::span<const double> rows, Columns draws) const {
   for (std::size_t i = 0; i < n; ++i) {
-    for (std::size_t j = 0; j < units_; ++j) draws[j][i] = x[i * units_ + j];
+    for (std::size_t j = 0; j < units_; ++j) draws[j][i] = rows[i * units_ + j];
   }
 }
 
 void MappedModel::probe(Drivers& drivers, Columns draws) const {
+  const std::size_t n = drivers.count();
   driver_->probe(drivers, draws.from(units_));
-  apply_map(drivers.count(), draws);
+  std::vector<double> x(n * units_);
+  map_->probe(driver_rows(n, draws), x);
+  set_losses(n, x, draws);
 }
 
 void MappedModel::draw(Drivers& drivers, Columns draws) const {
   const std::size_t n = drivers.count();
   driver_->draw(drivers, draws.from(units_));
-  apply_map(n, draws);
+  std::vector<double> x(n * units_);
+  map_->losses(driver_rows(n, draws), x);
+  set_losses(n, x, draws);
   for (std::size_t i = 0; i < n; ++i) {
     for (std::size_t j = 0; j < units_; ++j) {
       if (std::isfinite(draws[j][i])) continue;

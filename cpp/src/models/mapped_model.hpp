@@ -28,6 +28,7 @@ class MappedModel final : public ModelCore {
   Noise noise() const override {
     return map_->is_noisy() ? Noise::present : std::max(Noise::possible, driver_->noise());
   }
+  bool knows_its_tails() const override { return false; }
   std::string lack_of_density() const override {
     return "the joint density of a driver model's losses is unknown";
   }
@@ -37,7 +38,7 @@ class MappedModel final : public ModelCore {
   std::vector<double> driver_rows(std::size_t n, Columns draws) const;
 
  private:
-  void apply_map(std::size_t n, Columns draws) const;
+  void set_losses(std::size_t n, std::span<const double> rows, Columns draws) const;
 
   std::shared_ptr<const LossMap> map_;
   std::size_t units_;

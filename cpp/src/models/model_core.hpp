@@ -92,6 +92,9 @@ class ModelCore {
 
   /// The tail indices of a unit, where they are known.
   virtual LawTraits traits(std::size_t /*unit*/) const { return {}; }
+  virtual bool knows_its_tails() const { return true; }
+  /// The index of the power that a tail resembles far out, though it may have every moment.
+  virtual double seeming_index(std::size_t /*unit*/, bool /*upper*/) const { return 0; }
   /// Whether exp(t X) has a finite mean for some t of this sign, as far as is known.
   virtual bool has_exponential_moment(std::size_t /*unit*/, bool /*upper*/) const { return true; }
 

@@ -37,6 +37,14 @@ class LossMap:
             self._process = os.getpid()
         return self._many(y.reshape(-1, self._inputs))
 
+    def probe(self, y: Floats) -> Floats:
+        """For drivers further out than any draw may go. Gives NaN where the function fails."""
+        try:
+            with np.errstate(all="ignore"):
+                return self.losses(y)
+        except Exception:  # if real draws fail too, they raise it
+            return np.full((y.size // self._inputs, self.units), np.nan)
+
     def field(self, y: Floats, scales: Floats, index: Floats) -> Floats:
         """The field, its divergence and the losses' derivatives along it, one after another."""
         if jax_runtime.is_inherited():

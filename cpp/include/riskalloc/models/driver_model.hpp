@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <concepts>
 #include <cstddef>
+#include <exception>
+#include <limits>
 #include <memory>
 #include <span>
 #include <utility>
@@ -36,6 +38,14 @@ class LossMap {
  public:
   virtual ~LossMap() = default;
   virtual void losses(std::span<const double> y, std::span<double> x) const = 0;
+  /// For drivers further out than any draw may go. Gives NaN where the function fails.
+  virtual void probe(std::span<const double> y, std::span<double> x) const {
+    try {
+      losses(y, x);
+    } catch (const std::exception&) {
+      for (double& loss : x) loss = std::numeric_limits<double>::quiet_NaN();
+    }
+  }
   /// Whether the losses are known to hold random numbers of their own.
   virtual bool is_noisy() const { return false; }
   /// With an index, the mean of e_j / (d total / d y_j) over it. Else the user's field or the

@@ -41,6 +41,7 @@ class ImportanceEstimator final : public Estimator {
   Accuracy accuracy(const MeasureCore& measure, const Portfolio& /*portfolio*/) const override {
     return measure.distortion() != nullptr ? Accuracy::good : Accuracy::plain;
   }
+  bool reaches_far() const override { return settings_.shift.empty(); }
   Estimate on_model(const Simulation& simulation, const Measure& measure,
                     const Options& options) const override {
     return estimate_by_importance(simulation, measure, settings_, options);
