@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/interpolant.hpp"
+#include "core/sum.hpp"
 
 namespace riskalloc::detail {
 namespace {

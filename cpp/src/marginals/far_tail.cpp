@@ -33,19 +33,23 @@ Ladder climb(const Law& law, bool upper, double median, double first, double dee
   constexpr std::size_t kRungs = 16;  // few at a time, since a density can be dear
   Ladder ladder;
   bool broken = false;
-  for (double distance = first; distance < kFarthest;) {
+  double distance = first;
+  while (distance < kFarthest) {
     Lanes x;
     Lanes f;
     std::size_t n = 0;
-    for (double d = distance; n < kRungs && d < kFarthest; d *= 2)
-      x[n++] = median + (upper ? d : -d);
+    for (; n < kRungs; ++n) {
+      const double next = std::ldexp(distance, static_cast<int>(n));
+      if (next >= kFarthest) break;
+      x[n] = median + (upper ? next : -next);
+    }
     try {
       law.densities(n, x, f);
     } catch (const std::overflow_error&) {  // as Boost's distributions may throw this far out
       if (distance <= deep) throw;
       return ladder;
     }
-    for (std::size_t k = 0; k < n; ++k, distance *= 2) {
+    for (std::size_t k = 0; k < n; ++k) {
       if (f[k] > kLeastDensity && std::isfinite(f[k])) {
         if (std::exchange(broken, false)) ladder.heights.clear();
         ladder.heights.push_back(std::log(distance) + std::log(f[k]));
@@ -55,6 +59,7 @@ Ladder climb(const Law& law, bool upper, double median, double first, double dee
       } else {
         broken = true;
       }
+      distance *= 2;
     }
   }
   return ladder;
@@ -69,8 +74,9 @@ FarTail by_quantiles(const Law& law, bool upper) {
 double probability_beyond(const Ladder& ladder, double distance) {
   double sum = 0;
   double at = ladder.last;
-  for (std::size_t k = ladder.heights.size(); k-- > 0 && at > 2 * distance; at /= 2) {
+  for (std::size_t k = ladder.heights.size(); k-- > 0 && at > 2 * distance;) {
     sum += std::numbers::ln2 * std::exp(ladder.heights[k]);
+    at /= 2;
   }
   return sum;
 }

@@ -42,6 +42,7 @@ Area area_under(Function function, double from, double to, std::size_t panels) {
 
   double half = (to - from) / static_cast<double>(2 * panels);
   std::vector<double> centres;
+  centres.reserve(panels);
   for (std::size_t k = 0; k < panels; ++k) {
     centres.push_back(from + half * static_cast<double>(2 * k + 1));
   }

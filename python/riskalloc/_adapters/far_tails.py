@@ -39,7 +39,9 @@ class FarTail:
     def __init__(self, start: float, step: float, u: Floats, log_density: Floats) -> None:
         self.start, self._step = start, step
         heights = log_density + math.log(abs(step)) + u
-        # Where the density underflows, the tail goes on as the power that it has there.
+        cut = _last_steady_point(u, heights)
+        u, heights = u[:cut], heights[:cut]
+        # Where the density ends, the tail goes on as the power that it has there.
         self._power = float((heights[-2] - heights[-1]) / (u[-1] - u[-2]))
         nodes, weights = special.roots_legendre(16)
         half = np.diff(u)[:, np.newaxis] / 2
@@ -52,7 +54,7 @@ class FarTail:
         self.is_sound = bool(
             abs(self._logs[0] - math.log(START)) < 1e-7
             and (np.diff(self._logs) < 0).all()
-            and (self._logs[-1] < -60 or u[-1] > 600)  # else the density itself cancels
+            and (cut or self._logs[-1] < -60 or u[-1] > 600)  # else the density itself cancels
         )
         if self.is_sound:
             self._to_log = interpolate.make_interp_spline(u, self._logs, _DEGREE)
@@ -66,11 +68,35 @@ class FarTail:
         known = np.minimum(u, self._u[-1])
         return np.asarray(np.exp(self._to_log(known) - self._power * (u - known)))
 
+    def mend(self, x: Floats, density: Floats) -> Floats:
+        """Beyond the points that the splines know, it gives the density of the tail's power."""
+        u = np.log1p((x - self.start) / self._step)
+        if not (beyond := u > self._u[-1]).any():
+            return density
+        density = density.copy()
+        density[beyond] = self._power * self.tail(x[beyond]) / np.exp(u[beyond]) / abs(self._step)
+        return density
+
     def quantile(self, p: Floats) -> Floats:
         logs = np.log(p)
         known = np.maximum(logs, self._logs[-1])
         u = self._to_u(-known) + (known - logs) / self._power
         return np.asarray(self.start + self._step * np.expm1(u))
+
+
+def _last_steady_point(u: Floats, heights: Floats) -> int | None:
+    """Where to cut a density that holds an exact power, and then collapses beyond 1e-10.
+
+    That is how a numerical one fails, as SciPy's stable law does.
+    """
+    powers, span = -np.diff(heights) / np.diff(u), 16
+    changes = np.abs(powers[span:] / powers[:-span] - 1)
+    if not (changes < 1e-4).any():
+        return None
+    steadiest = span + int(np.nanargmin(changes))
+    ratios = powers[steadiest:] / powers[steadiest]
+    leaves = steadiest + int(np.argmax(np.abs(ratios - 1) > 0.01))
+    return steadiest + 1 if ratios[-1] > 1.01 and heights[leaves] < math.log(1e-10) else None
 
 
 def rebuilt(quantile: Function, log_density: Function) -> FarTail | None:

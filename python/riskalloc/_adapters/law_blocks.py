@@ -108,12 +108,15 @@ class LawBlocks:
 
     def densities(self, x: Floats) -> Floats:
         try:
-            return self._call("pdf", x)
+            f = self._call("pdf", x)
         except OverflowError:  # inside a formula, so far out that the density is as good as 0
             near = np.abs(x) < 1e30 * self._spread
             f = np.zeros_like(x)
             f[near] = self._call("pdf", x[near])
-            return f
+        for far in filter(None, (self._far_below, self._far_above)):
+            with np.errstate(all="ignore"):
+                f = far.mend(x, f)
+        return f
 
     def slopes(self, x: Floats) -> Floats:
         """SciPy offers no derivative, so this is a central difference of order 6.

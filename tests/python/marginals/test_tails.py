@@ -134,3 +134,14 @@ def test_a_law_whose_quantiles_stall_warns_and_keeps_its_index():
         model = alone(Stalling(a=1)(0.8))
     with pytest.raises(ValueError, match="no finite mean"):
         ra.allocate(model, ra.ES(0.9))
+
+
+def test_a_density_that_collapses_far_out_keeps_its_power():
+    class Collapsing(CarelessPareto):
+        def _pdf(self, x, b):
+            return super()._pdf(x, b) * np.exp(-((x / 1e14) ** 2))
+
+    law = Collapsing(a=1)(1.1)
+    assert mean_of(law) == pytest.approx(11, rel=1e-6)
+    with pytest.raises(ValueError, match="too few finite moments"):
+        ra.allocate(alone(law), ra.StdDev())
