@@ -110,3 +110,23 @@ def random_hedge(rng, points=40_001):
     ends = special.ndtr([rng.uniform(-3.5, -0.5), rng.uniform(0.5, 3.5)])
     ratio = np.diff(laws[0].ppf(ends))[0] / np.diff(laws[1].ppf(ends))[0]
     return Pair(copula, own, laws, [1, -ratio * rng.uniform(0.9, 1.1)], points)
+
+
+def distorted(pair, g, cells=600):
+    """Each cell between two totals adds its mean losses times its increment of g."""
+    low, middle, high = pair.var(1e-9), pair.var(0.5), pair.var(1 - 1e-13)
+    spread = (pair.var(0.75) - pair.var(0.25)) / 4
+    reach = np.arcsinh((np.array([low, high]) - middle) / spread)
+    tails = [pair.tail(total) for total in middle + spread * np.sinh(np.linspace(*reach, cells + 1))]
+    mass = np.array([np.full(2, pair.masses.sum()), *(m for m, _ in tails), np.zeros(2)])
+    sums = np.array([np.array(pair.losses) @ pair.masses, *(s for _, s in tails), np.zeros(2)])
+
+    def total(mass, sums):
+        widths = np.diff(mass, axis=0)
+        slopes = np.diff(g(np.clip(mass, 0, 1)), axis=0) / np.where(widths < 0, widths, np.inf)
+        return -(slopes * np.diff(sums, axis=0)).sum(axis=0)
+
+    fine = total(mass, sums)
+    every_other = [0, *range(1, cells + 2, 2), -1]
+    correction = (fine - total(mass[every_other], sums[every_other])) / 3
+    return fine + correction, np.abs(correction) / 3

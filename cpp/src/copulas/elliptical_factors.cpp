@@ -45,21 +45,15 @@ class EllipticalConditioner final : public Conditioner {
     }
   }
 
-  void densities(std::size_t unit, const double* x, double* density, double* balance) override {
+  void law_at(std::size_t unit, const double* x, double* lower, double* upper, double* density,
+              double* balance) override {
     Lanes y;
     Lanes rate;
     split_.copula.to_scores(n_, *laws_[unit], x, y);
     split_.copula.stretch(n_, *laws_[unit], x, y, rate);
     normal_density(y, centres_[unit], split_.own_deviations[unit], rate, density);
     given_factors(unit, y, rate, balance);
-  }
-
-  void tails(std::size_t unit, const double* x, double* lower, double* upper) override {
-    split_.copula.to_scores(n_, *laws_[unit], x, lower);
-    each(n_, [&, centre = centres_[unit], scale = 1 / split_.own_deviations[unit]](std::size_t i) {
-      lower[i] = (lower[i] - centre[i]) * over_scale_[i] * scale;
-    });
-    normal_tails(n_, lower, lower, upper);
+    tails_of_scores(unit, y, lower, upper);
   }
 
   void quantiles(std::size_t unit, const double* lower, const double* upper, double* x) override {
@@ -77,14 +71,32 @@ class EllipticalConditioner final : public Conditioner {
 
   void values_at_scores(std::size_t unit, const double* scores, double* x) override {
     Lanes y;
+    from_own_scores(unit, scores, y);
+    split_.copula.to_values(n_, *laws_[unit], y, x);
+  }
+
+  void tails_at_scores(std::size_t unit, const double* scores, double* lower,
+                       double* upper) override {
+    Lanes y;
+    from_own_scores(unit, scores, y);
+    tails_of_scores(unit, y, lower, upper);
+  }
+
+ private:
+  void from_own_scores(std::size_t unit, const double* scores, double* y) const {
     common_part(unit, y);
     each(n_, [&, deviation = split_.deviations[unit]](std::size_t i) {
       y[i] += scale_[i] * deviation * scores[i];
     });
-    split_.copula.to_values(n_, *laws_[unit], y, x);
   }
 
- private:
+  void tails_of_scores(std::size_t unit, const double* y, double* lower, double* upper) const {
+    each(n_, [&, centre = centres_[unit], scale = 1 / split_.own_deviations[unit]](std::size_t i) {
+      lower[i] = (y[i] - centre[i]) * over_scale_[i] * scale;
+    });
+    normal_tails(n_, lower, lower, upper);
+  }
+
   void common_part(std::size_t unit, double* out) const {
     affine(n_, 0, split_.loadings[0][unit], factor_, out);
     if (split_.loadings.size() > 1) add_multiple(n_, split_.loadings[1][unit], second_factor_, out);

@@ -23,15 +23,18 @@ class Conditioner {
 
   /// Draws the factors, then the units. `balance` gets each unit's density given the factors alone.
   virtual void draw(Drivers& drivers, Columns values, Columns balance) = 0;
-  /// The conditional density at x, and the density given the factors alone. Either may be NaN
+  /// The conditional law at x, and the density given the factors alone. Either density may be NaN
   /// outside the support.
-  virtual void densities(std::size_t unit, const double* x, double* density, double* balance) = 0;
-  virtual void tails(std::size_t unit, const double* x, double* lower, double* upper) = 0;
+  virtual void law_at(std::size_t unit, const double* x, double* lower, double* upper,
+                      double* density, double* balance) = 0;
   virtual void quantiles(std::size_t unit, const double* lower, const double* upper, double* x) = 0;
 
   /// Of the draws that `drivers` last gave.
   virtual void own_scores(Drivers& drivers, std::size_t unit, double* scores) = 0;
   virtual void values_at_scores(std::size_t unit, const double* scores, double* x) = 0;
+  /// The conditional tails of an own score.
+  virtual void tails_at_scores(std::size_t unit, const double* scores, double* lower,
+                               double* upper) = 0;
 };
 
 /// The units of one block of draws as a function of their position on a line.

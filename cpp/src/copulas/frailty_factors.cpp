@@ -24,14 +24,11 @@ class FrailtyConditioner final : public Conditioner {
     }
   }
 
-  void densities(std::size_t unit, const double* x, double* density, double* balance) override {
-    copula_.unit_densities(n_, *laws_[unit], state_, x, density);
-    copy(n_, density, balance);
-  }
-
-  void tails(std::size_t unit, const double* x, double* lower, double* upper) override {
-    Lanes unused;
-    copula_.unit_tails(n_, *laws_[unit], state_, x, {lower, upper}, unused);
+  void law_at(std::size_t unit, const double* x, double* lower, double* upper, double* density,
+              double* balance) override {
+    copula_.unit_tails(n_, *laws_[unit], state_, x, {lower, upper}, density);
+    laws_[unit]->densities(n_, x, balance);
+    each(n_, [=](std::size_t i) { density[i] = balance[i] *= density[i]; });
   }
 
   void quantiles(std::size_t unit, const double* lower, const double* upper, double* x) override {
@@ -47,6 +44,11 @@ class FrailtyConditioner final : public Conditioner {
     Lanes upper;
     normal_tails(n_, scores, lower, upper);
     quantiles(unit, lower, upper, x);
+  }
+
+  void tails_at_scores(std::size_t /*unit*/, const double* scores, double* lower,
+                       double* upper) override {
+    normal_tails(n_, scores, lower, upper);
   }
 
  private:

@@ -211,10 +211,11 @@ std::vector<Estimate> estimate_by_conditioning(const Simulation& simulation,
                    ", or a generator with frailty_quantile");
   }
   const DrawPlan plan{.usual = std::max<std::size_t>(65536, std::bit_ceil(least)),
-                      .first = std::max<std::size_t>(4096, least),
+                      .first = std::max<std::size_t>(2048, least),
                       .most = std::size_t{1} << 34,
                       .rate = 0.65,
-                      .confirms = true};
+                      .confirms = true,
+                      .acceptable = 0.008};
   const auto attempt_once = [&](Attempt attempt) {
     // With a tolerance, whole scrambles are worth the few more draws.
     const std::size_t whole = PassSize(attempt).per_scramble;

@@ -9,7 +9,7 @@ namespace riskalloc::detail {
 namespace {
 
 constexpr std::size_t kFewestScrambles = 16;
-constexpr int kMostPasses = 5;
+constexpr int kMostPasses = 6;
 
 Reading reading_of(PassReader& reader, const ConditionalJob& job, double tail,
                    std::optional<double> gap) {
@@ -46,8 +46,10 @@ Reading read_level(const Simulation& simulation, Aim& aim, const Goal& goal, dou
         goal.total ? std::nullopt : std::optional(reader.gap_to(goal.exceedance));
     Reading reading = reading_of(reader, aim.job, goal.exceedance, gap);
     const bool done = reader.corrects_well(gap.value_or(0), reading.var);
+    const bool narrows = gap && pass < kMostPasses - 1 && reader.step_is_too_wide();
     aim.job.total += gap.value_or(0);
-    if (!done && pass < kMostPasses) continue;
+    aim.job.step /= narrows ? 4 : 1;
+    if (narrows || (!done && pass < kMostPasses)) continue;
     for (Estimate* estimate : {&reading.var, &reading.shortfall}) {
       estimate->diagnostics["passes"] = pass;
       if (done) continue;

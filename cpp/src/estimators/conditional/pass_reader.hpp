@@ -58,10 +58,7 @@ class PassReader {
                             shift * (own.density(kAimed) - share * all_.density(kAimed));
       const double moved = estimate.deviations(r, d_) = gap ? excess / all_.density(kAimed) : 0;
       for (std::size_t j = 0; j < d_; ++j) {
-        const auto error = [&](std::size_t plane) {
-          return (own.on_plane(plane)[j] - mean(plane, j) * own.density(plane)) /
-                 all_.density(plane);
-        };
+        const auto error = [&](std::size_t plane) { return deviation(own, plane, j); };
         estimate.deviations(r, j) = error(kAimed) + slope(j) * moved +
                                     shift * (error(kAbove) - error(kBelow)) / (2 * job_.step);
       }
@@ -97,19 +94,38 @@ class PassReader {
     double ignored = 0;
     double error = 0;
     for (std::size_t j = 0; j < d_; ++j) {
-      const double bend =
-          std::abs(mean(kAbove, j) - 2 * mean(kMiddle, j) + mean(kBelow, j)) / square(job_.step);
-      // A bend this sharp also spoils the slope that the side planes give.
-      const double sharpness = std::min(1.0, square(bend * job_.step / (slope(j) + 1e-300)) / 6);
-      const double own = (std::abs(slope(j)) / scale + bend) * gap * gap / 2 +
-                         sharpness * std::abs(slope(j) * gap);
+      const double bend = std::abs(second_difference(j)) / square(job_.step);
+      const double own = (std::abs(slope(j)) / scale + bend) * gap * gap / 2;
       ignored = std::max(ignored, std::abs(scales_[j]) * own);
       error = std::max(error, std::abs(scales_[j]) * errors[j]);
     }
     return std::abs(gap) < 0.5 * scale && (ignored < 0.5 * error || std::abs(gap) < 4 * errors[d_]);
   }
 
+  /// Whether some contribution clearly bends between the side planes, so that they miss its slope.
+  bool step_is_too_wide() {
+    for (std::size_t j = 0; j < d_; ++j) {
+      double variance = 0;
+      for (ConditionalSums& own : scrambles_) {
+        variance += square(deviation(own, kAbove, j) - 2 * deviation(own, kMiddle, j) +
+                           deviation(own, kBelow, j));
+      }
+      const double size = std::abs(scales_[j] * second_difference(j));
+      if (size > std::abs(scales_[j]) *
+                     std::max(0.2 * std::abs(slope(j)) * job_.step, 6 * std::sqrt(variance)) &&
+          size > 0.05 * job_.step)
+        return true;
+    }
+    return false;
+  }
+
  private:
+  double deviation(ConditionalSums& own, std::size_t plane, std::size_t j) {
+    return (own.on_plane(plane)[j] - mean(plane, j) * own.density(plane)) / all_.density(plane);
+  }
+  double second_difference(std::size_t j) {
+    return mean(kAbove, j) - 2 * mean(kMiddle, j) + mean(kBelow, j);
+  }
   double mean(std::size_t plane, std::size_t j) {
     return all_.on_plane(plane)[j] / all_.density(plane);
   }
@@ -123,8 +139,9 @@ class PassReader {
 
   Estimate finished(Estimate estimate) {
     const auto count = static_cast<double>(scrambles_.size());
-    for (double& deviation : estimate.deviations.values())
-      deviation *= std::sqrt(count / (count - 1));
+    // Sobol replicates are a little skewed, so the variance is that of Student's law, not its
+    // scale.
+    for (double& term : estimate.deviations.values()) term *= std::sqrt(count / (count - 3));
     // No result claims more than the quantile tables, or the search along the line, are good to.
     const double floor = job_.slides() ? 1e-6 : 1e-10;
     for (std::size_t j = 0; j < d_; ++j)

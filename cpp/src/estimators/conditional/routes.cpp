@@ -294,6 +294,7 @@ bool Routes::adopt(std::span<const Point> points) {
     const auto distance = [&](const Route& seed) { return distance_to(route, seed); };
     const auto nearest = std::ranges::min_element(seeds, {}, distance);
     if (nearest != seeds.end() && distance(*nearest) < 6) seeds.erase(nearest);
+    std::erase_if(seeds, [&](const Route& seed) { return distance(seed) < 4; });
   }
   seeds.resize(std::min(seeds.size(), kMostRoutes - routes_.size()));
   routes_.insert(routes_.end(), seeds.begin(), seeds.end());
@@ -345,7 +346,8 @@ Proposal Routes::proposal() const {
     }
   }
   if (longest < 0.5 && excess < 1.5) return {};
-  proposal.widening = std::sqrt(1 + excess / static_cast<double>(proposal.drivers()));
+  proposal.widening =
+      std::sqrt(1 + std::max(excess, 2.0) / static_cast<double>(proposal.drivers()));
   double left = 1 - proposal.wide_share;
   for (Proposal::Shift& shift : std::span(proposal.shifts).subspan(1))
     left -= shift.share = std::max(1.0, std::floor(24 * shift.share)) / 32;

@@ -18,6 +18,8 @@ class UnitPass final : public ConditionalPass {
         values_(d_),
         rests_(d_),
         rivals_(d_),
+        within_(d_),
+        beyond_(d_),
         ratios_(stratum.tilt.normals.empty() ? 0 : d_),
         weights_(d_),
         others_(d_) {
@@ -66,7 +68,7 @@ class UnitPass final : public ConditionalPass {
     sums_of_others(n_, d_, others_, rivals_);
   }
 
-  /// The loss from which a unit's own score leads all others, each less its handicap, and `least`.
+  /// The own score from which a unit leads all others, each less its handicap, and `least`.
   void find_bars(std::span<const double> handicaps, double least) {
     for (const std::size_t j : setup_.active) {
       conditioner_->own_scores(drivers_, j, others_[j]);
@@ -74,13 +76,17 @@ class UnitPass final : public ConditionalPass {
     }
     largest_of_others(others_);
     for (const std::size_t j : setup_.active) {
-      each(n_, [=, score = others_[j], handicap = handicaps[j],
+      each(n_, [=, rival = others_[j], bar = rivals_[j], handicap = handicaps[j],
                 direction = direction_of(j)](std::size_t i) {
-        score[i] = direction * smaller(handicap + larger(score[i], least), 37);
+        bar[i] = direction * smaller(handicap + larger(rival[i], least), 37);
       });
-      conditioner_->values_at_scores(j, others_[j], rivals_[j]);
-      affine(n_, 0, setup_.scales[j], rivals_[j], rivals_[j]);
     }
+  }
+
+  void tails_at_bar(std::size_t j, double* within, double* beyond) {
+    const bool is_long = setup_.scales[j] > 0;
+    conditioner_->tails_at_scores(j, rivals_[j], is_long ? within : beyond,
+                                  is_long ? beyond : within);
   }
 
   /// Replaces each active unit's column by the largest of the others.
@@ -107,6 +113,8 @@ class UnitPass final : public ConditionalPass {
   void add_plane(double total, std::size_t plane, ConditionalSums& sums) {
     Lanes moved;
     Lanes balance;
+    Lanes within;
+    Lanes beyond{};
     for (std::size_t j = 0; j < d_; ++j) {
       double* weight = weights_[j];
       const double scale = setup_.scales[j];
@@ -115,11 +123,13 @@ class UnitPass final : public ConditionalPass {
         continue;
       }
       affine(n_, total / scale, -1 / scale, rests_[j], moved);
-      conditioner_->densities(j, moved, weight, balance);
-      each(n_, [&, rivals = rivals_[j], ratio = ratio_of(j), size = std::abs(scale),
-                jumps = only_jumps()](std::size_t i) {
+      conditioner_->law_at(j, moved, scale > 0 ? within_[j] : beyond_[j],
+                           scale > 0 ? beyond_[j] : within_[j], weight, balance);
+      if (only_jumps()) tails_at_bar(j, within, beyond);
+      each(n_, [&, rivals = rivals_[j], past_plane = beyond_[j], ratio = ratio_of(j),
+                size = std::abs(scale), jumps = only_jumps()](std::size_t i) {
         const double term = weight[i] / either(jumps, size, size + rivals[i] * balance[i]);
-        const bool counts = !jumps | (scale * moved[i] > rivals[i]);
+        const bool counts = !jumps | (past_plane[i] < beyond[i]);
         weight[i] = either(counts & (term > 0) & (term < kInfinity), term * ratio[i], 0);
       });
       sums.density(plane) += sum_of(n_, weight);
@@ -131,26 +141,21 @@ class UnitPass final : public ConditionalPass {
   /// After Asmussen and Kroese (2006), the tail is split by which unit is the most extreme. That
   /// is judged given the factors: by losses, one leg of a hedge would always seem so.
   void add_tail(ConditionalSums& sums) {
-    if (setup_.active.size() == 1) {
-      fill(n_, -kInfinity, rivals_[setup_.active[0]]);
-    } else if (!only_jumps()) {
-      find_bars(setup_.handicaps, -37);
-    }
+    if (!only_jumps()) find_bars(setup_.handicaps, -37);
     if (job_.shortfall) {
       Lanes complement;
       drivers_.extra_uniform(log_extra_, complement);
       math().log(n_, log_extra_, log_extra_);
     }
-    Lanes bar;
     Lanes within;
     for (const std::size_t j : setup_.active) {
       double* beyond = weights_[j];
-      const double scale = setup_.scales[j];
-      each(n_, [&, rival = rivals_[j], rest = rests_[j], total = job_.total, rate = 1 / scale](
-                   std::size_t i) { bar[i] = larger(total - rest[i], rival[i]) * rate; });
-      conditioner_->tails(j, bar, scale > 0 ? within.values : beyond,
-                          scale > 0 ? beyond : within.values);
-      if (job_.shortfall) sums.in_tail()[j] += own_tail_sum(j, bar, beyond, within);
+      tails_at_bar(j, within, beyond);
+      each(n_, [&, past_plane = beyond_[j], short_of_plane = within_[j]](std::size_t i) {
+        beyond[i] = smaller(beyond[i], past_plane[i]);
+        within[i] = larger(within[i], short_of_plane[i]);
+      });
+      if (job_.shortfall) sums.in_tail()[j] += own_tail_sum(j, beyond, within);
       each(n_, [=, ratio = ratio_of(j)](std::size_t i) { beyond[i] *= ratio[i]; });
       sums.exceedance() += sum_of(n_, beyond);
     }
@@ -204,9 +209,8 @@ class UnitPass final : public ConditionalPass {
     for (std::size_t j = 0; j < d_; ++j) sums[j] += math().dot(n_, values_[j], others_[j]);
   }
 
-  /// The unit's mean beyond `bar`, from one draw there.
-  double own_tail_sum(std::size_t j, const double* bar, const double* beyond,
-                      const double* within) {
+  /// The unit's mean in its term of the tail: where that starts, and the excess from one draw.
+  double own_tail_sum(std::size_t j, const double* beyond, const double* within) {
     Lanes far;
     Lanes near;
     Lanes weight;
@@ -214,10 +218,16 @@ class UnitPass final : public ConditionalPass {
     const bool is_long = setup_.scales[j] > 0;
     Lanes x;
     conditioner_->quantiles(j, is_long ? near : far, is_long ? far : near, x);
-    const LawTraits& support = setup_.model.laws()[j]->traits();
-    each(n_, [&, ratio = ratio_of(j), low = support.low, high = support.high](std::size_t i) {
-      const double start = smaller(larger(bar[i], low), high);
-      x[i] = ratio[i] * (start + weight[i] * (x[i] - start));
+    each(n_, [&](std::size_t i) {
+      // The start is only a control, so it may keep clear of an unbounded end.
+      const bool is_clear = (beyond[i] > 1e-100) & (within[i] > 0.05);
+      far[i] = either(is_clear, beyond[i], 0.95);
+      near[i] = either(is_clear, within[i], 0.05);
+    });
+    Lanes start;
+    conditioner_->quantiles(j, is_long ? near : far, is_long ? far : near, start);
+    each(n_, [&, ratio = ratio_of(j)](std::size_t i) {
+      x[i] = ratio[i] * (start[i] + weight[i] * (x[i] - start[i]));
     });
     return math().dot(n_, x, beyond);
   }
@@ -229,8 +239,11 @@ class UnitPass final : public ConditionalPass {
   Block values_;
   /// The other units' total loss.
   Block rests_;
-  /// What a unit competes with for its share: the others' rarity, or a loss to pass.
+  /// What a unit competes with for its share: the others' rarity, or a score to pass.
   Block rivals_;
+  /// The tails of each unit at the loss that puts the total on the latest plane.
+  Block within_;
+  Block beyond_;
   Block ratios_;
   Block weights_;
   Block others_;

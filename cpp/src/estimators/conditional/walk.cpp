@@ -55,7 +55,7 @@ class Walk {
       const bool there = goal_.total
                              ? job_.total == goal_.total
                              : depth_between(aim_.latest->exceedance, goal_.exceedance) < 0.1;
-      if ((there || waited == 1 || (round == 0 && !aim_.earlier)) && search()) {
+      if ((there || waited == 1 || round % 8 == 7) && search()) {
         settled = 0;
         unproven_ = 2;
         continue;

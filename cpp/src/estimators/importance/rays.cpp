@@ -35,8 +35,13 @@ Landscape landscape_of(const Portfolio& portfolio, double sign) {
 
 bool is_finite_far_out(const Landscape& landscape) {
   const std::vector<double> totals =
-      landscape.at(2 * landscape.dimensions, [](std::size_t k, std::span<double> point) {
-        point[k / 2] = (k % 2 == 0 ? 1 : -1) * kMostWidening * kPartReach;
+      landscape.at(2 * landscape.dimensions + 2, [](std::size_t k, std::span<double> point) {
+        const double reach = (k % 2 == 0 ? 1 : -1) * kMostWidening * kPartReach;
+        if (k / 2 < point.size()) {
+          point[k / 2] = reach;
+        } else {
+          std::ranges::fill(point, reach / std::sqrt(static_cast<double>(point.size())));
+        }
       });
   return std::ranges::all_of(totals, [](double total) { return std::isfinite(total); });
 }

@@ -16,7 +16,7 @@ inline constexpr double kMostWidening = 2;
 /// The total times `sign`. It refers to the portfolio, and serves one thread.
 Landscape landscape_of(const Portfolio& portfolio, double sign);
 
-/// Whether the total is finite as far along each axis as widened draws go.
+/// Whether the total is finite as far along each axis and the diagonal as widened draws go.
 bool is_finite_far_out(const Landscape& landscape);
 
 /// For each driver and sign that can carry the total beyond `total` alone, how far it must go.

@@ -5,6 +5,25 @@
 #include <string>
 
 namespace riskalloc::detail {
+namespace {
+
+double largest_error(std::span<const Estimate> estimates, std::span<const double> scales) {
+  double error = 0;
+  for (const Estimate& one : estimates) error = std::max(error, relative_error(one, scales));
+  return error;
+}
+
+std::vector<Estimate> run_as_usual(
+    const DrawPlan& plan, std::span<const double> scales,
+    const std::function<std::vector<Estimate>(const Attempt&)>& estimate) {
+  std::vector<Estimate> estimates = estimate({0, plan.usual, 0.99});
+  const double excess = largest_error(estimates, scales) / plan.acceptable;
+  // Where contributions are near zero, no number of draws would help.
+  if (excess <= 1 || excess > 20) return estimates;
+  return estimate({1, plan.usual * (excess < 1.6 ? 4 : 8), 0.99});
+}
+
+}  // namespace
 
 std::vector<std::size_t> Portfolio::active() const {
   std::vector<std::size_t> held;
@@ -40,7 +59,8 @@ void Simulation::run_tasks(const Numbers& packed, const Task& task, const JobSiz
 std::vector<Estimate> run_to_tolerance(
     const DrawPlan& plan, const Options& options, std::span<const double> scales,
     const std::function<std::vector<Estimate>(const Attempt&)>& estimate) {
-  if (!options.rtol) return estimate({0, options.n.value_or(plan.usual), 0.99});
+  if (!options.rtol)
+    return options.n ? estimate({0, *options.n, 0.99}) : run_as_usual(plan, scales, estimate);
   const double target = *options.rtol;
   const std::size_t cap = options.n.value_or(plan.most);
   double previous = kInfinity;
@@ -48,8 +68,7 @@ std::vector<Estimate> run_to_tolerance(
   bool may_stop = !plan.confirms;
   for (Attempt attempt{0, std::min(plan.first, cap), 0.02};; ++attempt.number) {
     std::vector<Estimate> estimates = estimate(attempt);
-    double error = 0;
-    for (const Estimate& one : estimates) error = std::max(error, relative_error(one, scales));
+    const double error = largest_error(estimates, scales);
     stalls = error > 0.8 * previous ? stalls + 1 : 0;
     previous = error;
     if ((error <= target && may_stop) || attempt.draws == cap ||

@@ -108,6 +108,9 @@ struct DrawPlan {
   /// Whether one try chooses the size and the next, on fresh draws, gives the result. Stopping at
   /// the first small error would favour the runs that miss a rare, large term.
   bool confirms = false;
+  /// Without `n` or `rtol`, a usual run with a larger relative error than this is replaced by a
+  /// longer one.
+  double acceptable = kInfinity;
 };
 
 /// One try: its number from 0, its draws, and its part of the work that is left.
