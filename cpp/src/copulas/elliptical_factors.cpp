@@ -158,6 +158,7 @@ EllipticalFactorisation::EllipticalFactorisation(const EllipticalCopula& source,
     own_deviations.push_back(1 / lengths[j]);
     for (std::size_t i = 0; i < d; ++i) {
       own_directions(j, i) = residual.whitener(i, j) / lengths[j];
+      is_hedged |= sensitivities[i] * sensitivities[j] * copula.correlation()(i, j) < 0;
       layout.uphill[i] += residual.root(j, i) * sensitivities[j];
     }
   }

@@ -93,6 +93,8 @@ class Factorisation {
   virtual std::vector<std::unique_ptr<Line>> lines() const = 0;
 
   DriverLayout layout;
+  /// Whether the losses of two units tend to offset each other.
+  bool is_hedged = false;
   /// Row j is the unit vector of drivers that moves unit j alone. Empty for the identity.
   Matrix own_directions;
   /// Row j is the likeliest way for the drivers to move unit j. Empty for the identity.

@@ -224,6 +224,8 @@ class FrailtyFactorisation final : public Factorisation {
   FrailtyFactorisation(const FrailtyCopula& copula, std::span<const double> sensitivities)
       : copula_(copula) {
     layout = {copula.factors(), {sensitivities.begin(), sensitivities.end()}};
+    const auto [least, most] = std::ranges::minmax(sensitivities);
+    is_hedged = copula.factors() > 0 && least < 0 && most > 0;
   }
 
   std::unique_ptr<Conditioner> conditioner(Laws laws) const override {
@@ -232,10 +234,10 @@ class FrailtyFactorisation final : public Factorisation {
 
   std::vector<std::unique_ptr<Line>> lines() const override {
     std::vector<std::unique_ptr<Line>> lines;
-    const auto [least, most] = std::ranges::minmax(layout.uphill);
-    if (copula_.state_direction() != 0 && !(least < 0 && most > 0)) {
-      lines.push_back(std::make_unique<FrailtyLine>(
-          copula_, layout, copula_.state_direction() * (most > 0 ? 1 : -1)));
+    if (copula_.state_direction() != 0 && !is_hedged) {
+      const double sign = std::ranges::max(layout.uphill) > 0 ? 1 : -1;
+      lines.push_back(
+          std::make_unique<FrailtyLine>(copula_, layout, copula_.state_direction() * sign));
     }
     lines.push_back(std::make_unique<ScoreLine>(copula_, layout));
     return lines;

@@ -43,6 +43,7 @@ enum Stream : std::uint32_t {  // NOLINT(performance-enum-size): numbers are add
   kSharesPilotStream = 2,
   kDirectionStream = 3,
   kTailCheckStream = 4,
+  kAuditStream = 5,
   kShiftPilotStream = 0x100,
   kAttemptStream = 0x1000,
   kChainStartStream = 0x10000,

@@ -7,13 +7,14 @@
 #include <map>
 
 #include "estimators/conditional/ladder.hpp"
-#include "estimators/estimator.hpp"
+#include "estimators/importance/importance.hpp"
 
 namespace riskalloc::detail {
 namespace {
 
 /// Beyond this tail index, part of the mean lies beyond double precision.
 constexpr double kHeaviestMean = 0.97;
+constexpr double kAcceptableError = 0.008;
 
 bool can_aim(const Portfolio& portfolio) {
   const auto* model = dynamic_cast<const CopulaModel*>(&portfolio.model);
@@ -196,6 +197,21 @@ std::string objection_to_conditioning(const Portfolio& portfolio, const MeasureC
   return measure.distortion() == nullptr ? "it serves distortion measures only" : "";
 }
 
+/// Where neither a unit nor a line moves the total far, few draws come near the plane, and cheaper
+/// draws can do better. So a poor run is held against them, at about equal work.
+void yield_to_sampling(const Simulation& simulation, const Measure& measure,
+                       const Estimate& estimate) {
+  const Portfolio& portfolio = simulation.portfolio();
+  const double error = relative_error(estimate, portfolio.scales);
+  const bool is_steady = heaviest_index(portfolio, false) < core_of(measure).steady_below().loss &&
+                         heaviest_index(portfolio, true) < core_of(measure).steady_below().gain;
+  if (error <= kAcceptableError || portfolio.active().size() < 4 || !is_steady) return;
+  const Estimate sampled =
+      estimate_by_importance(simulation, measure, {}, {.n = 4 * estimate.n}, 0);
+  if (sampled.warnings.empty() && relative_error(sampled, portfolio.scales) < 0.8 * error)
+    throw Unserved("it is less accurate here than sampling");
+}
+
 std::vector<Estimate> estimate_by_conditioning(const Simulation& simulation,
                                                std::span<const Measure> measures,
                                                const methods::Conditional& method,
@@ -215,12 +231,17 @@ std::vector<Estimate> estimate_by_conditioning(const Simulation& simulation,
                       .most = std::size_t{1} << 34,
                       .rate = 0.65,
                       .confirms = true,
-                      .acceptable = 0.008};
+                      .acceptable = kAcceptableError};
   const auto attempt_once = [&](Attempt attempt) {
     // With a tolerance, whole scrambles are worth the few more draws.
     const std::size_t whole = PassSize(attempt).per_scramble;
     if (options.rtol && attempt.draws != options.n) attempt.draws = attempt.draws / whole * whole;
-    return readings.run(attempt);
+    std::vector<Estimate> estimates = readings.run(attempt);
+    const bool is_default =
+        std::holds_alternative<methods::Automatic>(options.method) && !options.n && !options.rtol;
+    for (std::size_t k = 0; is_default && attempt.number == 0 && k < measures.size(); ++k)
+      yield_to_sampling(simulation, measures[k], estimates[k]);
+    return estimates;
   };
   return run_to_tolerance(plan, options, simulation.portfolio().scales, attempt_once);
 }

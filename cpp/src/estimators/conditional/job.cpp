@@ -58,6 +58,7 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
     handicaps.push_back(std::min(-0.7 * std::log(std::abs(sensitivity)), 3.0));
   }
   factorisation = model.copula().factorise(sensitivities);
+  is_hedged_book = active.size() > 2 && factorisation->is_hedged;
   if (active.size() >= kFewestUnitsForLine && model.copula().can_aim_factors())
     lines = factorisation->lines();
 }

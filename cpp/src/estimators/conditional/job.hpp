@@ -29,6 +29,8 @@ struct ConditionalSetup {
   /// How heavy each unit's losses are, and the heaviest.
   std::vector<double> tail_indices;
   double heaviest = 0;
+  /// Whether there are more than two units, and some offset others.
+  bool is_hedged_book = false;
   std::unique_ptr<Factorisation> factorisation;
   /// None for a few units, each of which moves the total well enough.
   std::vector<std::unique_ptr<Line>> lines;

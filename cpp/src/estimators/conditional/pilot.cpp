@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "estimators/conditional/landscape.hpp"
 #include "estimators/conditional/pass_reader.hpp"
+#include "estimators/conditional/probes.hpp"
 
 namespace riskalloc::detail {
 namespace {
@@ -12,6 +13,34 @@ namespace {
 constexpr std::size_t kPlainDraws = 1024;
 /// A line that is not the last resort must make this share of its draws count.
 constexpr double kLeastShare = 0.3;
+
+Aim on_line(const Aim& start, std::size_t number) {
+  const ConditionalSetup& setup = *start.setup;
+  const Line& line = *setup.lines[number];
+  Aim aim = start;
+  aim.job.strata = {{Stratum::Move::line}};
+  aim.routes = {Routes(line.layout)};
+  aim.guards = {{}};
+  aim.job.line = number;
+  aim.job.root = {0, aim.job.scale};
+  aim.job.thresholds = jump_thresholds(setup, line, aim.job.scale);
+
+  // A sector's jump is left to the line, with draws sent there.
+  Sectors sectors = sectors_of(setup);
+  bool has_sector_jumps = false;
+  for (const std::size_t j : sectors.units)
+    has_sector_jumps |= std::exchange(aim.job.thresholds[j], kNoThreshold) < kNoThreshold;
+  for (Point& shift : sectors.shifts)
+    shift.insert(shift.begin(), line.layout.normals() - shift.size(), 0);
+  if (has_sector_jumps) aim.guards[0] = std::move(sectors.shifts);
+
+  if (std::ranges::min(aim.job.thresholds) < kNoThreshold) {
+    aim.job.strata.push_back({Stratum::Move::jumps});
+    aim.routes.push_back(start.routes.front());
+    aim.guards.push_back(start.guards.front());
+  }
+  return aim;
+}
 
 }  // namespace
 
@@ -38,6 +67,7 @@ Aim Pilot::start(bool mirrored, const Goal& goal) {
   aim.job.scale = (plain_quantile(mirrored, 0.16) - plain_quantile(mirrored, 0.84)) / 2;
   aim.job.strata = {{Stratum::Move::units}};
   aim.routes = {Routes(setup->factorisation->layout)};
+  aim.guards = {sectors_of(*setup).shifts};
   aim.reached = plain_quantile(mirrored, std::min(1.0, 2 * first_level));
   return aim;
 }
@@ -45,19 +75,10 @@ Aim Pilot::start(bool mirrored, const Goal& goal) {
 std::optional<Aim> Pilot::aim_along_line(const Aim& start, const Goal& goal) {
   const ConditionalSetup& setup = *start.setup;
   for (std::size_t k = 0; k < setup.lines.size(); ++k) {
-    Aim aim = start;
-    aim.job.strata = {{Stratum::Move::line}};
-    aim.routes = {Routes(setup.lines[k]->layout)};
-    aim.job.line = k;
-    aim.job.root = {0, aim.job.scale};
-    aim.job.thresholds = jump_thresholds(setup, *setup.lines[k], aim.job.scale);
-    if (std::ranges::min(aim.job.thresholds) < kNoThreshold) {
-      aim.job.strata.push_back({Stratum::Move::jumps});
-      aim.routes.push_back(start.routes.front());
-    }
     try {
       const bool is_last = k + 1 == setup.lines.size();
-      if (auto found = walk(runs_, std::move(aim), goal, is_last ? 0 : kLeastShare)) return found;
+      if (auto found = walk(runs_, on_line(start, k), goal, is_last ? 0 : kLeastShare))
+        return found;
     } catch (const Unserved&) {
       continue;  // Moving the units needs no root, so it may well work.
     }
@@ -65,19 +86,35 @@ std::optional<Aim> Pilot::aim_along_line(const Aim& start, const Goal& goal) {
   return {};
 }
 
-/// The relative error of a short run, weighed by its cost.
-double Pilot::trial_error(Aim aim) {
+std::optional<Estimate> Pilot::trial(Aim aim, const Goal& goal) {
   runs_.prepare(aim.job, 8, 1024);
-  double cost = 0;
-  for (const Stratum& stratum : aim.job.strata) cost += 1 / static_cast<double>(stratum.thinning);
   try {
     PassReader reader(simulation(), aim, 0);
-    const Estimate estimate =
-        aim.job.shortfall ? reader.shortfall(reader.exceedance(), 0) : reader.var(0);
-    return std::sqrt(cost) * relative_error(estimate, aim.setup->scales);
+    const double gap = goal.total ? 0 : reader.gap_to(goal.exceedance);
+    return goal.shortfall ? reader.shortfall(goal.exceedance, gap) : reader.var(gap);
   } catch (const Unserved&) {
-    return kInfinity;
+    return {};
   }
+}
+
+/// The one with the smaller error. But if the two disagree, one has missed a part of the tail, and
+/// that one has the lower total.
+const Aim& Pilot::better_of(const Aim& by_units, const Aim& by_line, const Goal& goal) {
+  const std::optional<Estimate> units = trial(by_units, goal);
+  const std::optional<Estimate> line = trial(by_line, goal);
+  if (!units || !line) return line ? by_line : by_units;
+  const std::vector<double> unit_errors = column_norms(units->deviations);
+  const std::vector<double> line_errors = column_norms(line->deviations);
+  for (std::size_t j = 0; !goal.total && j < units->per_unit.size(); ++j) {
+    const double gap = std::abs(units->per_unit[j] - line->per_unit[j]);
+    if (gap > 6 * std::hypot(unit_errors[j], line_errors[j]) &&
+        std::abs(units->total - line->total) >
+            2 * std::hypot(unit_errors.back(), line_errors.back()))
+      return units->total > line->total ? by_units : by_line;
+  }
+  // The line costs more, and leans harder on its routes.
+  const std::vector<double>& scales = by_line.setup->scales;
+  return relative_error(*units, scales) < 1.6 * relative_error(*line, scales) ? by_units : by_line;
 }
 
 Aim Pilot::aim(bool mirrored, const Goal& goal) {
@@ -86,7 +123,8 @@ Aim Pilot::aim(bool mirrored, const Goal& goal) {
   if (!by_line) return aim_from(by_units, goal);
   // Among many units the line wins, unless single units carry much of the tail.
   const bool jumps_matter = by_line->masses.size() > 1 && by_line->masses.back() > 0.2;
-  if (by_units.setup->active.size() >= 10 && !jumps_matter) return *by_line;
+  if (by_units.setup->active.size() >= 10 && !jumps_matter && by_line->guards[0].empty())
+    return *by_line;
   by_units.job.total = by_line->job.total;
   by_units.job.scale = by_line->job.scale;
   if (jumps_matter) by_units.routes = {by_line->routes.back()};
@@ -96,7 +134,7 @@ Aim Pilot::aim(bool mirrored, const Goal& goal) {
   } catch (const Unserved&) {
     return *by_line;
   }
-  return trial_error(by_units) < trial_error(*by_line) ? by_units : *by_line;
+  return better_of(by_units, *by_line, goal);
 }
 
 Aim Pilot::aim_from(const Aim& neighbour, const Goal& goal) {

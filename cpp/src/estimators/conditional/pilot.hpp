@@ -26,7 +26,9 @@ class Pilot {
   double plain_quantile(bool mirrored, double tail) const;
   Aim start(bool mirrored, const Goal& goal);
   std::optional<Aim> aim_along_line(const Aim& start, const Goal& goal);
-  double trial_error(Aim aim);
+  /// A short run, or nothing if it fails.
+  std::optional<Estimate> trial(Aim aim, const Goal& goal);
+  const Aim& better_of(const Aim& by_units, const Aim& by_line, const Goal& goal);
 
   PilotRuns runs_;
   SimulatedSample plain_;

@@ -9,7 +9,7 @@
 namespace riskalloc::detail {
 namespace {
 
-constexpr std::size_t kMostRoutes = 8;
+constexpr std::size_t kMostRoutes = 12;
 /// The standard deviation of a logistic law of scale 1.
 constexpr double kLogisticDeviation = std::numbers::pi / std::numbers::sqrt3;
 
@@ -285,6 +285,7 @@ bool Routes::adopt(std::span<const Point> points) {
     if (std::ranges::none_of(seeds, [&](const Route& other) { return are_alike(seed, other); }))
       seeds.push_back(std::move(seed));
   }
+  seeds_ = seeds;
   // A route that has spread over several points gives way to them.
   std::erase_if(routes_, [&](const Route& route) {
     return std::ranges::count_if(seeds, [&](const Route& seed) { return straddles(route, seed); }) >
@@ -302,6 +303,18 @@ bool Routes::adopt(std::span<const Point> points) {
   return !seeds.empty();
 }
 
+void Routes::restore_points() {
+  for (Route& seed : seeds_) {
+    const auto is_near = [&](const Route& route) { return distance_to(route, seed) < 5; };
+    if (routes_.size() == kMostRoutes || std::ranges::any_of(routes_, is_near)) continue;
+    seed.mass = 1e-4;
+    seed.excess = 0;
+    routes_.push_back(seed);
+    shear_ = 0;
+  }
+  seeds_.clear();
+}
+
 void Routes::blur(double distance) {
   for (Route& route : routes_) {
     for (Route::Place& place : route.factors)
@@ -309,26 +322,27 @@ void Routes::blur(double distance) {
   }
 }
 
-Tilt Routes::tilt(double heavy_scale) const {
+Tilt Routes::tilt(const Defence& defence) const {
   const std::vector<double> shares = shares_of(routes_);
-  Tilt tilt{.shear = shear_, .normals = proposal()};
+  Tilt tilt{.shear = shear_, .normals = proposal(defence.guards)};
   for (std::size_t k = 0; k < routes_[0].factors.size(); ++k) {
     std::vector<LogisticPart>& parts = tilt.factors.emplace_back();
     for (std::size_t c = 0; c < routes_.size(); ++c) {
       const Route::Place& place = routes_[c].factors[k];
-      parts.insert(parts.end(), {{0.48 * shares[c], place.plane},
-                                 {0.34 * shares[c], place.tail},
-                                 {0.12 * shares[c], {place.tail.centre, heavy_scale}}});
+      const double share = shares[c] * (1 - defence.untuned_share);
+      parts.insert(parts.end(), {{0.51 * share, place.plane},
+                                 {0.36 * share, place.tail},
+                                 {0.13 * share, {place.tail.centre, defence.heavy_scale}}});
     }
-    parts.push_back({0.06, {0, 1.5}});
+    parts.push_back({defence.untuned_share, {0, 1.5}});
   }
   if (shear_ != 0) tilt.pivot = routes_[0].factors[1].plane.centre;
   return tilt;
 }
 
-/// Shares are in 32nds, so that each part gets whole nets of Sobol points. A small tilt is not
+/// Shares are in 64ths, so that each part gets whole nets of Sobol points. A small tilt is not
 /// worth its cost.
-Proposal Routes::proposal() const {
+Proposal Routes::proposal(std::span<const Point> guards) const {
   const std::vector<double> shares = shares_of(routes_);
   Proposal proposal{.wide_share = 0.25};
   double excess = 0;
@@ -345,12 +359,18 @@ Proposal Routes::proposal() const {
       proposal.shifts.push_back({shares[c], by});
     }
   }
-  if (longest < 0.5 && excess < 1.5) return {};
+  if (longest < 0.5 && excess < 1.5 && guards.empty()) return {};
   proposal.widening =
       std::sqrt(1 + std::max(excess, 2.0) / static_cast<double>(proposal.drivers()));
+  // Learned shifts have their shares of what the guards and the wide part leave.
+  const double guarding = std::min(0.375, 0.125 * static_cast<double>(guards.size()));
+  if (!guards.empty()) proposal.wide_share = 0.125;
+  for (Proposal::Shift& shift : proposal.shifts) shift.share *= 1 - proposal.wide_share - guarding;
+  for (const Point& guard : guards)
+    proposal.shifts.push_back({guarding / static_cast<double>(guards.size()), guard});
   double left = 1 - proposal.wide_share;
   for (Proposal::Shift& shift : std::span(proposal.shifts).subspan(1))
-    left -= shift.share = std::max(1.0, std::floor(24 * shift.share)) / 32;
+    left -= shift.share = std::max(1.0, std::floor(64 * shift.share)) / 64;
   proposal.shifts.front().share = left;
   return proposal;
 }

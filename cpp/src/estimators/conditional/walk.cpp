@@ -4,7 +4,7 @@
 #include <bit>
 #include <cmath>
 
-#include "estimators/conditional/landscape.hpp"
+#include "estimators/conditional/probes.hpp"
 
 namespace riskalloc::detail {
 namespace {
@@ -72,8 +72,13 @@ class Walk {
 
  private:
   void set_tilts(double heavy_scale) {
-    for (std::size_t s = 0; s < job_.strata.size(); ++s)
-      job_.strata[s].tilt = aim_.routes[s].tilt(heavy_scale);
+    for (std::size_t s = 0; s < job_.strata.size(); ++s) {
+      const Stratum::Move move = job_.strata[s].move;
+      Defence defence{heavy_scale};
+      if (aim_.setup->is_hedged_book || move == Stratum::Move::jumps) defence.untuned_share = 0.2;
+      defence.guards = aim_.guards[s];
+      job_.strata[s].tilt = aim_.routes[s].tilt(defence);
+    }
     if (!can_aim_) job_.strata[0].tilt.factors = {{{1, {0, 1}}}};
   }
 
@@ -181,6 +186,9 @@ class Walk {
   Aim finished() {
     job_.step = 0.03 * job_.scale;
     job_.shortfall = goal_.shortfall;
+    for (Routes& routes : aim_.routes) {
+      if (aim_.setup->is_hedged_book) routes.restore_points();
+    }
     set_tilts(goal_.shortfall ? std::max(2.0, 1.5 / std::max(1 - aim_.setup->heaviest, 0.02)) : 2);
     for (std::size_t s = 0; s < job_.strata.size(); ++s) {
       const double thinning = std::clamp(0.25 / aim_.masses[s], 1.0, 8.0);

@@ -24,6 +24,8 @@ struct Aim {
   /// For each stratum: its routes, and its part of the plane or of the tail.
   std::vector<Routes> routes = {};
   std::vector<double> masses = {};
+  /// For each stratum, shifts to draw from besides those of its routes.
+  std::vector<std::vector<Point>> guards = {};
   /// The last two points measured that lie well apart.
   std::optional<TailPoint> latest = {};
   std::optional<TailPoint> earlier = {};

@@ -13,7 +13,7 @@
 namespace riskalloc::detail {
 namespace {
 
-constexpr std::size_t kMostPaths = 8;
+constexpr std::size_t kMostPaths = 12;
 
 /// One round of shifted draws, with their normal scores, worst first.
 struct Round {
@@ -150,18 +150,16 @@ class Learner {
     if (searched_ && std::abs(total_ - *searched_) <= 0.03 * std::abs(total_ - median_))
       return false;
     searched_ = total_;
-    const double radius = search_radius(tail_);
-    jumps_ = axis_jumps(landscape_, total_, radius);
+    jumps_ = axis_jumps(landscape_, total_, search_radius(tail_));
     const std::size_t known = paths_.size();
     const std::vector<Point> points =
-        find_routes(landscape_, total_, radius, simulation_.portfolio().seed);
+        find_routes(landscape_, total_, tail_, simulation_.portfolio().seed);
     for (const Point& point : points) {
       const auto is_near = [&](const Path& path) {
         return squared_distance(path.shift, point) < 1.5;
       };
       if (paths_.size() == kMostPaths || std::ranges::any_of(paths_, is_near)) continue;
-      const double mass = std::exp((dot(points[0], points[0]) - dot(point, point)) / 2);
-      paths_.push_back({point, point, std::max(mass, 1e-3)});
+      paths_.push_back({point, point, 0.1});
     }
     return paths_.size() > known;
   }

@@ -6,13 +6,14 @@
 
 #include "core/estimate.hpp"
 #include "core/special.hpp"
+#include "estimators/simulation/route_audit.hpp"
 
 namespace riskalloc::detail {
 namespace {
 
 constexpr std::size_t kStops = 8;
 constexpr std::size_t kMostAxes = 64;
-constexpr std::size_t kMostStarts = 16;
+constexpr std::size_t kMostStarts = 20;
 constexpr std::size_t kDescents = 10;
 /// The descents evaluate at most about this many points, which rules them out for thousands of
 /// drivers.
@@ -106,21 +107,30 @@ std::vector<Crossing> crossings_of(const Landscape& landscape, double total, dou
   return crossings;
 }
 
-std::vector<Point> starts_among(const std::vector<Crossing>& crossings) {
-  std::vector<Point> starts;
-  std::size_t others = 0;
+/// Those of the factors, and those with no nearer neighbour.
+std::vector<Crossing> starts_among(const std::vector<Crossing>& crossings) {
+  std::vector<Crossing> starts;
   for (auto one = crossings.begin(); one != crossings.end(); ++one) {
     const auto is_near = [&, reach = square(std::max(1.0, 0.5 * one->radius))](const auto& other) {
       return other.enters == one->enters && squared_distance(other.point, one->point) < reach;
     };
-    if (one->favoured) {
-      starts.insert(starts.end() - static_cast<std::ptrdiff_t>(others), one->point);
-    } else if (others < kMostStarts && std::none_of(crossings.begin(), one, is_near)) {
-      starts.push_back(one->point);
-      ++others;
-    }
+    if (one->favoured || std::none_of(crossings.begin(), one, is_near)) starts.push_back(*one);
   }
   return starts;
+}
+
+/// The factors' own come first, and then the nearest that lean away from all known routes.
+Point take_next(std::vector<Crossing>& starts, std::span<const Point> routes) {
+  const auto rank = [&](const Crossing& start) {
+    double lean = 0;
+    for (const Point& route : routes)
+      lean = std::max(lean, dot(route, start.point) / (length_of(route) * start.radius + 1e-9));
+    return start.favoured ? 0 : start.radius + 8 * lean;
+  };
+  const auto next = std::ranges::min_element(starts, {}, rank);
+  Point point = std::move(next->point);
+  starts.erase(next);
+  return point;
 }
 
 /// Hasofer and Lind's step to the nearest point of the tangent plane, shortened until it lowers a
@@ -167,41 +177,25 @@ bool descend(const Landscape& landscape, double total, double radius, Point& poi
 
 }  // namespace
 
-std::vector<double> Landscape::at(
-    std::size_t count, const std::function<void(std::size_t, std::span<double>)>& place) const {
-  std::vector<double> values(count);
-  GivenDrivers drivers(dimensions);
-  Point point(dimensions);
-  in_blocks(count, [&](std::size_t first, std::size_t n) {
-    for (std::size_t i = 0; i < n; ++i) {
-      std::ranges::fill(point, 0);
-      place(first + i, point);
-      for (std::size_t j = 0; j < dimensions; ++j) drivers.scores[j][i] = point[j];
-    }
-    drivers.seek(0, n);
-    Lanes block;
-    totals(drivers, block);
-    copy(n, block, &values[first]);
-  });
-  return values;
-}
-
 double search_radius(double exceedance) {
   const double tail = std::min(exceedance, 0.5);
   return std::sqrt(square(normal_quantile({tail, 1 - tail})) + 37);
 }
 
-std::vector<Point> find_routes(const Landscape& landscape, double total, double radius,
+std::vector<Point> find_routes(const Landscape& landscape, double total, double exceedance,
                                std::uint64_t seed) {
+  const double radius = search_radius(exceedance);
+  std::vector<Crossing> starts = starts_among(crossings_of(landscape, total, radius, seed));
   std::vector<Point> routes;
-  std::size_t spent = 0;
-  for (Point& point : starts_among(crossings_of(landscape, total, radius, seed))) {
-    const auto is_known = [&](const Point& other) {
-      return std::ranges::any_of(
-          routes, [&](const Point& route) { return squared_distance(route, other) < 1; });
-    };
-    // Without its descent, a start would pass for a route of its own.
-    if (spent + kDescents * point.size() > kDescentBudget) break;
+  const auto is_known = [&](const Point& point) {
+    return std::ranges::any_of(
+        routes, [&](const Point& route) { return squared_distance(route, point) < 1; });
+  };
+  // Without its whole descent, a start would pass for a route of its own.
+  for (std::size_t tried = 0, spent = 0; !starts.empty() && tried < kMostStarts &&
+                                         spent + kDescents * landscape.dimensions <= kDescentBudget;
+       ++tried) {
+    Point point = take_next(starts, routes);
     Point on_surface = point;
     for (std::size_t step = 0; step < kDescents && !is_known(on_surface); ++step) {
       spent += point.size();
@@ -210,15 +204,8 @@ std::vector<Point> find_routes(const Landscape& landscape, double total, double 
     if (!is_known(on_surface)) routes.push_back(std::move(on_surface));
   }
   std::ranges::stable_sort(routes, {}, [](const Point& route) { return dot(route, route); });
+  audit_routes(landscape, total, exceedance, seed, routes);
   return routes;
-}
-
-double length_of(std::span<const double> point) { return std::sqrt(dot(point, point)); }
-
-double squared_distance(std::span<const double> a, std::span<const double> b) {
-  double sum = 0;
-  for (std::size_t j = 0; j < a.size(); ++j) sum += square(a[j] - b[j]);
-  return sum;
 }
 
 }  // namespace riskalloc::detail

@@ -17,10 +17,10 @@ std::vector<Estimate> run_as_usual(
     const DrawPlan& plan, std::span<const double> scales,
     const std::function<std::vector<Estimate>(const Attempt&)>& estimate) {
   std::vector<Estimate> estimates = estimate({0, plan.usual, 0.99});
-  const double excess = largest_error(estimates, scales) / plan.acceptable;
+  const double error = largest_error(estimates, scales);
   // Where contributions are near zero, no number of draws would help.
-  if (excess <= 1 || excess > 20) return estimates;
-  return estimate({1, plan.usual * (excess < 1.6 ? 4 : 8), 0.99});
+  if (error <= plan.acceptable || error > 0.5) return estimates;
+  return estimate({1, plan.usual * (error < 1.6 * plan.acceptable ? 4 : 8), 0.99});
 }
 
 }  // namespace

@@ -12,6 +12,15 @@ namespace riskalloc::detail {
 std::vector<Point> likeliest_points(const ConditionalSetup& setup, const ConditionalJob& job,
                                     const Stratum& stratum, double exceedance);
 
+/// A unit that is tied to a few others can only jump with them, which moving it alone does not do.
+struct Sectors {
+  /// Of the normal drivers, for such jumps of heavy-tailed units.
+  std::vector<Point> shifts;
+  std::vector<std::size_t> units;
+};
+
+Sectors sectors_of(const ConditionalSetup& setup);
+
 /// No own score passes this.
 inline constexpr double kNoThreshold = 37;
 

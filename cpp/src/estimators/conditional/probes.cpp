@@ -1,4 +1,4 @@
-#include "estimators/conditional/landscape.hpp"
+#include "estimators/conditional/probes.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -48,7 +48,8 @@ void leave_out_lone_unit(const Factorisation& split, Point& point) {
   }
 }
 
-std::vector<Point> routes_for_units(const ConditionalSetup& setup, double total, double radius) {
+std::vector<Point> routes_for_units(const ConditionalSetup& setup, double total,
+                                    double exceedance) {
   const Factorisation& split = *setup.factorisation;
   const std::size_t d = setup.scales.size();
   const auto conditioner = split.conditioner(setup.model.laws());
@@ -60,17 +61,18 @@ std::vector<Point> routes_for_units(const ConditionalSetup& setup, double total,
                         add_up(setup, drivers.count(), values, totals);
                       },
                       split.layout.factors};
+  landscape.is_hedged = setup.is_hedged_book;
   add_hints(landscape, after_factors(landscape.factors, split.layout.uphill));
   for (std::size_t j = 0; j < std::min(split.likeliest_directions.rows(), kMostUnitHints); ++j)
     landscape.hints.push_back(after_factors(landscape.factors, split.likeliest_directions.row(j)));
-  std::vector<Point> points = find_routes(landscape, total, radius, setup.seed);
+  std::vector<Point> points = find_routes(landscape, total, exceedance, setup.seed);
   for (Point& point : points) leave_out_lone_unit(split, point);
   return points;
 }
 
 /// The last dimension is the position on the line, as a standard normal.
 std::vector<Point> routes_for_line(const ConditionalSetup& setup, const ConditionalJob& job,
-                                   double radius) {
+                                   double exceedance) {
   const Line& line = *setup.lines[job.line];
   const std::size_t last = line.layout.factors + line.layout.normals();
   const auto slider = line.slider(setup.model.laws());
@@ -88,6 +90,7 @@ std::vector<Point> routes_for_line(const ConditionalSetup& setup, const Conditio
                       },
                       // An elliptical line keeps the market among its first normal drivers.
                       line.layout.factors + line.layout.normals() - setup.scales.size()};
+  landscape.is_hedged = setup.is_hedged_book;
   Point forward(last + 1);
   forward.back() = 1;
   add_hints(landscape, forward);
@@ -103,7 +106,7 @@ std::vector<Point> routes_for_line(const ConditionalSetup& setup, const Conditio
              job.thresholds[j];
     });
   };
-  std::vector<Point> points = find_routes(landscape, job.total, radius, setup.seed);
+  std::vector<Point> points = find_routes(landscape, job.total, exceedance, setup.seed);
   std::erase_if(points, jumps);
   for (Point& point : points) point.pop_back();
   return points;
@@ -113,6 +116,18 @@ std::vector<Point> routes_for_line(const ConditionalSetup& setup, const Conditio
 constexpr std::array kScores = {-1.0, 1.0, 1.3, 1.6, 2.0, 2.4, 2.8, 3.2, 3.6, 3.9, 4.6, 0.0};
 constexpr std::size_t kOutermost = 10;
 constexpr std::size_t kNearer = 11;
+
+/// The middle of the factors, and places far out along each and along the first two together.
+std::vector<Point> factor_corners(std::size_t factors) {
+  std::vector<Point> places(1, Point(factors));
+  for (const double sign : {-1.0, 1.0}) {
+    for (std::size_t k = 0; k < factors; ++k) places.emplace_back(factors)[k] = 3 * sign;
+    for (const double other : {-1.0, 1.0}) {
+      if (factors >= 2) places.emplace_back(Point{2 * sign, 2 * other}).resize(factors);
+    }
+  }
+  return places;
+}
 
 double threshold_of(const double* losses, double scale) {
   const double slope = (losses[1] - losses[0]) / 2;
@@ -129,23 +144,50 @@ double threshold_of(const double* losses, double scale) {
 
 std::vector<Point> likeliest_points(const ConditionalSetup& setup, const ConditionalJob& job,
                                     const Stratum& stratum, double exceedance) {
-  const double radius = search_radius(exceedance);
-  return stratum.move == Stratum::Move::line ? routes_for_line(setup, job, radius)
-                                             : routes_for_units(setup, job.total, radius);
+  return stratum.move == Stratum::Move::line ? routes_for_line(setup, job, exceedance)
+                                             : routes_for_units(setup, job.total, exceedance);
+}
+
+Sectors sectors_of(const ConditionalSetup& setup) {
+  constexpr std::size_t kMostShifts = 18;
+  const Factorisation& split = *setup.factorisation;
+  Sectors sectors;
+  if (split.own_directions.empty()) return sectors;
+  std::vector<std::size_t> units = setup.active;
+  std::ranges::stable_sort(units, std::greater(),
+                           [&](std::size_t j) { return setup.tail_indices[j]; });
+  for (const std::size_t j : units) {
+    const std::span<const double> likeliest = split.likeliest_directions.row(j);
+    const double length = length_of(likeliest);
+    const bool is_tied = dot(likeliest, split.own_directions.row(j)) < 0.75 * length;
+    const auto serve = [&](double size) {
+      Point shift(likeliest.size());
+      add_multiple(shift.size(), std::copysign(size / length, setup.scales[j]), likeliest.data(),
+                   shift.data());
+      const auto is_near = [&](const Point& other) { return squared_distance(other, shift) < 3; };
+      if (std::ranges::any_of(sectors.shifts, is_near)) return true;
+      if (sectors.shifts.size() == kMostShifts) return false;
+      sectors.shifts.push_back(std::move(shift));
+      return true;
+    };
+    if (!is_tied || setup.tail_indices[j] < 0.1 || !serve(3.3)) continue;
+    if (setup.tail_indices[j] < 0.5 || serve(5.3)) sectors.units.push_back(j);
+  }
+  return sectors;
 }
 
 std::vector<double> jump_thresholds(const ConditionalSetup& setup, const Line& line,
                                     double spread) {
-  // Each unit's curve is looked at with the first factor in its middle and far to either side.
-  constexpr std::array kFactors = {0.0, 3.0, -3.0};
+  const std::vector<Point> places = factor_corners(setup.factorisation->layout.factors);
   const std::size_t d = setup.scales.size();
-  const std::size_t count = kFactors.size() * kScores.size();
+  const std::size_t count = places.size() * kScores.size();
   const auto conditioner = setup.factorisation->conditioner(setup.model.laws());
   GivenDrivers drivers(setup.factorisation->layout.factors + d);
-  for (std::size_t i = 0; setup.factorisation->layout.factors > 0 && i < count; ++i) {
-    // The last of each group lies a step nearer, to show how fast the factor moves the total.
-    drivers.scores[0][i] =
-        kFactors.at(i / kScores.size()) * (i % kScores.size() == kNearer ? 2 / 3.0 : 1);
+  for (std::size_t i = 0; i < count; ++i) {
+    const Point& place = places[i / kScores.size()];
+    // The last of each group lies a step nearer, to show how fast the factors move the total.
+    for (std::size_t k = 0; k < place.size(); ++k)
+      drivers.scores[k][i] = place[k] * (i % kScores.size() == kNearer ? 2 / 3.0 : 1);
   }
   drivers.seek(0, count);
   Block values(d);
