@@ -207,7 +207,7 @@ void yield_to_sampling(const Simulation& simulation, const Measure& measure,
                          heaviest_index(portfolio, true) < core_of(measure).steady_below().gain;
   if (error <= kAcceptableError || portfolio.active().size() < 4 || !is_steady) return;
   const Estimate sampled =
-      estimate_by_importance(simulation, measure, {}, {.n = 4 * estimate.n}, 0);
+      estimate_by_importance(simulation, measure, {}, {.n = 2 * estimate.n}, 0);
   if (sampled.warnings.empty() && relative_error(sampled, portfolio.scales) < 0.8 * error)
     throw Unserved("it is less accurate here than sampling");
 }
@@ -226,12 +226,13 @@ std::vector<Estimate> estimate_by_conditioning(const Simulation& simulation,
     throw Unserved("it needs an n of " + std::to_string(least) +
                    ", or a generator with frailty_quantile");
   }
+  const bool may_take_longer = units <= 200;
   const DrawPlan plan{.usual = std::max<std::size_t>(65536, std::bit_ceil(least)),
                       .first = std::max<std::size_t>(2048, least),
                       .most = std::size_t{1} << 34,
                       .rate = 0.65,
                       .confirms = true,
-                      .acceptable = kAcceptableError};
+                      .acceptable = may_take_longer ? kAcceptableError : kInfinity};
   const auto attempt_once = [&](Attempt attempt) {
     // With a tolerance, whole scrambles are worth the few more draws.
     const std::size_t whole = PassSize(attempt).per_scramble;
@@ -239,7 +240,8 @@ std::vector<Estimate> estimate_by_conditioning(const Simulation& simulation,
     std::vector<Estimate> estimates = readings.run(attempt);
     const bool is_default =
         std::holds_alternative<methods::Automatic>(options.method) && !options.n && !options.rtol;
-    for (std::size_t k = 0; is_default && attempt.number == 0 && k < measures.size(); ++k)
+    for (std::size_t k = 0;
+         is_default && may_take_longer && attempt.number == 0 && k < measures.size(); ++k)
       yield_to_sampling(simulation, measures[k], estimates[k]);
     return estimates;
   };

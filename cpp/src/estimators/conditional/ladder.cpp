@@ -32,8 +32,15 @@ void Ladder::cover(const Distortion& g) {
   for (int k = 0; k < 3 || (mass_beyond(k - 2) > 1e-2 && kSpacing * k <= kDeepest); ++k) {
     const double depth = kSpacing * k;
     const auto is_here = [&](const Rung& rung) { return std::abs(rung.depth - depth) < 0.1; };
-    if (mass_beyond(k - 2) - mass_beyond(k + 2) > 1e-14 && std::ranges::none_of(rungs_, is_here))
-      add_rung(depth);
+    if (mass_beyond(k - 2) - mass_beyond(k + 2) > 1e-14 && std::ranges::none_of(rungs_, is_here)) {
+      try {
+        add_rung(depth);
+      } catch (const Unserved&) {
+        if (rungs_.size() < 3 || mass_beyond(k - 1) > 0.05) throw;
+        is_stuck_ = true;
+        return;
+      }
+    }
   }
 }
 

@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "core/linear_algebra.hpp"
-#include "core/normal_lanes.hpp"
+#include "core/special.hpp"
 
 namespace riskalloc::detail {
 namespace {
@@ -129,15 +129,17 @@ std::vector<Point> factor_corners(std::size_t factors) {
   return places;
 }
 
-double threshold_of(const double* losses, double scale) {
+/// A heavy tail makes a unit's own mean slow to settle, even if it hardly moves the total.
+double threshold_of(const double* losses, double scale, bool is_heavy, double rarest) {
   const double slope = (losses[1] - losses[0]) / 2;
   const auto outgrowth = [&](std::size_t k) {
     return losses[k] - losses[1] - (kScores.at(k) - 1) * slope;
   };
-  if (outgrowth(kOutermost) < std::min(0.5 * scale, 40 * slope)) return kNoThreshold;
+  if (outgrowth(kOutermost) < std::min(0.5 * scale, is_heavy ? 40 * slope : kInfinity))
+    return kNoThreshold;
   std::size_t k = 2;
   while (k + 1 < kOutermost && outgrowth(k) < scale) ++k;
-  return kScores.at(k);
+  return outgrowth(k) < scale ? std::max(kScores.at(k), rarest) : kScores.at(k);
 }
 
 }  // namespace
@@ -196,6 +198,9 @@ std::vector<double> jump_thresholds(const ConditionalSetup& setup, const Line& l
   Lanes totals;
   add_up(setup, count, values, totals);
 
+  // Jumps that do not matter must be few in all, since their stratum is the noisier one.
+  const double each_unit = 0.003 / static_cast<double>(d);
+  const double rarest = normal_quantile({1 - each_unit, each_unit});
   std::vector<double> thresholds(d, kNoThreshold);
   for (const std::size_t j : setup.active) {
     Lanes scores;
@@ -208,7 +213,9 @@ std::vector<double> jump_thresholds(const ConditionalSetup& setup, const Line& l
     const double stretch = 1 / std::sqrt(std::max(1 - square(line.own_rates[j]), 0.02));
     for (std::size_t first = 0; first < count; first += kScores.size()) {
       const double scale = std::max(spread, std::abs(totals[first] - totals[first + kNearer]));
-      thresholds[j] = std::min(thresholds[j], stretch * threshold_of(&losses[first], scale));
+      thresholds[j] = std::min(
+          thresholds[j],
+          stretch * threshold_of(&losses[first], scale, setup.tail_indices[j] > 0.2, rarest));
     }
   }
   return thresholds;

@@ -37,9 +37,10 @@ inline double secant_step(Probe from, double slope) {
 
 /// The middle of the bracket, if the proposal leaves it or the search crawls.
 inline double kept_within(Bracket bracket, double proposal, bool crawls) {
-  const bool bisects = (proposal < bracket.low) | (proposal > bracket.high) |
-                       (crawls & (bracket.high - bracket.low < kInfinity));
-  return either(bisects, (bracket.low + bracket.high) / 2, proposal);
+  const bool leaves = (proposal < bracket.low) | (proposal > bracket.high);
+  const bool bisects = (leaves | crawls) & (bracket.high - bracket.low < kInfinity);
+  return either(bisects, (bracket.low + bracket.high) / 2,
+                smaller(larger(proposal, bracket.low), bracket.high));
 }
 
 /// A position too close to the last two would give no slope, so it steps aside.
