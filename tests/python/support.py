@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import riskalloc as ra
 
@@ -28,14 +29,20 @@ def data_columns(name, columns):
     return np.genfromtxt(data_file(name), delimiter=",", skip_header=1, usecols=columns)
 
 
-def reference_model(name):
+def model_of(case):
     def build(module, fields):
+        if "scipy" in fields:
+            return getattr(stats, fields["scipy"])(*fields["arguments"])
         arguments = {key: value for key, value in fields.items() if key != "family"}
         return getattr(module, fields["family"])(**arguments)
 
-    case = MODELS[name]
     marginals = [build(ra.marginals, fields) for fields in case["marginals"]]
-    return ra.models.CopulaModel(build(ra.copulas, case["copula"]), marginals)
+    copula = build(ra.copulas, case["copula"])
+    return ra.models.CopulaModel(copula, marginals, kind=case.get("kind", "loss"))
+
+
+def reference_model(name):
+    return model_of(MODELS[name])
 
 
 def reference_level(name, alpha):

@@ -103,7 +103,7 @@ def test_infinite_variance_has_small_honest_errors(alpha):
         assert result.total_stderr < 2e-3 * total
 
 
-def test_heavy_lognormal_es_is_beyond_the_reference_tables_accuracy():
+def test_heavy_lognormal_es_against_blacks_formula():
     # ES = VaR + E(S - VaR)+ / (1 - alpha); given the other two, the stop loss is Black's formula.
     level = reference_level("independent_lognormal_heavy", 0.999)
     z, weights = np.polynomial.hermite_e.hermegauss(60)
@@ -113,7 +113,7 @@ def test_heavy_lognormal_es_is_beyond_the_reference_tables_accuracy():
     exact = level["var"] + weights @ stop_loss @ weights / (2 * np.pi) / 0.001
     result = ra.allocate(reference_model("independent_lognormal_heavy"), ra.ES(0.999), seed=1)
     assert result.total == pytest.approx(exact, rel=1e-5)
-    assert exact / level["es"] - 1 > 1e-4
+    assert level["es"] == pytest.approx(exact, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -187,7 +187,7 @@ def test_models_without_a_density_get_importance_sampling():
 
 
 @pytest.mark.parametrize("measure", [ra.MinVaR(12), ra.Wang(1), ra.StdDev()], ids=repr)
-def test_other_measures_use_the_remaining_methods(measure):
+def test_other_measures_against_the_closed_form(measure):
     model = models.CopulaModel(copulas.Gaussian(NEGATIVE), [marginals.Normal(0, 1)] * 3)
     exact = ra.allocate(models.MultivariateNormal(0, NEGATIVE), measure)
     assert_within_errors(

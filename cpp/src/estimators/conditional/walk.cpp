@@ -156,23 +156,29 @@ class Walk {
     return found;
   }
 
-  /// Steps stay between totals that are clearly too low and too high, since the tail's shape can
-  /// change abruptly where another route takes over.
+  /// Steps stay between totals that were too low and too high, since the tail's shape can change
+  /// abruptly where another route takes over. Noise can set a wrong bound, so bounds give way.
+  void keep_between_bounds(const TailPoint& now, bool is_too_low) {
+    (is_too_low ? aim_.reached : beyond_) = now.total;
+    if (aim_.reached >= beyond_ || bisections_ == 5) {
+      bisections_ = 0;
+      if (is_too_low) {
+        beyond_ = kInfinity;
+      } else {
+        aim_.reached = std::min(aim_.reached, now.total - 4 * now.scale);
+      }
+    }
+    if (job_.total < beyond_ && job_.total >= aim_.reached) return;
+    job_.total = (aim_.reached + beyond_) / 2;
+    ++bisections_;
+  }
+
   void step_on(bool there) {
     const TailPoint& now = *aim_.latest;
     const double next = std::max(goal_.total ? 0 : goal_.exceedance, kStride * now.exceedance);
     job_.total = std::min(extrapolate(now, aim_.earlier, next), goal_.total.value_or(kInfinity));
     if (!goal_.total && !there) {
-      (now.exceedance > next ? aim_.reached : beyond_) = now.total;
-      if (aim_.reached >= beyond_) beyond_ = kInfinity;
-      if (job_.total >= beyond_ || job_.total <= aim_.reached) {
-        job_.total = (aim_.reached + beyond_) / 2;
-        // Noise can set a wrong bound, which must not trap the walk.
-        if (++bisections_ % 6 == 0) {
-          aim_.reached -= now.scale;
-          beyond_ = kInfinity;
-        }
-      }
+      keep_between_bounds(now, now.exceedance > next);
     } else if (goal_.total && now.total < job_.total) {
       aim_.reached = now.total;
     }
