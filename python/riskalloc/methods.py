@@ -300,7 +300,7 @@ class ImportanceSampling(Method):
     For drivers z drawn with the shift m, that ratio is exp(m . m / 2 - m . z).
 
     `shift` is one number for all drivers, or one for each: the copula's common factors, then the
-    units. None learns it from pilot runs.
+    units. None learns a mixture with a shift for each route into the tail.
 
     >>> import riskalloc as ra
     >>> claims = [ra.marginals.Gamma(2, 1), ra.marginals.Gamma(8, 1)]
@@ -352,7 +352,8 @@ class Conditional(Method):
 
     In each draw, each unit j in turn is moved to x_j + v - S, which puts the total at v. The result
     is the mean of these points, weighted by j's conditional density there times j's share of the
-    sum of 1 / b over the units, where b is a unit's density given the copula's factors.
+    sum of 1 / b over the units, where b is a unit's density given the copula's factors. Many units
+    are moved together instead. It serves every distortion measure.
 
     >>> import riskalloc as ra
     >>> claims = [ra.marginals.Gamma(2, 1), ra.marginals.Gamma(8, 1)]

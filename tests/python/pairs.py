@@ -117,7 +117,9 @@ def distorted(pair, g, cells=600):
     low, middle, high = pair.var(1e-9), pair.var(0.5), pair.var(1 - 1e-13)
     spread = (pair.var(0.75) - pair.var(0.25)) / 4
     reach = np.arcsinh((np.array([low, high]) - middle) / spread)
-    tails = [pair.tail(total) for total in middle + spread * np.sinh(np.linspace(*reach, cells + 1))]
+    tails = [
+        pair.tail(total) for total in middle + spread * np.sinh(np.linspace(*reach, cells + 1))
+    ]
     mass = np.array([np.full(2, pair.masses.sum()), *(m for m, _ in tails), np.zeros(2)])
     sums = np.array([np.array(pair.losses) @ pair.masses, *(s for _, s in tails), np.zeros(2)])
 

@@ -70,7 +70,9 @@ def test_long_short_books_are_integrated_along_a_line(units, df):
         exact = models.MultivariateT(np.zeros(units), correlation, df)
     measures = [ra.VaR(0.995), ra.ES(0.995)]
     results = ra.allocate(model, measures, exposures=exposures, n=65_536, seed=1)
-    for result, truth in zip(results, ra.allocate(exact, measures, exposures=exposures), strict=True):
+    for result, truth in zip(
+        results, ra.allocate(exact, measures, exposures=exposures), strict=True
+    ):
         assert_within_errors(result, truth.contributions, truth.total, sigmas=6)
         assert result.stderr.max() < 0.01 * np.abs(truth.contributions).mean()
 
@@ -89,7 +91,9 @@ def test_hedged_sectors_lose_on_both_sides():
 
 
 def test_the_directional_rule_on_an_atom_of_a_model():
-    loans = models.CopulaModel(copulas.Independence(), [marginals.Discrete([0, 1], [0.98, 0.02])] * 2)
+    loans = models.CopulaModel(
+        copulas.Independence(), [marginals.Discrete([0, 1], [0.98, 0.02])] * 2
+    )
     options = {"measure": ra.VaR(0.99), "n": 100_000, "seed": 1}
     for method in (None, methods.Kernel(), methods.Empirical()):
         directional = ra.allocate(loans, **options, method=method, rule="directional")

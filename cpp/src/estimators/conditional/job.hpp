@@ -9,7 +9,7 @@
 #include <span>
 #include <vector>
 
-#include "estimators/conditional/routes.hpp"
+#include "estimators/conditional/route_trace.hpp"
 #include "models/copula_model.hpp"
 
 namespace riskalloc::detail {

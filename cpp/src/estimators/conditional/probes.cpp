@@ -1,10 +1,12 @@
 #include "estimators/conditional/probes.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "core/linear_algebra.hpp"
 #include "core/special.hpp"
+#include "estimators/simulation/route_search.hpp"
 
 namespace riskalloc::detail {
 namespace {

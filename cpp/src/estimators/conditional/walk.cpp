@@ -79,7 +79,10 @@ class Walk {
       defence.guards = aim_.guards[s];
       job_.strata[s].tilt = aim_.routes[s].tilt(defence);
     }
-    if (!can_aim_) job_.strata[0].tilt.factors = {{{1, {0, 1}}}};
+    if (can_aim_) return;
+    Tilt& tilt = job_.strata[0].tilt;
+    tilt.shear = 0;
+    for (std::vector<LogisticPart>& parts : tilt.factors) parts = {LogisticPart()};
   }
 
   /// One round at the job's total. Returns whether it met the plane.

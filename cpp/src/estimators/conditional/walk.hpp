@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "estimators/conditional/job.hpp"
+#include "estimators/conditional/routes.hpp"
 
 namespace riskalloc::detail {
 

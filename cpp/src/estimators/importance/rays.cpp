@@ -47,20 +47,21 @@ bool is_finite_far_out(const Landscape& landscape) {
 }
 
 std::vector<Proposal::Jump> axis_jumps(const Landscape& landscape, double total, double radius) {
-  constexpr std::size_t kStops = 10;
+  const std::size_t stops = landscape.dimensions > 500 ? 5 : 10;
   const auto size_at = [&](std::size_t k) {
-    return (k / kStops % 2 == 0 ? 1 : -1) * radius * static_cast<double>(k % kStops + 1) / kStops;
+    return (k / stops % 2 == 0 ? 1 : -1) * radius * static_cast<double>(k % stops + 1) /
+           static_cast<double>(stops);
   };
   const std::vector<double> totals = landscape.at(
-      2 * kStops * landscape.dimensions,
-      [&](std::size_t k, std::span<double> point) { point[k / (2 * kStops)] = size_at(k); });
+      2 * stops * landscape.dimensions,
+      [&](std::size_t k, std::span<double> point) { point[k / (2 * stops)] = size_at(k); });
   std::vector<Proposal::Jump> jumps;
-  for (std::size_t first = 0; first < totals.size(); first += kStops) {
-    const std::span<const double> ray = std::span(totals).subspan(first, kStops);
+  for (std::size_t first = 0; first < totals.size(); first += stops) {
+    const std::span<const double> ray = std::span(totals).subspan(first, stops);
     const auto hit = std::ranges::find_if(ray, [&](double here) { return here > total; });
     if (hit == ray.end() || !std::ranges::all_of(ray, [](double x) { return std::isfinite(x); }))
       continue;
-    jumps.push_back({0, first / (2 * kStops), size_at(first + (hit - ray.begin()))});
+    jumps.push_back({0, first / (2 * stops), size_at(first + (hit - ray.begin()))});
   }
   return jumps;
 }

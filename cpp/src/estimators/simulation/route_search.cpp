@@ -184,6 +184,7 @@ double search_radius(double exceedance) {
 
 std::vector<Point> find_routes(const Landscape& landscape, double total, double exceedance,
                                std::uint64_t seed) {
+  if (kDescents * landscape.dimensions > kDescentBudget) return {};
   const double radius = search_radius(exceedance);
   std::vector<Crossing> starts = starts_among(crossings_of(landscape, total, radius, seed));
   std::vector<Point> routes;

@@ -1,0 +1,155 @@
+#include "estimators/conditional/readings.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace riskalloc::detail {
+namespace {
+
+/// Beyond this tail index, part of the mean lies beyond double precision.
+constexpr double kHeaviestMean = 0.97;
+
+}  // namespace
+
+bool can_aim(const Portfolio& portfolio) {
+  const auto* model = dynamic_cast<const CopulaModel*>(&portfolio.model);
+  return model == nullptr || model->copula().can_aim_factors();
+}
+
+double heaviest_index(const Portfolio& portfolio, bool of_gains) {
+  double heaviest = 0;
+  for (std::size_t j = 0; j < portfolio.units(); ++j) {
+    const LawTraits traits = portfolio.model.traits(j);
+    const bool lower = std::signbit(portfolio.scales[j]) != of_gains;
+    heaviest = std::max(heaviest, lower ? traits.lower_index : traits.upper_index);
+  }
+  return heaviest;
+}
+
+Readings::Readings(const Simulation& simulation, std::span<const Measure> measures,
+                   std::optional<double> total)
+    : portfolio_(simulation.portfolio()),
+      measures_(measures),
+      total_(total),
+      pilot_(simulation),
+      ladders_{Ladder(pilot_, false, heaviest_index(portfolio_, false) <= kHeaviestMean),
+               Ladder(pilot_, true, heaviest_index(portfolio_, true) <= kHeaviestMean)} {
+  for (const Measure& measure : measures) prepare(core_of(measure));
+  aim_levels();
+}
+
+std::size_t Readings::least_draws() const {
+  std::size_t least = 0;
+  for (const auto& [side, level] : levels_) least = std::max(least, level.aim.least_draws);
+  return least;
+}
+
+std::vector<Estimate> Readings::run(const Attempt& attempt) {
+  const PassSize size(attempt);
+  auto left = static_cast<double>(levels_.size() + (has_ladders() ? 3 : 0));
+  std::size_t place = 0;
+  for (auto& [side, level] : levels_) {
+    size.apply(level.aim.job, place++);
+    level.reading = read_level(pilot_.simulation(), level.aim, level.goal, attempt.share / left--);
+  }
+  for (Ladder& ladder : ladders_) {
+    if (ladder.rungs() > 0) ladder.read(size.thinned(), attempt.share / left--);
+  }
+  std::vector<Estimate> estimates;
+  for (const Measure& measure : measures_) {
+    Estimate& estimate = estimates.emplace_back(assembled(core_of(measure), size, attempt.share));
+    estimate.n = attempt.draws;
+  }
+  for (Estimate& estimate : estimates)
+    estimate.diagnostics["pilot_draws"] = static_cast<double>(pilot_.draws());
+  return estimates;
+}
+
+Side Readings::side_of_var(const MeasureCore& measure) const {
+  return Side::of(total_ ? 1 - pilot_.exceedance_of(*total_) : measure.level());
+}
+
+/// Nothing if the measure is no sum of ES, or if one of those would be infinite.
+std::vector<ShortfallTerm> Readings::terms_of(const MeasureCore& measure) const {
+  const bool needs_gains = measure.depth() > 0.5;
+  const bool is_finite = heaviest_index(portfolio_, false) < 1 &&
+                         !(needs_gains && heaviest_index(portfolio_, true) > kHeaviestMean);
+  return is_finite ? measure.distortion()->shortfall_terms() : std::vector<ShortfallTerm>();
+}
+
+Goal& Readings::goal_at(Side side) {
+  return levels_.try_emplace(side, Goal{side.tail}).first->second.goal;
+}
+
+void Readings::prepare(const MeasureCore& measure) {
+  if (measure.is_var()) {
+    const Side side = side_of_var(measure);
+    Goal& goal = goal_at(side);
+    if (total_) goal.total = side.mirrored ? -*total_ : *total_;
+    return;
+  }
+  const std::vector<ShortfallTerm> terms = terms_of(measure);
+  for (const ShortfallTerm& term : terms) {
+    if (term.level > 0) goal_at(Side::of(term.level)).shortfall = true;
+  }
+  if (!terms.empty()) return;
+  if (!can_aim(portfolio_))
+    throw Unserved("for this measure it needs a generator with frailty_quantile");
+  for (Ladder& ladder : ladders_) ladder.cover(*measure.distortion());
+}
+
+void Readings::aim_levels() {
+  const Level* before = nullptr;
+  for (auto& [side, level] : levels_) {
+    const bool follows = before != nullptr && before->aim.job.mirrored == side.mirrored &&
+                         side.tail > 0.04 * before->goal.exceedance;
+    level.aim =
+        follows ? pilot_.aim_from(before->aim, level.goal) : pilot_.aim(side.mirrored, level.goal);
+    before = &level;
+  }
+}
+
+Estimate Readings::var_of(const MeasureCore& measure) const {
+  const Side side = side_of_var(measure);
+  Estimate estimate = levels_.at(side).reading.var;
+  if (!side.mirrored) return estimate;
+  estimate.total = -estimate.total;
+  for (std::size_t r = 0; r < estimate.deviations.rows(); ++r)
+    estimate.deviations.row(r).back() *= -1;
+  return estimate;
+}
+
+/// Below the median, ES is what the lower tail leaves of the mean.
+void Readings::add_shortfall(const ShortfallTerm& term, Estimate& sum) const {
+  const Side side = Side::of(term.level);
+  double weight = term.weight;
+  if (side.mirrored) {
+    Estimate mean;
+    for (std::size_t j = 0; j < portfolio_.units(); ++j)
+      mean.per_unit.push_back(portfolio_.model.traits(j).mean);
+    add_estimate(weight / (1 - term.level), mean, sum);
+    weight *= -term.level / (1 - term.level);
+  }
+  if (term.level > 0) add_estimate(weight, levels_.at(side).reading.shortfall, sum);
+}
+
+Estimate Readings::assembled(const MeasureCore& measure, const PassSize& size, double share) {
+  if (measure.is_var()) return var_of(measure);
+  Estimate sum;
+  const std::vector<ShortfallTerm> terms = terms_of(measure);
+  for (const ShortfallTerm& term : terms) add_shortfall(term, sum);
+  if (terms.empty()) {
+    for (Ladder& ladder : ladders_)
+      ladder.add_to(sum, *measure.distortion(), size.thinned(), share);
+    sum.diagnostics["levels"] = static_cast<double>(ladders_[0].rungs() + ladders_[1].rungs());
+  } else if (heaviest_index(portfolio_, false) > kHeaviestMean) {
+    sum.warnings.emplace_back(
+        "A tail is so heavy that part of its mean lies beyond double precision, so ES may be "
+        "too low; use RangeVaR.");
+  }
+  sum.total = dot(portfolio_.scales, sum.per_unit);
+  add_up_deviations(sum.deviations, portfolio_.scales);
+  return sum;
+}
+
+}  // namespace riskalloc::detail
