@@ -57,7 +57,7 @@ def population() -> None:
 def notorious() -> None:
     section(
         "Notorious models over 40 seeds",
-        "Model", "Coverage (90%)", "With rtol=3e-3 (90%)", "Largest miss, in errors", "Default error",
+        "Model", "Coverage (90%)", "With rtol=3e-3 (90%)", "Largest miss, in errors", "Error",
     )  # fmt: skip
     for name, build in hard_cases.NAMED.items():
         case = build()
@@ -75,7 +75,7 @@ def notorious() -> None:
 
 def against_plain_sampling() -> None:
     section(
-        "Random models of 8 or more units: plain sampling's error over the default's, at equal time",
+        "From 8 units: the error of plain sampling over that of the default, at equal time",
         "Group", "Models", "Least (1)", "Median",
     )  # fmt: skip
     gains: dict[str, list[float]] = defaultdict(list)

@@ -29,6 +29,7 @@ struct OwnLogLogistic {
 struct Disguised : ra::Marginal {
   double stated;
 
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method): that is the disguise
   double mean() const { return stated; }
 };
 

@@ -1,6 +1,6 @@
 """Random two-unit books, and their contributions by quadrature of the copula's textbook formulas.
 
-Everything is written in normal scores, with both tails of each probability, so that nothing cancels.
+All is written in normal scores, with both tails of each probability, so that nothing cancels.
 """
 
 import numpy as np

@@ -49,8 +49,8 @@ struct Sightings {
     if (far_values.back() == kInfinity) return {0, 1};
     std::array<double, 3> indices{};
     for (std::size_t k = 0; k < indices.size(); ++k) {
-      const double growth = (far_values.at(k + 2) - far_values.at(k + 1)) /
-                            (far_values.at(k + 1) - far_values.at(k));
+      const double growth =
+          (far_values.at(k + 2) - far_values.at(k + 1)) / (far_values.at(k + 1) - far_values.at(k));
       if (!(growth > 1 && std::isfinite(growth))) return {};
       indices.at(k) = std::log(growth) / std::log(100.0);
     }
@@ -191,7 +191,8 @@ class Survey {
   /// At the largest value on a sphere, the gradient points straight out.
   Position steepest_ray(std::size_t tail) {
     const Sightings& seen = tails_[tail];
-    Position position = seen.far_values.back() > seen.record ? seen.far_position : seen.record_position;
+    Position position =
+        seen.far_values.back() > seen.record ? seen.far_position : seen.record_position;
     for (int step = 0; step < 8; ++step) {
       Position next = at_radius(gradient_at(tail, position), kRadii[3]);
       if (!std::isfinite(dot(next, next))) break;

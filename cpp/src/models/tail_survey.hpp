@@ -14,12 +14,13 @@ struct SurveyedTail {
   double power = 0;
   /// The same at 1e-15 alone. A lognormal has every moment, yet behaves there like a power.
   double seeming = 0;
-  /// The most extreme draws fall off like this, and lie near a point where the values are unbounded.
+  /// The most extreme draws fall off like this, and lie near a point where the values are
+  /// unbounded.
   double near_pole = 0;
 };
 
-/// The lower and upper tail of each unit, for a model that does not know them: from plain draws, and
-/// from the values far out in the directions in which those are extreme.
+/// The lower and upper tail of each unit, for a model that does not know them: from plain draws,
+/// and from the values far out in the directions in which those are extreme.
 std::vector<std::array<SurveyedTail, 2>> survey_tails(const ModelCore& model, std::uint64_t seed);
 
 }  // namespace riskalloc::detail

@@ -1,6 +1,7 @@
 """Conditional on distortions that are no sum of ES, and on lists of measures."""
 
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ def risk_of(survival, g, breaks=()):
     edges = sorted([-30, -3, 0, 3, 10, 40, 170, *np.log(breaks)])
     return sum(
         integrate.quad(lambda t: g(survival(np.exp(t))) * np.exp(t), low, high, limit=200)[0]
-        for low, high in zip(edges, edges[1:], strict=False)
+        for low, high in pairwise(edges)
     )
 
 

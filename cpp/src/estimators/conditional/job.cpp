@@ -70,6 +70,7 @@ Task ConditionalJob::task(const Portfolio& portfolio) const {
 Task ConditionalJob::task(std::shared_ptr<const ConditionalSetup> setup,
                           std::span<RouteTrace> traces) const {
   std::vector<std::vector<LogitMap>> maps;
+  maps.reserve(strata.size());
   for (const Stratum& stratum : strata)
     maps.emplace_back(stratum.tilt.factors.begin(), stratum.tilt.factors.end());
   return [job = *this, setup = std::move(setup), maps, traces](

@@ -99,7 +99,7 @@ std::optional<Estimate> Pilot::trial(Aim aim, const Goal& goal) {
 
 /// The one with the smaller error. But if the two disagree, one has missed a part of the tail, and
 /// that one has the lower total.
-const Aim& Pilot::better_of(const Aim& by_units, const Aim& by_line, const Goal& goal) {
+Aim Pilot::better_of(const Aim& by_units, const Aim& by_line, const Goal& goal) {
   const std::optional<Estimate> units = trial(by_units, goal);
   const std::optional<Estimate> line = trial(by_line, goal);
   if (!units || !line) return line ? by_line : by_units;

@@ -28,7 +28,7 @@ class Pilot {
   std::optional<Aim> aim_along_line(const Aim& start, const Goal& goal);
   /// A short run, or nothing if it fails.
   std::optional<Estimate> trial(Aim aim, const Goal& goal);
-  const Aim& better_of(const Aim& by_units, const Aim& by_line, const Goal& goal);
+  Aim better_of(const Aim& by_units, const Aim& by_line, const Goal& goal);
 
   PilotRuns runs_;
   SimulatedSample plain_;

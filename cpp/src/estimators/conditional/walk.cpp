@@ -39,12 +39,13 @@ class Walk {
       const double enough = std::clamp(300 / goal.exceedance, 1024.0, 0x1p18);
       per_scramble_ = std::bit_ceil(static_cast<std::size_t>(enough));
     }
-    if (aim_.latest) step_on(false);
+    if (aim_.latest) step_on(*aim_.latest, false);
   }
 
   std::optional<Aim> run(double least_share) {
     for (std::size_t round = 0, settled = 0, waited = 0; round < kMostRounds; ++round) {
-      if (!visit()) continue;
+      if (!visit() || !aim_.latest) continue;
+      const TailPoint now = *aim_.latest;
       if (!can_aim_ && size_ < 50) {
         throw Unserved(
             "too few draws come near VaR, as the generator has no frailty_quantile to aim them by");
@@ -52,16 +53,15 @@ class Walk {
       if (first_size_ < least_share * static_cast<double>(job_.draws)) return {};
       // On a thin plane a few draws say little about the density, so the tilt is refined first.
       waited = size_ < 25 && waited < 4 ? waited + 1 : 0;
-      const bool there = goal_.total
-                             ? job_.total == goal_.total
-                             : depth_between(aim_.latest->exceedance, goal_.exceedance) < 0.1;
-      if ((there || waited == 1 || round % 8 == 7) && search()) {
+      const bool there = goal_.total ? job_.total == goal_.total
+                                     : depth_between(now.exceedance, goal_.exceedance) < 0.1;
+      if ((there || waited == 1 || round % 8 == 7) && search(now)) {
         settled = 0;
         unproven_ = 2;
         continue;
       }
       if (waited > 0) continue;
-      step_on(there);
+      step_on(now, there);
       settled += there ? 1 : 0;
       if (there && unproven_ == 0 && (size_ > 200 || settled >= 4)) return finished();
     }
@@ -91,6 +91,7 @@ class Walk {
     runs_.prepare(job_, kScrambles, per_scramble_);
     const std::size_t strata = job_.strata.size();
     std::vector<RouteTrace> traces;
+    traces.reserve(kScrambles * strata);
     for (std::size_t k = 0; k < kScrambles * strata; ++k) {
       traces.emplace_back(aim_.routes[k % strata].all(),
                           job_.layout(*aim_.setup, job_.strata[k % strata]).normals());
@@ -145,15 +146,15 @@ class Walk {
   }
 
   /// Looks for routes that the draws have not shown, unless that was done near this total.
-  bool search() {
+  bool search(const TailPoint& now) {
     const bool is_near = searched_ && std::abs(job_.total - searched_->total) <
                                           0.3 * std::min(job_.scale, searched_->scale);
     if (!can_aim_ || is_near) return false;
-    searched_ = aim_.latest;
+    searched_ = now;
     bool found = false;
     for (std::size_t s = 0; s < job_.strata.size(); ++s) {
-      found |= aim_.routes[s].adopt(
-          likeliest_points(*aim_.setup, job_, job_.strata[s], aim_.latest->exceedance));
+      found |=
+          aim_.routes[s].adopt(likeliest_points(*aim_.setup, job_, job_.strata[s], now.exceedance));
     }
     if (found) beyond_ = kInfinity;
     return found;
@@ -176,8 +177,7 @@ class Walk {
     ++bisections_;
   }
 
-  void step_on(bool there) {
-    const TailPoint& now = *aim_.latest;
+  void step_on(const TailPoint& now, bool there) {
     const double next = std::max(goal_.total ? 0 : goal_.exceedance, kStride * now.exceedance);
     job_.total = std::min(extrapolate(now, aim_.earlier, next), goal_.total.value_or(kInfinity));
     if (!goal_.total && !there) {

@@ -170,6 +170,7 @@ class Learner {
     if (sign_ < 0 || (measure_.distortion() != nullptr && measure_.distortion()->start() > 0))
       return;
     std::vector<Point> starts;
+    starts.reserve(paths_.size());
     for (const Path& path : paths_) starts.push_back(path.shift);
     deeper_ = deeper_parts(landscape_, measure_.distortion(), median_, starts, jumps_);
   }

@@ -19,7 +19,7 @@ constexpr std::size_t kDescents = 10;
 /// drivers.
 constexpr std::size_t kDescentBudget = 24'000;
 
-struct Crossing {
+struct RayCrossing {
   Point point;
   double radius;
   /// Whether the ray enters the tail here, or leaves it.
@@ -63,7 +63,7 @@ std::vector<Point> directions_in(const Landscape& landscape, std::uint64_t seed)
 
 /// Narrows each crossing by bisection, within `width` beyond its radius.
 void bisect(const Landscape& landscape, double total, double width,
-            std::vector<Crossing>& crossings) {
+            std::vector<RayCrossing>& crossings) {
   for (int step = 0; step < 3; ++step) {
     width /= 2;
     const std::vector<double> totals =
@@ -75,14 +75,14 @@ void bisect(const Landscape& landscape, double total, double width,
       if ((totals[k] > total) != crossings[k].enters) crossings[k].radius += width;
     }
   }
-  for (Crossing& crossing : crossings) {
+  for (RayCrossing& crossing : crossings) {
     crossing.radius += width;
     for (double& x : crossing.point) x *= crossing.radius;
   }
 }
 
-std::vector<Crossing> crossings_of(const Landscape& landscape, double total, double radius,
-                                   std::uint64_t seed) {
+std::vector<RayCrossing> crossings_of(const Landscape& landscape, double total, double radius,
+                                      std::uint64_t seed) {
   const std::vector<Point> directions = directions_in(landscape, seed);
   const double step = radius / kStops;
   const std::vector<double> totals =
@@ -91,7 +91,7 @@ std::vector<Crossing> crossings_of(const Landscape& landscape, double total, dou
         add_multiple(point.size(), step * static_cast<double>(k % kStops + 1),
                      directions[k / kStops].data(), point.data());
       });
-  std::vector<Crossing> crossings;
+  std::vector<RayCrossing> crossings;
   for (std::size_t ray = 0; ray < directions.size(); ++ray) {
     bool inside = totals.back() > total;
     for (std::size_t stop = 0; stop < kStops; ++stop) {
@@ -103,13 +103,13 @@ std::vector<Crossing> crossings_of(const Landscape& landscape, double total, dou
     }
   }
   bisect(landscape, total, step, crossings);
-  std::ranges::stable_sort(crossings, {}, &Crossing::radius);
+  std::ranges::stable_sort(crossings, {}, &RayCrossing::radius);
   return crossings;
 }
 
 /// Those of the factors, and those with no nearer neighbour.
-std::vector<Crossing> starts_among(const std::vector<Crossing>& crossings) {
-  std::vector<Crossing> starts;
+std::vector<RayCrossing> starts_among(const std::vector<RayCrossing>& crossings) {
+  std::vector<RayCrossing> starts;
   for (auto one = crossings.begin(); one != crossings.end(); ++one) {
     const auto is_near = [&, reach = square(std::max(1.0, 0.5 * one->radius))](const auto& other) {
       return other.enters == one->enters && squared_distance(other.point, one->point) < reach;
@@ -120,8 +120,8 @@ std::vector<Crossing> starts_among(const std::vector<Crossing>& crossings) {
 }
 
 /// The factors' own come first, and then the nearest that lean away from all known routes.
-Point take_next(std::vector<Crossing>& starts, std::span<const Point> routes) {
-  const auto rank = [&](const Crossing& start) {
+Point take_next(std::vector<RayCrossing>& starts, std::span<const Point> routes) {
+  const auto rank = [&](const RayCrossing& start) {
     double lean = 0;
     for (const Point& route : routes)
       lean = std::max(lean, dot(route, start.point) / (length_of(route) * start.radius + 1e-9));
@@ -186,7 +186,7 @@ std::vector<Point> find_routes(const Landscape& landscape, double total, double 
                                std::uint64_t seed) {
   if (kDescents * landscape.dimensions > kDescentBudget) return {};
   const double radius = search_radius(exceedance);
-  std::vector<Crossing> starts = starts_among(crossings_of(landscape, total, radius, seed));
+  std::vector<RayCrossing> starts = starts_among(crossings_of(landscape, total, radius, seed));
   std::vector<Point> routes;
   const auto is_known = [&](const Point& point) {
     return std::ranges::any_of(
