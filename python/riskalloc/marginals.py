@@ -360,11 +360,11 @@ class SciPyLaw(Marginal):
         self.__dict__.update(_description=_description or scipy_laws.described(frozen))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle  # SciPy's random variables hold lambdas and local classes
+        from ._adapters.scipy_variables import pickled
 
         # Some of them cannot describe themselves in a process that has not built their like.
         arguments = {"frozen": self.frozen, "_description": self._description}
-        return _rebuild, (SciPyLaw, cloudpickle.dumps(arguments))
+        return _rebuild, (SciPyLaw, pickled(arguments))
 
     def __repr__(self) -> str:
         return self._description

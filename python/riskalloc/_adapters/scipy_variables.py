@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Callable
 from typing import Any
 
@@ -57,3 +58,20 @@ def _inverse(function: Callable[..., Any], p: Floats) -> Any:
     except TypeError:
         # SciPy 1.17 fails where it would give up 1 - p for a search. A far tail is rebuilt anyway.
         return function(p, method="complement")
+
+
+def pickled(value: object) -> bytes:
+    """Also for values that hold SciPy's random variables, with their lambdas and local classes."""
+    import cloudpickle
+    from scipy import stats
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, item: object) -> Any:
+            # `Normal.__new__` without arguments, as pickle calls it, gives a standard normal.
+            if type(item) is getattr(stats, "Normal", None):
+                return object.__new__, (type(item),), vars(item)
+            return super().reducer_override(item)
+
+    stream = io.BytesIO()
+    Pickler(stream).dump(value)
+    return stream.getvalue()

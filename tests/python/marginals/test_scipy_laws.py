@@ -167,6 +167,16 @@ def test_equality_goes_by_the_law():
         assert marginals.Affine(build(0.3)) != marginals.Affine(build(0.3 + 1e-10))
 
 
+@pytest.mark.parametrize("name", LAWS)
+def test_a_pickle_keeps_every_function(name):
+    theirs = LAWS[name]()
+    twin = pickle.loads(pickle.dumps(marginals.Affine(LAWS[name]())))
+    x = quantile(theirs, np.array([0.1, 0.45, 0.8]))
+    assert_allclose(twin.cdf(x), theirs.cdf(x), rtol=1e-9)
+    assert_allclose(twin.sf(x), 1 - theirs.cdf(x), rtol=1e-9)
+    assert_allclose(twin.pdf(x), theirs.pdf(x), rtol=1e-9)
+
+
 def test_fresh_processes_give_the_same_bits():
     model = models.CopulaModel(copulas.Clayton(1), [build() for build in LAWS.values()])
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

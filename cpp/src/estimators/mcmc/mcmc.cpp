@@ -85,7 +85,7 @@ Estimate run_chains(const Simulation& simulation, double alpha, const methods::M
   const std::size_t d = portfolio.units();
   // VaR is cheap beside the chains, so it gets enough draws not to dominate their errors.
   const Options for_var{
-      .n = std::clamp<std::size_t>(4 * attempt.draws, 32768, std::size_t{1} << 26)};
+      .n = std::clamp<std::size_t>(4 * attempt.draws, 131072, std::size_t{1} << 26)};
   const Estimate var = method.var ? Estimate()
                                   : estimate_by_importance(simulation, measures::var(alpha), {},
                                                            for_var, 0.1 * attempt.share);
