@@ -73,6 +73,9 @@ struct RootGuess {
   void fields(Archive& archive) { archive(position, slope); }
 };
 
+/// No own score passes this.
+inline constexpr double kNoThreshold = 37;
+
 /// A part of the model's outcomes, with draws of its own.
 struct Stratum {
   enum class Move : std::uint8_t {

@@ -69,6 +69,7 @@ class LinePass final : public ConditionalPass {
     Lanes start;
     Lanes rate;
     for (const std::size_t j : setup_.active) {
+      if (job_.thresholds[j] >= kNoThreshold) continue;
       slider_->own_scores(j, start, rate);
       each(n_, [&, threshold = job_.thresholds[j], direction = direction_of(j)](std::size_t i) {
         const double room = (threshold - direction * start[i]) / larger(std::abs(rate[i]), 1e-200);

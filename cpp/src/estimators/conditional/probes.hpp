@@ -21,9 +21,6 @@ struct Sectors {
 
 Sectors sectors_of(const ConditionalSetup& setup);
 
-/// No own score passes this.
-inline constexpr double kNoThreshold = 37;
-
 /// The own scores from which units count as jumping. Only a unit whose loss outgrows a straight
 /// line has one: where it does so by the total's `spread`, or where draws would seldom find it.
 std::vector<double> jump_thresholds(const ConditionalSetup& setup, const Line& line, double spread);
