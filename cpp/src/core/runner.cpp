@@ -83,14 +83,14 @@ void Runner::checkpoint() {
   const std::unique_lock lock(polling_, std::try_to_lock);
   if (!lock) return;
   try {
-    if (execution_.cancelled && execution_.cancelled()) throw Cancelled();
-    if (!execution_.progress) return;
+    
     const double done = std::min(1.0, static_cast<double>(finished_) / stage_items_);
     const double fraction = stage_start_ + (stage_end_ - stage_start_) * done;
-    if (fraction >= reported_ + 0.002) {
+    if (execution_.progress && fraction >= reported_ + 0.002) {
       reported_ = fraction;
       execution_.progress(fraction);
     }
+    if (execution_.cancelled && execution_.cancelled()) throw Cancelled();
   } catch (...) {
     stopped_ = true;
     throw;
@@ -143,6 +143,7 @@ void Runner::run(std::size_t count, std::size_t work,
   }
   in_loop_ = false;
   failure.rethrow();
+  checkpoint();  // The helpers, which never poll, may have done every task.
 }
 
 void Runner::run_on_threads(std::size_t threads, const std::function<void()>& work_loop,
