@@ -4,6 +4,7 @@
 #include "core/buffer.hpp"
 #include "core/limits.hpp"
 #include "riskalloc/core/build_info.hpp"
+#include "riskalloc/models/credit.hpp"
 
 namespace riskalloc::bindings {
 namespace {
@@ -44,14 +45,18 @@ Options make_options(const std::optional<Array>& exposures, const MethodHandle* 
 }  // namespace
 
 void register_core(py::module_& module) {
-  // Python knows the column's name, so it words this error from the fields.
+  // Python knows the names of columns and obligors, so it words these errors from the fields.
   static const py::handle kBadCell =
       py::exception<BadCell>(module, "BadCell", PyExc_ValueError).release();
+  static const py::handle kBadObligor =
+      py::exception<BadObligor>(module, "BadObligor", PyExc_ValueError).release();
   py::register_local_exception_translator([](std::exception_ptr thrown) {  // NOLINT(performance-*)
     try {
       std::rethrow_exception(std::move(thrown));
     } catch (const BadCell& cell) {
       py::set_error(kBadCell, py::make_tuple(cell.row(), cell.column(), cell.value()));
+    } catch (const BadObligor& obligor) {
+      py::set_error(kBadObligor, py::make_tuple(obligor.index(), obligor.reason()));
     }
   });
 

@@ -38,7 +38,8 @@ void register_methods(py::module_& module) {
       .def_static(
           "mcmc",
           [](Total var, std::optional<std::size_t> chains) { return checked(MCMC{var, chains}); })
-      .def_static("conditional", [](Total var) { return checked(Conditional{var}); });
+      .def_static("conditional", [](Total var) { return checked(Conditional{var}); })
+      .def_static("inversion", [](Total smoothing) { return checked(Inversion{smoothing}); });
 }
 
 }  // namespace riskalloc::bindings

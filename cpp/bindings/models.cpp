@@ -1,4 +1,5 @@
 #include "convert.hpp"
+#include "riskalloc/models/credit.hpp"
 #include "riskalloc/models/driver_model.hpp"
 
 namespace riskalloc::bindings {
@@ -50,6 +51,17 @@ Model make_mixture(const Array& weights, const Array& means, const std::vector<A
   return models::normal_mixture(to_vector(weights), to_matrix(means), matrices, kind_of(pnl));
 }
 
+Model make_credit_portfolio(const Array& pd, const Array& loadings, const Array& ead,
+                            const Array& lgd, const Array& lgd_stdev,
+                            const std::optional<Array>& sectors,
+                            const std::optional<Array>& correlation, std::optional<double> df) {
+  Obligors obligors{to_vector(pd), to_matrix(loadings), to_vector(ead), to_vector(lgd),
+                    to_vector(lgd_stdev)};
+  if (sectors) obligors.sectors.assign(span_of(*sectors).begin(), span_of(*sectors).end());
+  const Matrix factors = correlation ? to_matrix(*correlation) : Matrix();
+  return unlocked([&] { return models::credit_portfolio(std::move(obligors), factors, df); });
+}
+
 Array kde_bandwidth(const py::list& panels, const py::object& rule,
                     const std::optional<Array>& probabilities, const Options& options) {
   const TableView data = to_table(panels);
@@ -86,6 +98,7 @@ void register_models(py::module_& module) {
                                       kind_of(pnl));
           })
       .def_static("normal_mixture", &make_mixture)
+      .def_static("credit_portfolio", &make_credit_portfolio)
       .def_static(
           "driver_model", [](const py::object& map, std::size_t units, const Model& driver) {
             return detail::make_driver_model(std::make_shared<PythonLossMap>(map), units, driver);

@@ -10,6 +10,9 @@ _Mask: TypeAlias = NDArray[np.bool_]
 _Strips: TypeAlias = list[NDArray[np.floating[Any]]]
 _Fields: TypeAlias = dict[str, Any]
 
+class BadObligor(ValueError):
+    args: tuple[int, str]
+
 class BadCell(ValueError):
     """Its arguments are the row, the column and the value."""
 
@@ -45,6 +48,8 @@ class Method:
     def mcmc(var: float | None, chains: int | None, /) -> Method: ...
     @staticmethod
     def conditional(var: float | None, /) -> Method: ...
+    @staticmethod
+    def inversion(smoothing: float | None, /) -> Method: ...
 
 class Options:
     def __init__(
@@ -177,6 +182,18 @@ class Model:
     @staticmethod
     def normal_mixture(
         weights: _Floats, means: _Floats, covariances: list[_Floats], pnl: bool, /
+    ) -> Model: ...
+    @staticmethod
+    def credit_portfolio(
+        pd: _Floats,
+        loadings: _Floats,
+        ead: _Floats,
+        lgd: _Floats,
+        lgd_stdev: _Floats,
+        sectors: _Floats | None,
+        factor_correlation: _Floats | None,
+        df: float | None,
+        /,
     ) -> Model: ...
     @staticmethod
     def driver_model(loss_map: object, units: int, driver: Model, /) -> Model: ...

@@ -32,6 +32,7 @@ __all__ = [
     "CornishFisher",
     "Empirical",
     "ImportanceSampling",
+    "Inversion",
     "Kernel",
     "KernelScore",
     "Malliavin",
@@ -368,3 +369,25 @@ class Conditional(Method):
     def __init__(self, *, var: float | None = None) -> None:
         var = _checks.optional_real("var", var)
         self._define(_core.Method.conditional(var), var=var)
+
+
+class Inversion(Method):
+    """The default for credit portfolios: it simulates only the factors, on tilted Sobol points.
+
+    Given the factors, defaults are independent, and the total has the transform exp(sum of K_i(s)),
+    with K_i(s) = log(1 - p_i + p_i E exp(s * loss given default)). Its inverse at VaR, weighted by
+    K_i'(s), is obligor i's contribution. It serves VaR, ES and sums of a few ES. `smoothing` is the
+    deviation of a normal noise that is added to the total. By default, losses on a lattice get
+    none, and others the least that is affordable.
+
+    >>> import riskalloc as ra
+    >>> book = ra.models.CreditPortfolio([0.02, 0.02], [[0.5], [0.5]], ead=[1, 10])
+    >>> ra.allocate(book, ra.VaR(0.99), method=ra.methods.Inversion(), seed=1).contributions.round()
+    array([ 0., 10.])
+    """
+
+    smoothing: float | None
+
+    def __init__(self, *, smoothing: float | None = None) -> None:
+        smoothing = _checks.optional_real("smoothing", smoothing)
+        self._define(_core.Method.inversion(smoothing), smoothing=smoothing)

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <boost/math/distributions/students_t.hpp>
 #include <boost/math/quadrature/gauss_kronrod.hpp>
+#include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/digamma.hpp>
 #include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
@@ -88,6 +89,17 @@ double log_gamma_quantile(double shape, Tails p) {
   const double log_lower = p.lower < p.upper ? std::log(p.lower) : std::log1p(-p.upper);
   const double leading = (log_lower + log_gamma(1 + shape)) / shape;
   return leading < -37 ? leading : std::log(gamma_quantile(shape, p));
+}
+
+double beta_quantile(double a, double b, Tails p) {
+  if (std::min(a, b) > kHugeShape / 100) {
+    // The Cornish-Fisher series to the skewness, whose error is under 1e-4 deviations.
+    const double z = normal_quantile(p);
+    const double sum = a + b;
+    return (a + z * std::sqrt(a * (b / (sum + 1))) + (z * z - 1) * (b - a) / (3 * (sum + 2))) / sum;
+  }
+  return p.lower < p.upper ? bm::ibeta_inv(a, b, p.lower, Policy())
+                           : bm::ibetac_inv(a, b, p.upper, Policy());
 }
 
 Tails student_tails(double df, double t) {

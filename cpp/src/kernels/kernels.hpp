@@ -98,6 +98,61 @@ struct RandomKernels {
                    std::size_t n, double* u, double* complement);
 };
 
+/// Obligor i defaults with probability Phi(thresholds[i] * state[0] - its loadings . state).
+struct ObligorRows {
+  const double* thresholds;
+  /// Where each obligor's loadings start, and which column of the state each multiplies.
+  const std::size_t* starts;
+  const std::uint16_t* columns;
+  const double* loadings;
+};
+
+/// The default probabilities of a few obligors in each of `draws` draws, a multiple of kDrawStep.
+/// These arrays lie `stride` apart, as do all others that go with them.
+struct DefaultTile {
+  static constexpr std::size_t kDrawStep = 32;
+  static constexpr std::size_t kObligors = 16;
+  double* p;
+  std::size_t obligors;
+  std::size_t draws;
+  std::size_t stride;
+};
+
+/// log(1 + p (M(s) - 1)) as the sum over j up to `order` of (s loss)^j times a polynomial in p.
+struct LossSeries {
+  static constexpr std::size_t kOrders[3] = {4, 6, 10};
+  static constexpr std::size_t kMostOrder = 10;
+  std::size_t order;
+  double loss;
+  /// For j = 1, 2 and so on, the coefficients of p to p^j.
+  const double* coefficients;
+};
+
+/// A complex number is two neighbouring values of a table, or two neighbouring arrays of draws.
+struct CreditKernels {
+  static constexpr std::size_t kFewOutputs = 2;
+  static constexpr std::size_t kMostOutputs = 6;
+
+  /// Fills the tile for the obligors in `members`, to a relative 2e-11 and never below 1e-149.
+  void (*default_probabilities)(const ObligorRows& rows, const std::uint32_t* members,
+                                const double* state, const DefaultTile& tile);
+  /// Multiplies products[k] by 1 + p excess[i][k], for each obligor i and complex node k.
+  void (*multiply_transforms)(const DefaultTile& tile, const double* const* excess,
+                              std::size_t nodes, double* products);
+  /// Adds the log of that product to logs[k], for real nodes.
+  void (*add_log_transforms)(const DefaultTile& tile, const double* const* excess,
+                             std::size_t nodes, double* logs);
+  /// sums[i][k] = the sum over the draws of p products[k] / (1 + p excess[i][k]).
+  void (*divide_transforms)(const DefaultTile& tile, const double* const* excess, std::size_t nodes,
+                            const double* products, double* sums);
+  /// Adds the coefficient of s^(j + 1) to terms[j], for the tile's first obligor.
+  void (*add_series)(const DefaultTile& tile, const LossSeries& series, double* terms);
+  /// The sum over the draws of the series' derivative by s, over `loss`, with s^j replaced by
+  /// moments[o * kMostOrder + j], for each output o. They number kFewOutputs or kMostOutputs.
+  void (*weigh_series)(const DefaultTile& tile, const LossSeries& series, const double* moments,
+                       std::size_t outputs, double* sums);
+};
+
 enum class Isa : std::uint8_t { baseline, avx2, avx512 };
 
 struct Kernels {
@@ -107,6 +162,7 @@ struct Kernels {
   SparseKernels sparse;
   MathKernels math;
   RandomKernels random;
+  CreditKernels credit;
 };
 
 /// The set for this process, chosen at the first call.

@@ -90,6 +90,8 @@ class ModelCore {
   virtual void probe(Drivers& drivers, Columns draws) const { draw(drivers, draws); }
   virtual Noise noise() const { return Noise::none; }
 
+  /// The units' exact means, or nothing if they are not known.
+  virtual std::vector<double> means() const { return {}; }
   /// The tail indices of a unit, where they are known.
   virtual LawTraits traits(std::size_t /*unit*/) const { return {}; }
   virtual bool knows_its_tails() const { return true; }

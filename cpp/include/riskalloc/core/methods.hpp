@@ -107,6 +107,14 @@ struct Conditional {
   friend detail::EstimatorPtr estimator_of(const Conditional& settings);
 };
 
+/// For credit portfolios: simulates the factors alone, and inverts the loss's transform given them.
+struct Inversion {
+  /// The deviation of a normal noise that is added to the total. By default losses on a lattice get
+  /// none, and others the least that is affordable.
+  std::optional<double> smoothing = {};
+  friend detail::EstimatorPtr estimator_of(const Inversion& settings);
+};
+
 }  // namespace methods
 
 /// The one list of estimators. Each defines `estimator_of` in its own files.
@@ -114,7 +122,7 @@ using Method =
     std::variant<methods::Automatic, methods::Empirical, methods::Window, methods::Kernel,
                  methods::KernelScore, methods::Blocks, methods::CornishFisher, methods::ClosedForm,
                  methods::IBP, methods::Malliavin, methods::ImportanceSampling, methods::MCMC,
-                 methods::Conditional>;
+                 methods::Conditional, methods::Inversion>;
 
 std::string name_of(const Method& method);
 
