@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from types import MappingProxyType
 from typing import Any, TypeAlias, overload
 
 import numpy as np
@@ -11,6 +12,7 @@ from . import _core
 from ._adapters import jax_runtime as _jax_runtime  # noqa: F401  (it must see every fork)
 from ._base.messages import described as _described
 from ._base.types import (
+    Column,
     Floats,
     FloatType,
     Labelled,
@@ -24,6 +26,7 @@ from ._base.values import Value as _Value
 from ._inputs import bandwidths as _bandwidths
 from ._inputs import checks as _checks
 from ._inputs import labels as _labels
+from ._inputs import obligors as _obligors
 from ._inputs import scenarios as _scenarios
 from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
 from ._inputs.cells import check_cells as _check_cells
@@ -36,6 +39,7 @@ from .marginals import MarginalLike, _as_marginal
 
 __all__ = [
     "CopulaModel",
+    "CreditPortfolio",
     "DriverModel",
     "Elliptical",
     "Model",
@@ -344,6 +348,66 @@ class NormalMixture(Model):
         if weights is None:
             weights = np.full(len(values), 1 / len(values))
         return cls(weights, values, kernel, kind=table.kind, names=table.names)
+
+
+class CreditPortfolio(Model):
+    """Obligors that default together through common factors, and then lose `ead * lgd` each.
+
+    Obligor i defaults if sqrt(W) (a_i . Z + sqrt(1 - a_i' C a_i) e_i) falls below its `pd`
+    quantile. Z is normal with the `factor_correlation` C, and W is 1, or df / chi-square(df).
+
+    `loadings` is obligors x factors, or one number each, with `sectors` naming each one's factor;
+    without sectors, there is one factor. C is a matrix, one number for all pairs, or None for
+    independence. Its labels align it with the sectors or the loadings' columns; if it has none,
+    sectors count its rows from 0. `lgd_stdev` makes the loss given default beta, and a short
+    position has a negative `ead`. One number serves all obligors, and labels name and align them.
+
+    >>> import riskalloc as ra
+    >>> book = ra.models.CreditPortfolio(
+    ...     {"mill": 0.02, "mine": 0.01, "shop": 0.05}, 0.5, ead=[100, 300, 40], lgd=0.5,
+    ...     sectors=["industry", "industry", "retail"], factor_correlation=0.6,
+    ... )
+    >>> book.expected_loss
+    array([1. , 1.5, 1. ])
+    """
+
+    pd: Floats
+    loadings: Floats
+    ead: Floats
+    lgd: Floats
+    lgd_stdev: Floats
+    sectors: tuple[str, ...] | None
+    factor_correlation: float | Floats | Mapping[str, Floats] | None
+    """With sectors, a matrix is a mapping from those in use, in sorted order, to their rows."""
+    df: float | None
+
+    def __init__(
+        self,
+        pd: PerUnit,
+        loadings: PerUnit,
+        *,
+        ead: PerUnit = 1,
+        lgd: PerUnit = 1,
+        lgd_stdev: PerUnit = 0,
+        sectors: Column | Labelled | None = None,
+        factor_correlation: Numbers | Labelled | None = None,
+        df: float | None = None,
+        names: _Names = None,
+    ) -> None:
+        amounts = {"pd": pd, "loadings": loadings, "ead": ead, "lgd": lgd, "lgd_stdev": lgd_stdev}
+        native, arguments = _obligors.credit_model(
+            {**amounts, "sectors": sectors}, factor_correlation, df, names
+        )
+        self._define(native, **arguments)
+        for name in amounts:
+            self.__dict__[name] = _obligors.per_obligor(arguments[name], len(self.names))
+        if isinstance(rows := self.factor_correlation, dict):
+            self.__dict__["factor_correlation"] = MappingProxyType(rows)
+
+    @property
+    def expected_loss(self) -> Floats:
+        """Each obligor's mean loss, `pd * ead * lgd`."""
+        return self.pd * self.ead * self.lgd
 
 
 class DriverModel(Model):

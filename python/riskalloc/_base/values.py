@@ -111,6 +111,9 @@ def _brief(value: Any) -> str:
     if isinstance(value, tuple):
         items = [_brief(item) for item in value[:6]]
         return f"[{', '.join(items)}{f', ... {len(value) - 6} more' if len(value) > 6 else ''}]"
+    if isinstance(value, dict):
+        items = [f"{name!r}: {_brief(item)}" for name, item in value.items()]
+        return f"{{{', '.join(items)}}}" if len(value) <= 4 else f"<{len(value)} labelled rows>"
     if inspect.isroutine(value):
         return str(getattr(value, "__name__", "function"))
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:

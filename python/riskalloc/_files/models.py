@@ -65,7 +65,10 @@ def write_model(model: Model, path: PathLike) -> None:
     fields = _fields("model", model)
     copula, laws = fields.pop("copula", None), fields.pop("marginals", ())
     names = fields.pop("names") if laws else ()
+    tables = {key: fields.pop(key) for key in list(fields) if isinstance(fields[key], dict)}
     lines = _assignments({"format": FORMAT, "version": VERSION, **fields})
+    for key, table in tables.items():
+        lines += ["", f"[{key}]", *_assignments({_toml(name): x for name, x in table.items()})]
     if copula is not None:
         lines += ["", "[copula]", *_assignments(_fields("copula", copula))]
     for name, marginal in zip(names, laws, strict=True):
@@ -137,7 +140,7 @@ def _built(role: str, table: Any, where: str, depth: int) -> Any:
         if key in _NESTED_ROLES:
             inner = f"the {key}" if role == "model" else f"the {key} in {where}"
             fields[key] = _built(_NESTED_ROLES[key], value, inner, depth + 1)
-        elif isinstance(value, list) and key != "marginals":
+        elif isinstance(value, list | dict) and key != "marginals":
             _check_list(key, value, where)
     if "marginals" in fields:
         _build_marginals(fields)
@@ -160,12 +163,13 @@ def _check_keys(fields: dict[str, Any], build: Callable[..., Value], where: str)
         raise ValueError(f"{where} lacks the key {listed(absent)}")
 
 
-def _check_list(key: str, items: list[Any], where: str) -> None:
+def _check_list(key: str, items: list[Any] | dict[str, Any], where: str) -> None:
     """NumPy would read true as 1, and any value would do as a name."""
-    for item in items:
-        if isinstance(item, list) and key != "names":
+    holds_names = key in ("names", "sectors")
+    for item in items.values() if isinstance(items, dict) else items:
+        if isinstance(item, list | dict) and not holds_names:
             _check_list(key, item, where)
-        elif type(item) not in ((str, int) if key == "names" else (float, int)):
+        elif type(item) not in ((str, int) if holds_names else (float, int)):
             raise ValueError(f"{where}: {key} cannot hold {described(item)}")
 
 

@@ -51,11 +51,11 @@ def labelled_matrix(name: str, matrix: Any) -> tuple[Floats, Names]:
     values = checks.frozen(name, matrix, 2)
     if library_of(matrix) != "pandas":
         return values, None
-    if _is_unlabelled(matrix.columns):
+    if is_unlabelled(matrix.columns):
         is_named = matrix.index.inferred_type == "string" and matrix.index.is_unique
         return values, Order(matrix.index) if is_named else None
     labels = checks.unit_names(matrix.columns, values.shape[1])
-    if not _is_unlabelled(matrix.index):
+    if not is_unlabelled(matrix.index):
         rows = checks.aligned(f"the index of {name}", _positions(matrix.index), labels)
         values = checks.frozen(name, values[rows], 2)
     return values, labels
@@ -106,7 +106,7 @@ def mixture_components(means: Any, covariances: Any) -> tuple[Floats, Floats, Na
     """Means, covariances and their order, which is that of the first labels among them."""
     means, covariances = checks.computed(means), checks.computed(covariances)
     labels: Names = None
-    if library_of(means) == "pandas" and means.ndim == 2 and not _is_unlabelled(means.columns):
+    if library_of(means) == "pandas" and means.ndim == 2 and not is_unlabelled(means.columns):
         labels = checks.unit_names(means.columns, means.shape[1])
     elif library_of(means) == "polars" and hasattr(type(means), "columns"):
         labels = Order(means.columns)
@@ -161,7 +161,7 @@ def _in_order(name: str, vector: Any, labels: Names) -> tuple[Any, Names]:
     """A mapping or Series in the order of `labels`, for which its own stand in."""
     only_aligns = library_of(vector) == "xarray"
     vector = with_labels(name, vector, labels)
-    if not checks.is_labelled(vector) or _is_unlabelled(vector.keys()):
+    if not checks.is_labelled(vector) or is_unlabelled(vector.keys()):
         return vector, labels
     own = checks.unit_names(vector.keys(), len(vector))
     labels = labels or (Order(own) if only_aligns else own)
@@ -172,5 +172,5 @@ def _positions(labels: Iterable[object]) -> dict[object, int]:
     return {label: k for k, label in enumerate(labels)}
 
 
-def _is_unlabelled(index: object) -> bool:
+def is_unlabelled(index: object) -> bool:
     return type(index).__name__ == "RangeIndex"
