@@ -1,0 +1,67 @@
+#include "estimators/inversion/book_losses.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace riskalloc::detail {
+namespace {
+
+constexpr double kMostSteps = 1 << 22;
+/// Products of decimal numbers miss their lattice by a few roundings.
+constexpr double kLatticeSlack = 32 * kEpsilon;
+
+/// The least whole number that makes `ratio` whole, by continued fractions. 0 if it passes `most`.
+double denominator_of(double ratio, double most) {
+  double earlier = 0;
+  double rest = ratio - std::floor(ratio);
+  for (double current = 1; current <= most;) {
+    const double multiple = ratio * current;
+    if (std::abs(multiple - std::round(multiple)) <= kLatticeSlack * multiple) return current;
+    const double whole = std::floor(1 / rest);
+    rest = 1 / rest - whole;
+    earlier = std::exchange(current, whole * current + earlier);
+  }
+  return 0;
+}
+
+/// Into how many steps `top` must be cut for every loss to be a multiple of one. 0 if too many.
+double lattice_steps(std::span<const double> losses, double top) {
+  double steps = 1;
+  for (const double loss : losses) {
+    if (loss != 0) steps *= denominator_of(std::abs(loss) / top * steps, kMostSteps / steps);
+    if (steps == 0) break;
+  }
+  return steps;
+}
+
+}  // namespace
+
+BookLosses::BookLosses(const Portfolio& portfolio, double sign)
+    : model(dynamic_cast<const CreditModel&>(portfolio.model)), largest(portfolio.units()) {
+  double top = 0;
+  bool all_fixed = true;
+  for (std::uint32_t i = 0; i < largest.size(); ++i) {
+    if (model.pd(i) == 0 || model.largest_loss(i) == 0) continue;
+    const double loss = portfolio.scales[i] * model.largest_loss(i);
+    if (!std::isfinite(loss)) fail("the loss of obligor " + std::to_string(i) + " overflows");
+    if (model.pd(i) == 1 && model.share(i).is_fixed()) {
+      certain += loss;
+      continue;
+    }
+    members.push_back(i);
+    largest[i] = loss;
+    top = std::max(top, std::abs(loss));
+    all_fixed = all_fixed && (loss == 0 || model.share(i).is_fixed());
+  }
+  if (top == 0) top = 1;
+  const double steps = all_fixed ? lattice_steps(largest, top) : 0;
+  on_lattice = steps > 0;
+  unit = sign * (on_lattice ? top / steps : top);
+  for (double& loss : largest) {
+    loss = on_lattice ? std::round(loss / unit) : loss / unit;
+    (loss < 0 ? lowest : highest) += loss;
+    largest_short = std::max(largest_short, -loss);
+  }
+}
+
+}  // namespace riskalloc::detail

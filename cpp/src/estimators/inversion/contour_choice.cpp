@@ -1,0 +1,228 @@
+#include "estimators/inversion/contour_choice.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <numbers>
+#include <numeric>
+
+#include "estimators/inversion/revivals.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+constexpr std::size_t kFewestSmoothNodes = 128;
+constexpr std::size_t kMostSmoothNodes = 2048;
+/// Exact atoms, or a given smoothing, may scan so many nodes and keep so many.
+constexpr double kMostScannedNodes = 1 << 18;
+constexpr std::size_t kMostKeptNodes = 1 << 14;
+/// Limits on ConditionalTransform::Work::on_nodes.
+constexpr double kSmoothWork = 6e6;
+constexpr double kExactWork = 6e7;
+/// Damping may not grow the transform of one loss, or the weight of a node, beyond exp of this.
+constexpr double kMostGrowth = 14;
+
+/// How finely the law is resolved: by its atoms, by a given smoothing, or by a number of nodes.
+struct Resolution {
+  std::optional<double> smoothing;
+  std::size_t nodes = 0;
+};
+
+/// The product of the smoothing and the frequency at which it leaves nothing that matters.
+double smoothing_span(const ContourNeeds& needs, double growth) {
+  return std::sqrt(2 * (growth + std::log(100 / (needs.exceedance * needs.tolerance))));
+}
+
+Contour with_period(Contour frame, const ContourNeeds& needs, const Resolution& resolution,
+                    double growth, double period) {
+  frame.smoothing = resolution.smoothing.value_or(
+      smoothing_span(needs, growth) * period /
+      (2 * std::numbers::pi * static_cast<double>(std::max<std::size_t>(1, resolution.nodes))));
+  frame.period = frame.has_atoms() ? 2 * std::ceil(period / 2) : period;
+  frame.damping = -growth / frame.period;
+  frame.low = frame.has_atoms() ? std::floor(frame.low) - 1 : frame.low - 5 * frame.smoothing;
+  frame.high = frame.has_atoms() ? std::ceil(frame.high) : frame.high + 5 * frame.smoothing;
+  return frame;
+}
+
+/// Damping pays where the upper tail is long, as under one huge loan. It magnifies rounding and the
+/// roughness of small totals, so it must shorten the period by much.
+Contour shortest_period(const Trial& trial, const Contour& frame, const ContourNeeds& needs,
+                        const Resolution& resolution) {
+  const BookLosses& losses = trial.losses();
+  const double whole = 3 * (losses.highest - losses.lowest + frame.high - frame.low + 2) +
+                       30 * resolution.smoothing.value_or(0);
+  const double largest = std::max(
+      {std::abs(frame.low), std::abs(frame.high), losses.largest_short, -losses.lowest / 10});
+  Contour best = with_period(frame, needs, resolution, 0, whole);
+  for (const double growth : {0, 5, 9, 13}) {
+    if (growth > 0 && std::exp(growth) > 1e15 * std::max(needs.tolerance, 1e-5) * needs.exceedance)
+      break;
+    const auto serves = [&](double period) {
+      const Contour tried = with_period(frame, needs, resolution, growth, period);
+      // A main run meets rarer draws than these, so the bound is held lower.
+      return trial.misplaced(tried) <= 0.3 * needs.tolerance * needs.exceedance + 1e-15;
+    };
+    double enough = growth == 0 ? whole : 0.6 * best.period;
+    double too_short = std::max(
+        {frame.high - frame.low, growth * largest / kMostGrowth, 1e-9 * std::min(whole, 1.0)});
+    if (enough < too_short || !serves(enough)) continue;
+    while (enough > 1.03 * too_short) {
+      const double middle = std::sqrt(enough * too_short);
+      (serves(middle) ? enough : too_short) = middle;
+    }
+    best = with_period(frame, needs, resolution, growth, enough);
+  }
+  return best;
+}
+
+/// How many nodes there are before the transform repeats or is smoothed away.
+double node_count(const Contour& contour, const ContourNeeds& needs) {
+  if (contour.has_atoms()) return contour.period / 2;
+  const double span = smoothing_span(needs, -contour.damping * contour.period);
+  return std::round(span * contour.period / (2 * std::numbers::pi * contour.smoothing));
+}
+
+/// A contour with the trial's laws on it.
+struct TriedContour {
+  Contour contour;
+  std::vector<DrawLaws> laws = {};
+  std::vector<double> effects = {};
+
+  /// Returns false, and leaves the laws as they were, if the nodes cost too much.
+  bool evaluate(Trial& trial, const ContourNeeds& needs, double most_work) {
+    if (contour.nodes.size() > kMostKeptNodes ||
+        ConditionalTransform::work(trial.losses(), contour).on_nodes > most_work) {
+      return false;
+    }
+    laws.clear();
+    laws = trial.laws(contour);
+    effects = mixture_of(laws).node_effects(contour, needs.exceedance);
+    return true;
+  }
+
+  /// Takes more and more nodes until the last of them have no effect.
+  bool extend(Trial& trial, const ContourNeeds& needs, std::size_t limit, double most_work) {
+    // The highest rate is where a normal law's transform would have died.
+    const double guess = contour.rates.back() * contour.period / (2 * std::numbers::pi);
+    for (auto count = static_cast<std::size_t>(std::clamp(guess, 24.0, 128.0));; count *= 2) {
+      contour.nodes.resize(5 * count > 4 * limit ? limit : count);
+      std::iota(contour.nodes.begin(), contour.nodes.end(), 0);
+      if (!evaluate(trial, needs, most_work)) return false;
+      const double last = std::reduce(effects.end() - std::ssize(effects) / 4, effects.end());
+      if (contour.nodes.size() == limit || last <= needs.tolerance / 2) return true;
+    }
+  }
+};
+
+ChosenContour without_weak_nodes(const TriedContour& tried, double tolerance, std::size_t limit) {
+  std::vector<std::size_t> order(tried.effects.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [&](std::size_t k) { return tried.effects[k]; });
+  std::size_t weakest = 0;
+  double dropped = 0;
+  for (; weakest + 1 < order.size(); ++weakest) {
+    const double next = dropped + tried.effects[order[weakest]];
+    if (next + tried.effects[order[weakest + 1]] > tolerance) break;
+    dropped = next;
+  }
+  ChosenContour chosen{tried.contour};
+  const double effect = tried.effects[order[weakest]];
+  if (order.size() - weakest < limit && effect <= tolerance)
+    chosen.left_out = effect > 0 ? std::max(1.0, dropped / effect) : 1;
+  const std::uint32_t weakest_node = tried.contour.nodes[order[weakest]];
+  std::vector<std::uint32_t>& nodes = chosen.contour.nodes;
+  nodes.clear();
+  for (const std::size_t k : std::span(order).subspan(weakest))
+    nodes.push_back(tried.contour.nodes[k]);
+  std::ranges::sort(nodes);
+  chosen.weakest = std::ranges::lower_bound(nodes, weakest_node) - nodes.begin();
+  double fine = 0;
+  for (std::size_t k = 0; k < tried.effects.size(); ++k) {
+    if (tried.contour.point(tried.contour.nodes[k]).imag() * tried.contour.smoothing > 0.5)
+      fine += tried.effects[k];
+  }
+  chosen.is_lumpy = fine > 0.01;
+  return chosen;
+}
+
+std::optional<ChosenContour> try_resolution(Trial& trial, const Contour& frame,
+                                            const ContourNeeds& needs, const Point& typical,
+                                            const Resolution& resolution, double most_work) {
+  TriedContour tried{shortest_period(trial, frame, needs, resolution)};
+  const double count = std::max(1.0, node_count(tried.contour, needs));
+  if (count > kMostScannedNodes) return {};
+  const auto limit = static_cast<std::size_t>(count);
+  if (!tried.extend(trial, needs, limit, most_work)) return {};
+  std::vector<std::uint32_t>& nodes = tried.contour.nodes;
+  const std::vector<std::uint32_t> more =
+      revivals(trial.losses(), typical, tried.contour, nodes.size(), limit);
+  nodes.insert(nodes.end(), more.begin(), more.end());
+  if (!more.empty() && !tried.evaluate(trial, needs, most_work)) return {};
+  return without_weak_nodes(tried, needs.tolerance, limit);
+}
+
+}  // namespace
+
+std::vector<double> rates_for(const BookLosses& losses, const BookSketch& sketch,
+                              const Point& typical) {
+  const std::vector<double> p = probabilities_at(losses.model, sketch.members, typical);
+  std::vector<std::size_t> order(p.size());
+  std::iota(order.begin(), order.end(), 0);
+  const auto size_of = [&](std::size_t k) { return std::abs(losses.largest[sketch.members[k]]); };
+  std::ranges::stable_sort(order, std::greater(), size_of);
+  // The bulk leaves out the largest names, for as long as their default is unlikely.
+  double variance = 0;
+  double bulk = 0;
+  double defaults = 0;
+  double usual_loss = 1;
+  for (const std::size_t k : order) {
+    const LossShare share = losses.model.share(sketch.members[k]);
+    const double own = sketch.counts[k] * square(size_of(k)) * p[k] *
+                       std::max(0.0, share.mean_square() - p[k] * square(share.mean()));
+    if (defaults < 0.5) usual_loss = size_of(k) * share.mean();
+    defaults += sketch.counts[k] * p[k];
+    variance += own;
+    if (defaults >= 0.5) bulk += own;
+  }
+  const double highest = 8 / std::max(std::sqrt(bulk), usual_loss);
+  const double lowest = std::min(highest / 8, 0.8 / std::max(std::sqrt(variance), usual_loss));
+  std::vector<double> rates(
+      static_cast<std::size_t>(std::clamp(std::log2(highest / lowest) + 1.5, 4.0, 12.0)));
+  for (std::size_t r = 0; r < rates.size(); ++r) {
+    const double share = static_cast<double>(r) / static_cast<double>(rates.size() - 1);
+    rates[r] = lowest * std::pow(highest / lowest, share);
+  }
+  return rates;
+}
+
+std::pair<Contour, std::vector<DrawLaws>> rough_contour(Trial& trial, const Contour& frame,
+                                                        double exceedance) {
+  const ContourNeeds needs{exceedance, 0.02};
+  TriedContour tried;
+  if (trial.losses().on_lattice) tried.contour = shortest_period(trial, frame, needs, {0.0});
+  if (!trial.losses().on_lattice || node_count(tried.contour, needs) > kFewestSmoothNodes)
+    tried.contour = shortest_period(trial, frame, needs, {{}, kFewestSmoothNodes});
+  tried.extend(trial, needs, static_cast<std::size_t>(node_count(tried.contour, needs)), kInfinity);
+  return {std::move(tried.contour), std::move(tried.laws)};
+}
+
+ChosenContour choose_contour(Trial& trial, const Contour& frame, const ContourNeeds& needs,
+                             const Point& typical) {
+  const auto attempt = [&](const Resolution& resolution, double most_work) {
+    return try_resolution(trial, frame, needs, typical, resolution, most_work);
+  };
+  if (needs.smoothing || trial.losses().on_lattice) {
+    if (auto chosen = attempt({needs.smoothing.value_or(0)}, kExactWork)) return *chosen;
+  }
+  if (needs.smoothing) {
+    fail("a smoothing of " + rounded(*needs.smoothing * std::abs(trial.losses().unit)) +
+         " needs too many nodes for this book; raise it, or leave it to be chosen");
+  }
+  for (std::size_t nodes = kMostSmoothNodes;; nodes /= 2) {
+    const double most_work = nodes > kFewestSmoothNodes ? kSmoothWork : kInfinity;
+    if (auto chosen = attempt({{}, nodes}, most_work)) return *chosen;
+  }
+}
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <optional>
+
+#include "estimators/inversion/trial.hpp"
+
+namespace riskalloc::detail {
+
+struct ContourNeeds {
+  double exceedance;
+  /// For each of the inversion's errors, relative to the tail.
+  double tolerance;
+  std::optional<double> smoothing = {};
+};
+
+struct ChosenContour {
+  Contour contour;
+  /// Those left out had this many times the effect of the weakest node kept, which is number
+  /// `weakest`. So a later run can tell what it lacks.
+  double left_out = 0;
+  std::size_t weakest = 0;
+  /// Whether the smoothing is what ends the transform, so that the law is lumpy on its scale.
+  bool is_lumpy = false;
+};
+
+/// The rates for bounds, from the spread of the total at a typical point of the factors.
+std::vector<double> rates_for(const BookLosses& losses, const BookSketch& sketch,
+                              const Point& typical);
+
+/// A cheap contour for the window of `frame`, good enough to weigh the trial's own draws.
+std::pair<Contour, std::vector<DrawLaws>> rough_contour(Trial& trial, const Contour& frame,
+                                                        double exceedance);
+
+/// The shortest period and the fewest nodes that meet the needs. Atoms are exact if that can be
+/// afforded, and otherwise the smoothing is the least that can.
+ChosenContour choose_contour(Trial& trial, const Contour& frame, const ContourNeeds& needs,
+                             const Point& typical);
+
+}  // namespace riskalloc::detail

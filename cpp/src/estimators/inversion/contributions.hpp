@@ -1,0 +1,57 @@
+#pragma once
+
+#include <vector>
+
+#include "estimators/inversion/crossing.hpp"
+
+namespace riskalloc::detail {
+
+/// Turns the sums of the second pass into VaR and ES, with their errors.
+class LevelContributions {
+ public:
+  /// The last rows of each estimate's deviations are the inversion's, which no draws would lower.
+  static constexpr std::size_t kInversionRows = 2;
+
+  LevelContributions(const Portfolio& portfolio, const BookLosses& losses,
+                     const ChosenContour& chosen, const VarCrossing& crossing,
+                     std::vector<Matrix> sums, double exceedance, Rule rule);
+
+  Estimate var() const;
+  Estimate es() const;
+
+ private:
+  /// P(S > v) and P(S = v), and both again with an obligor's loss as a weight.
+  struct Parts {
+    double beyond;
+    double at;
+    double own_beyond;
+    double own_at;
+  };
+  /// The mean over the first so many replicates, at VaR or at another total.
+  Parts parts(std::size_t unit, std::size_t replicates, Output beyond = kBeyondVar,
+              Output at = kAtVar) const;
+  /// Writes each replicate's effect on `figure(parts)` into the first rows.
+  template <class Figure>
+  void add_replicates(std::size_t unit, const Parts& all, Figure figure, Matrix& deviations) const;
+  Estimate blank() const;
+  double share_in_tail(const Parts& parts) const;
+  bool default_ranks_first(std::size_t unit) const;
+  double at_var(std::size_t unit, const Parts& parts) const;
+  double upper_tail() const;
+  double shortfall(std::size_t unit, const Parts& parts) const;
+  double directional_shortfall(std::size_t unit, const Parts& parts) const;
+  void estimate_var(std::size_t unit, Estimate& estimate) const;
+  void rank_within_atom(std::size_t unit, Estimate& estimate) const;
+  void add_up_to_atom(Estimate& estimate) const;
+
+  const Portfolio& portfolio_;
+  const BookLosses& losses_;
+  const ChosenContour& chosen_;
+  const VarCrossing& crossing_;
+  std::vector<Matrix> sums_;
+  std::size_t checked_;
+  double exceedance_;
+  bool is_directional_;
+};
+
+}  // namespace riskalloc::detail

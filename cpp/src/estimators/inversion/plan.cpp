@@ -1,0 +1,67 @@
+#include "estimators/inversion/plan.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+
+#include "estimators/inversion/factor_routes.hpp"
+
+namespace riskalloc::detail {
+namespace {
+
+constexpr std::size_t kMostPilotRounds = 6;
+
+std::vector<DrawWeights> weights_at(const Contour& contour, double total,
+                                    std::span<const DrawLaws> laws) {
+  std::vector<DrawWeights> weights(laws.size());
+  const auto normalised = [&](const Functional& functional, Lanes DrawWeights::* kind) {
+    double sum = 0;
+    for (std::size_t b = 0; b < laws.size(); ++b) {
+      double* const out = weights[b].*kind;
+      laws[b].apply(functional, out);
+      each(laws[b].n, [=](std::size_t i) { out[i] = larger(out[i], 0); });
+      sum += sum_of(laws[b].n, out);
+    }
+    for (std::size_t b = 0; b < laws.size(); ++b)
+      affine(laws[b].n, 0, sum > 1e-14 ? 1 / sum : 0, weights[b].*kind, weights[b].*kind);
+  };
+  normalised(contour.tail(total), &DrawWeights::tail);
+  normalised(contour.mass(total), &DrawWeights::density);
+  return weights;
+}
+
+}  // namespace
+
+InversionPlan plan_inversion(const Simulation& simulation, const BookLosses& losses,
+                             const ContourNeeds& needs, bool for_var, std::uint64_t scramble,
+                             std::size_t caution) {
+  const std::uint64_t seed = simulation.portfolio().seed;
+  const double exceedance = needs.exceedance;
+  FactorLaw law = search_factor_routes(losses, exceedance, seed);
+  for (std::size_t round = 0;; ++round) {
+    const std::size_t wanted = 48 * law.lines.size() + 8 * law.proposal.drivers();
+    const std::size_t count = std::clamp<std::size_t>(std::bit_ceil(wanted), 256, 1024) << caution;
+    Trial trial(losses, FactorSampler(losses, law, seed),
+                rates_for(losses, law.sketch, law.proposal.shifts.front().by), scramble + round,
+                count, simulation.runner());
+    Contour frame = trial.bracket(exceedance);
+    const auto [rough, laws] = rough_contour(trial, frame, exceedance);
+    const MixedLaw mixture = mixture_of(laws);
+    const double total = mixture.quantile(rough, exceedance);
+    const bool settled = refit_factor_routes(trial, weights_at(rough, total, laws), for_var, law);
+    if (!settled && round + 1 < kMostPilotRounds) continue;
+
+    const double doubt = std::pow(settled ? 1.6 : 3, 1 + 2 * caution);
+    const double margin =
+        3 * rough.smoothing + 0.3 * static_cast<double>(caution) * (frame.high - frame.low);
+    frame.low = std::max(losses.lowest, mixture.quantile(rough, exceedance * doubt) - margin);
+    frame.high = std::min(losses.highest, mixture.quantile(rough, exceedance / doubt) + margin);
+    frame.low = std::min(frame.low, frame.high);
+    // The transform revives most where defaults are few, which is short of the shift.
+    Point calmer = law.proposal.shifts.front().by;
+    affine(calmer.size(), 0, 0.7, calmer.data(), calmer.data());
+    return {std::move(law), choose_contour(trial, frame, needs, calmer)};
+  }
+}
+
+}  // namespace riskalloc::detail

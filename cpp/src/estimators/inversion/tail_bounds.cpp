@@ -1,0 +1,63 @@
+#include "estimators/inversion/tail_bounds.hpp"
+
+#include <cmath>
+
+namespace riskalloc::detail {
+
+/// Mass counts exp(growth) times for each period that it has begun beyond `total`.
+void TailBounds::bound(const Contour& contour, double total, bool upper, double growth,
+                       double* out) const {
+  const double noise = Contour::kCoarser * contour.smoothing;
+  if (upper ? total > losses_->highest + 8.5 * noise : total < losses_->lowest - 8.5 * noise) {
+    fill(n_, 0, out);
+    return;
+  }
+  fill(n_, growth > 0 ? 1e200 : 1, out);
+  const double escape_growth = std::exp(growth * (1 + losses_->largest_short / contour.period));
+  for (std::size_t r = 0; r < contour.rates.size(); ++r) {
+    const double rate = contour.rates[r];
+    if (rate * contour.period < growth) continue;
+    const std::size_t column = upper ? r : contour.rates.size() + r;
+    const double offset = growth + square(rate * noise) / 2 + (upper ? -rate : rate) * total;
+    Lanes rest;
+    each(n_, [=, &rest, log = logs[column]](std::size_t i) {
+      rest[i] = larger(-300, smaller(300, log[i] + offset));
+    });
+    math().exp(n_, rest, rest);
+    each(n_, [=, &rest, escape = escapes[column]](std::size_t i) {
+      out[i] = smaller(out[i], rest[i] + escape_growth * escape[i]);
+    });
+  }
+}
+
+void TailBounds::above(const Contour& contour, double total, double* out) const {
+  bound(contour, total, true, 0, out);
+}
+
+void TailBounds::below(const Contour& contour, double total, double* out) const {
+  bound(contour, total, false, 0, out);
+}
+
+Treatment TailBounds::treatment(const Contour& contour) const {
+  const double growth = -contour.damping * contour.period;
+  Lanes if_below;
+  Lanes if_above;
+  Lanes folded_down;
+  Lanes folded_up;
+  above(contour, contour.low, if_below);
+  below(contour, contour.high, if_above);
+  above(contour, contour.low + contour.period, folded_down);
+  bound(contour, contour.high - contour.period, false, growth, folded_up);
+  Treatment treated;
+  each(n_, [&, shrink = std::exp(-growth), share = contour.plain_share()](std::size_t i) {
+    // No inversion is free of rounding, so a draw that is clear of the window stays out.
+    const double folded = shrink * folded_down[i] + folded_up[i] + 1e-16;
+    const double clear = smaller(if_below[i], if_above[i]);
+    treated.inverted[i] = either(folded < clear, 1, 0);
+    treated.plain[i] = either(folded < clear, share, either(if_above[i] < if_below[i], 1, 0));
+    treated.error[i] = smaller(folded, clear);
+  });
+  return treated;
+}
+
+}  // namespace riskalloc::detail
