@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from types import MappingProxyType
-from typing import Any, TypeAlias, overload
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,27 +11,20 @@ from . import _core
 from ._adapters import jax_runtime as _jax_runtime  # noqa: F401  (it must see every fork)
 from ._base.messages import described as _described
 from ._base.types import (
-    Column,
     Floats,
-    FloatType,
     Labelled,
     Numbers,
     PerUnit,
-    Reals,
-    Seed,
     TableLike,
 )
-from ._base.values import Value as _Value
 from ._inputs import bandwidths as _bandwidths
 from ._inputs import checks as _checks
 from ._inputs import labels as _labels
-from ._inputs import obligors as _obligors
 from ._inputs import scenarios as _scenarios
 from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
 from ._inputs.cells import check_cells as _check_cells
-from ._inputs.cells import shape_of as _shape_of
-from ._inputs.frames import to_strips as _to_strips
-from ._inputs.outputs import output_array as _output_array
+from ._models.base import Model
+from ._models.credit import CreditPortfolio
 from .copulas import Copula as _Copula
 from .marginals import Marginal as _Marginal
 from .marginals import MarginalLike, _as_marginal
@@ -51,81 +43,6 @@ __all__ = [
 _Names = Iterable[object] | None
 DriverFunction: TypeAlias = Callable[..., Numbers]
 """Takes one array, which is NumPy's or one that JAX traces."""
-
-
-class Model(_Value):
-    """The base of all models: joint laws of the units X_1, ..., X_d.
-
-    >>> import riskalloc as ra
-    >>> model = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
-    >>> model.names, model.sample(1000, seed=1).shape
-    (('X1', 'X2'), (1000, 2))
-    """
-
-    _native: _core.Model
-    names: tuple[str, ...]
-    kind: str = "loss"
-    _is_noisy: bool = False
-    """Whether its draws hold random numbers that do not come from the seed."""
-
-    @property
-    def dimension(self) -> int:
-        """The uniforms that one draw needs: the common factors' first, then one for each unit."""
-        return self._native.dimension()
-
-    @overload
-    def sample(self, n: int, *, seed: Seed = None, threads: int | None = None) -> Floats: ...
-    @overload
-    def sample(
-        self,
-        n: int,
-        *,
-        seed: Seed = None,
-        threads: int | None = None,
-        out: Reals | None = None,
-        dtype: FloatType | None = None,
-    ) -> Reals: ...
-    def sample(
-        self,
-        n: int,
-        *,
-        seed: Seed = None,
-        threads: int | None = None,
-        out: Reals | None = None,
-        dtype: FloatType | None = None,
-    ) -> Reals:
-        """n x d draws in the model's own kind. A seed gives the same for any thread count.
-
-        They are float64 unless `dtype` is float32. `out` is an array of either type, in any layout,
-        to fill and return.
-        """
-        n, options = _checks.whole("n", n, least=0), _checks.plain_options(seed, threads)
-        draws = _output_array((n, len(self.names)), out, dtype)
-        self._native.sample(draws, options)
-        return draws
-
-    def from_uniforms(
-        self,
-        u: Numbers,
-        *,
-        threads: int | None = None,
-        out: Reals | None = None,
-        dtype: FloatType | None = None,
-    ) -> Reals:
-        """n x d draws from n x `dimension` uniforms, which lie strictly between 0 and 1.
-
-        >>> import riskalloc as ra
-        >>> from scipy.stats import qmc
-        >>> model = ra.models.CopulaModel(ra.copulas.Gumbel(2), [ra.marginals.Gamma(3, 1)] * 2)
-        >>> points = qmc.Sobol(model.dimension, bits=52, seed=1).random(4096)
-        >>> model.from_uniforms(points).mean(axis=0).round(2)
-        array([3., 3.])
-        """
-        strips, _ = _to_strips(_checks.computed(u))
-        draws = _output_array((_shape_of(strips)[0], len(self.names)), out, dtype)
-        strips = [x.copy() if np.may_share_memory(x, draws) else x for x in strips]
-        self._native.from_uniforms(strips, draws, _checks.plain_options(0, threads))
-        return draws
 
 
 class CopulaModel(Model):
@@ -348,66 +265,6 @@ class NormalMixture(Model):
         if weights is None:
             weights = np.full(len(values), 1 / len(values))
         return cls(weights, values, kernel, kind=table.kind, names=table.names)
-
-
-class CreditPortfolio(Model):
-    """Obligors that default together through common factors, and then lose `ead * lgd` each.
-
-    Obligor i defaults if sqrt(W) (a_i . Z + sqrt(1 - a_i' C a_i) e_i) falls below its `pd`
-    quantile. Z is normal with the `factor_correlation` C, and W is 1, or df / chi-square(df).
-
-    `loadings` is obligors x factors, or one number each, with `sectors` naming each one's factor;
-    without sectors, there is one factor. C is a matrix, one number for all pairs, or None for
-    independence. Its labels align it with the sectors or the loadings' columns; if it has none,
-    sectors count its rows from 0. `lgd_stdev` makes the loss given default beta, and a short
-    position has a negative `ead`. One number serves all obligors, and labels name and align them.
-
-    >>> import riskalloc as ra
-    >>> book = ra.models.CreditPortfolio(
-    ...     {"mill": 0.02, "mine": 0.01, "shop": 0.05}, 0.5, ead=[100, 300, 40], lgd=0.5,
-    ...     sectors=["industry", "industry", "retail"], factor_correlation=0.6,
-    ... )
-    >>> book.expected_loss
-    array([1. , 1.5, 1. ])
-    """
-
-    pd: Floats
-    loadings: Floats
-    ead: Floats
-    lgd: Floats
-    lgd_stdev: Floats
-    sectors: tuple[str, ...] | None
-    factor_correlation: float | Floats | Mapping[str, Floats] | None
-    """With sectors, a matrix is a mapping from those in use, in sorted order, to their rows."""
-    df: float | None
-
-    def __init__(
-        self,
-        pd: PerUnit,
-        loadings: PerUnit,
-        *,
-        ead: PerUnit = 1,
-        lgd: PerUnit = 1,
-        lgd_stdev: PerUnit = 0,
-        sectors: Column | Labelled | None = None,
-        factor_correlation: Numbers | Labelled | None = None,
-        df: float | None = None,
-        names: _Names = None,
-    ) -> None:
-        amounts = {"pd": pd, "loadings": loadings, "ead": ead, "lgd": lgd, "lgd_stdev": lgd_stdev}
-        native, arguments = _obligors.credit_model(
-            {**amounts, "sectors": sectors}, factor_correlation, df, names
-        )
-        self._define(native, **arguments)
-        for name in amounts:
-            self.__dict__[name] = _obligors.per_obligor(arguments[name], len(self.names))
-        if isinstance(rows := self.factor_correlation, dict):
-            self.__dict__["factor_correlation"] = MappingProxyType(rows)
-
-    @property
-    def expected_loss(self) -> Floats:
-        """Each obligor's mean loss, `pd * ead * lgd`."""
-        return self.pd * self.ead * self.lgd
 
 
 class DriverModel(Model):

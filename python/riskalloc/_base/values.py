@@ -86,7 +86,7 @@ class Value(Immutable):
             if parameter.kind is not parameter.KEYWORD_ONLY:
                 shown.append(_brief(value))
             elif _key(value) != _key(parameter.default) and not (
-                name == "names" and value == default_names(len(value))
+                name == "names" and value[0] == "X1" and value == default_names(len(value))
             ):
                 shown.append(f"{name}={_brief(value)}")
         return f"{constructor.__qualname__}({', '.join(shown)})"

@@ -90,6 +90,7 @@ class Request:
             return source.shape[1]
         if isinstance(source, Model):
             self.model, self.names, self.kind = source, source.names, source.kind
+            self.notes = source._notes
             return len(source.names)
         cells, self.names, shape = read_table(source)
         self.table = _core.Table(cells, False, None)

@@ -35,7 +35,7 @@ def layout(
         return _by_sector(_sector_names(sectors, units), correlation, units)
     if correlation is None:
         return Layout(None, None, None, None)
-    if _is_number(correlation):
+    if is_number(correlation):
         if width == 1:
             raise ValueError(
                 "factor_correlation is between factors, but there is only one; give sectors, or "
@@ -84,7 +84,7 @@ def _by_sector(sectors: tuple[str, ...], correlation: Any, units: Sequence[str])
     positions = np.fromiter(map(places.__getitem__, sectors), float, len(sectors))
     if correlation is None:
         return Layout(sectors, None, positions, None)
-    if _is_number(correlation):
+    if is_number(correlation):
         common = checks.real("factor_correlation", correlation)
         return Layout(sectors, common, positions, _equal(common, len(used)))
     matrix, own = labelled_correlation(correlation)
@@ -138,7 +138,7 @@ def _text(label: Any) -> str:
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return np.isscalar(value) or (isinstance(value, np.ndarray) and value.ndim == 0)
 
 

@@ -21,7 +21,16 @@ def group_members(mapping: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...]
                 if by_unit.setdefault(unit, group) != group:
                     raise ValueError(f"unit {unit!r} is in both {by_unit[unit]!r} and {group!r}")
         mapping = by_unit
-    labels = checks.aligned("the grouping", mapping, names)
+    return listed_members(checks.aligned("the grouping", mapping, names), names)
+
+
+def listed_members(labels: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...], list[int]]:
+    """The same, from each unit's group in the units' order."""
+    if len(labels) != len(names):
+        raise ValueError(
+            f"a list of groups must have one entry per unit: expected {len(names)}, "
+            f"got {len(labels)}"
+        )
     for name, label in zip(names, labels, strict=True):
         if label is None or _is_collection(label) or str(label) in ("nan", "<NA>"):
             raise ValueError(f"unit {name!r} needs one group, got {label!r}")
@@ -30,4 +39,4 @@ def group_members(mapping: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...]
 
 
 def _is_collection(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return not isinstance(value, str | bytes) and isinstance(value, Iterable)

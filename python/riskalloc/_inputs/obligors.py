@@ -121,7 +121,10 @@ def _align(given: dict[str, _Given]) -> Names:
     keyed = {name: item for name, item in given.items() if item.keys is not None}
     if not keyed:
         return None
-    leader = next((name for name, item in keyed.items() if item.is_named), next(iter(keyed)))
+    leader = next(iter(keyed))
+    named = next((name for name, item in keyed.items() if item.is_named), leader)
+    if named != leader and set(keyed[leader].keys).isdisjoint(keyed[named].keys):
+        leader = named
     first = keyed[leader]
     try:
         order = checks.unit_names(first.keys, len(first.keys))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from .._base.types import (
 from .._base.warnings import UndefinedWarning
 from .._inputs import checks
 from .._inputs.checks import confidence_level
-from .._inputs.groups import group_members
+from .._inputs.groups import group_members, listed_members
 from . import stored
 from .figures import Errors, Figures
 
@@ -78,10 +78,11 @@ class Allocation(Figures):
         reach = float(stdtrit(freedom, (1 + level) / 2)) * self._errors.contributions
         return self.contributions - reach, self.contributions + reach
 
-    def group(self, mapping: Grouping) -> Allocation:
+    def group(self, mapping: Grouping | Sequence[str]) -> Allocation:
         """Adds units up by desk or line, with standard errors from their covariance.
 
-        `mapping` takes each unit's name to its group, or each group to a list of unit names. A
+        `mapping` takes each unit's name to its group, or each group to a list of unit names. It
+        may also list the units' groups in their order, as `labels["Desk"]` of a source does. A
         group's `marginal` is the derivative for scaling the whole group, which is its contribution.
         """
         if self.rule == "directional":
@@ -89,12 +90,14 @@ class Allocation(Figures):
                 "directional contributions do not add up, so they cannot be grouped; "
                 "use rule='linear', or add the columns up first"
             )
-        names, member_of = group_members(mapping, self.names)
+        find = listed_members if isinstance(mapping, list | tuple) else group_members
+        names, member_of = find(mapping, self.names)
         contributions = np.bincount(member_of, self.contributions).astype(np.float64)
         errors = self._errors
         if errors is not None:
-            factor = np.zeros((len(errors.factor), len(names)))
-            np.add.at(factor.T, member_of, errors.factor.T)
+            factor, members = np.zeros((len(errors.factor), len(names))), np.array(member_of)
+            for sums, row in zip(factor, errors.factor, strict=True):
+                sums[:] = np.bincount(members, row)
             errors = errors._replace(
                 contributions=np.hypot.reduce(factor, initial=0), factor=factor
             )

@@ -1,0 +1,1 @@
+"""Classes of `riskalloc.models` that have a file of their own."""
