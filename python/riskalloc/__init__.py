@@ -32,13 +32,27 @@ from .measures import (
 if _typing.TYPE_CHECKING:
     from . import capital, plots
     from ._calls.accumulator import Accumulator
-    from ._files import read_model, read_results, read_scenarios, write_model, write_results
+    from ._files import (
+        read_credit_portfolio,
+        read_model,
+        read_results,
+        read_scenarios,
+        write_model,
+        write_results,
+    )
     from ._fitting import Fit, fit
 else:
     # These load SciPy, a file reader or threading, which `import riskalloc` should not pay for.
     _LAZY = {
         "_calls.accumulator": ("Accumulator",),
-        "_files": ("read_model", "read_results", "read_scenarios", "write_model", "write_results"),
+        "_files": (
+            "read_credit_portfolio",
+            "read_model",
+            "read_results",
+            "read_scenarios",
+            "write_model",
+            "write_results",
+        ),
         "_fitting": ("Fit", "fit"),
     }
 
@@ -93,6 +107,7 @@ __all__ = [
     "models",
     "plots",
     "random",
+    "read_credit_portfolio",
     "read_model",
     "read_results",
     "read_scenarios",

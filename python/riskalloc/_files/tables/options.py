@@ -61,6 +61,12 @@ class Options:
     field: str | None = None
     flag_prefix: str | None = None
     """On the command line, what stands before an option's name in a message."""
+    keyword_prefix: str = ""
+    """Likewise in Python, for a call's second file."""
+    keeps_scales: bool = False
+    """Whether Excel's percent cells keep their sign, and a row of units joins the names."""
+    pads_rows: bool = False
+    """Whether rows of text may stop early, as those of a triangular matrix do."""
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -156,7 +162,7 @@ class Options:
                 if value == "N" and name == "scenarios"
                 else repr(value)
             )
-            return f"{name}={shown}"
+            return f"{self.keyword_prefix}{name}={shown}"
         flag = self.flag_prefix + name.replace("_", "-")
         if value is None:
             return flag
@@ -164,6 +170,12 @@ class Options:
             return " ".join(f"{flag} {shlex.quote(condition)}" for condition in value)
         text = _joined_by_commas(value) if isinstance(value, list) else str(value)
         return f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+    def pairs_hint(self, name: str, pairs: Mapping[str, str | float | None]) -> str:
+        """An option that is a mapping in Python, and KEY=VALUE pairs on the command line."""
+        if self.flag_prefix is None:
+            return f"{name}={dict(pairs)!r}"
+        return self.hint(name, [f"{key}={'' if x is None else x}" for key, x in pairs.items()])
 
     def joined(self, *hints: str) -> str:
         return (", " if self.flag_prefix is None else " ").join(hints)

@@ -22,7 +22,7 @@ from .numerals import evident_decimal, is_number
 from .plain_rows import read_plain_rows
 from .rows import Heading, Row, usual_width
 from .sections import chosen_section, find_sections
-from .separators import filled_rows, find_separator, records, sample_rows
+from .separators import filled_rows, find_separator, padded, records, sample_rows
 
 _LINE_END = re.compile(rb"\r\n?|\n")
 _GAP = re.compile(rb"\n\r?\n[^\r\n]")
@@ -56,6 +56,8 @@ def read_delimited(
         data = re.sub(rb"(?m)^ +| +(?=\r?$)|(?<= ) +", b"", data)
     elif f'{separator} "'.encode() in data[:MIB]:  # Arrow sees a quote only at a cell's start
         data = re.sub(re.escape(separator.encode()) + rb' +"(?!")', lambda m: m[0][:1] + b'"', data)
+    if options.pads_rows:
+        data = padded(data, separator)
 
     sample = sample_rows(data, separator)
     if find is not find_heading:

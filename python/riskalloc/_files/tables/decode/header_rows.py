@@ -58,6 +58,12 @@ def _unmerged(cells: list[str]) -> list[str]:
     return list(itertools.accumulate(cells, lambda before, cell: cell or before, initial=""))[1:]
 
 
+def with_units(names: list[str], units: list[str]) -> list[str]:
+    """Names such as "PD (%)"."""
+    bare = [unit.strip(f"{DASHES}()[]") for unit in units] + [""] * len(names)
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, bare, strict=False)]
+
+
 def holds_units(row: Row, typical: Row, options: Options) -> bool:
     """A dash alone may also be an accountant's zero, so the row's labels decide."""
     cells = row.cells

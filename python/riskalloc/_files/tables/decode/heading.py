@@ -9,7 +9,7 @@ import numpy as np
 from ...._inputs.evidence import counters, vocabulary
 from ...storage import MOST_COLUMNS, check_limit
 from ..options import Options
-from .header_rows import DASHES, holds_units, two_levels
+from .header_rows import DASHES, holds_units, two_levels, with_units
 from .numerals import is_number
 from .rows import Heading, Row, is_figure, is_word, usual_width
 
@@ -37,9 +37,13 @@ def find_heading(rows: list[Row], options: Options) -> Heading:
         )
         notes.append(f"Line{span} skipped as a title.")
     doubts: tuple[str, ...] = ()
+    names = None if position is None else rows[position].cells
     if position is not None and rows[start + 1 :] and holds_units(rows[start], rows[-1], options):
         line, units = rows[start].line, {cell.strip(DASHES) for cell in rows[start].cells} - {""}
-        notes.append(f"Line {line} was skipped as units of measure.")
+        if options.keeps_scales and names:
+            names = with_units(names, rows[start].cells)
+        verb = "read" if options.keeps_scales else "skipped"
+        notes.append(f"Line {line} was {verb} as units of measure.")
         if (
             not units
             and all(map(is_number, filter(None, rows[-1].cells)))
@@ -53,7 +57,7 @@ def find_heading(rows: list[Row], options: Options) -> Heading:
         raise ValueError("the table has no rows of numbers below its header")
     if position is None:
         notes.append("The file has no header, so its columns are called X1, X2, ...")
-    return Heading(None if position is None else rows[position].cells, rows[start:], notes, doubts)
+    return Heading(names, rows[start:], notes, doubts)
 
 
 def _search(rows: list[Row], options: Options) -> tuple[int | None, int]:

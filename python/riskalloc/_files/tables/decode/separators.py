@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 
-from ...storage import MIB, Content
+from ...storage import MIB, MOST_WORKBOOK_CELLS, Content, check_limit
 from ..options import Options
 from .numerals import is_number
 from .rows import Row, has_enough, is_figure, is_word, usual_width
@@ -63,6 +63,16 @@ def sample_rows(data: Content, separator: str) -> list[Row]:
         if has_enough(rows):
             break
     return rows
+
+
+def padded(data: Content, separator: str) -> bytes:
+    """The same text, with empty cells to make each row as long as the longest."""
+    rows = [cells for _, cells in records(data, separator)]
+    width = max(map(len, rows), default=0)
+    check_limit(width * len(rows), MOST_WORKBOOK_CELLS, "cells")
+    writer = csv.writer(page := io.StringIO(), delimiter=separator)
+    writer.writerows(cells + [""] * (width - len(cells)) for cells in rows)
+    return page.getvalue().encode()
 
 
 def _outer_mark(data: Content, inner: str, rows: list[Row]) -> str | None:

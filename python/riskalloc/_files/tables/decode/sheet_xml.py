@@ -17,6 +17,11 @@ _IRREGULAR_CELL = re.compile(rb'<c(?! r="[A-Z]{1,7}\d{1,12}")[\s>/]|:c[\s>/]')
 _FORMULA = re.compile(rb"<f[\s>/]")
 _WITHOUT_RESULT = re.compile(rb"(</f>|<f\b[^>]*/>)(?!<v>[^<])")
 _ADDRESS = re.compile(r"\$?([A-Za-z]{1,9})\$?(\d{1,15})")
+_CELL_TAG = re.compile(rb"<(?:\w+:)?c\s[^>]*>")
+_STYLE = re.compile(rb"""\ss=["'](\d+)""")
+_REFERENCE = re.compile(rb"""\sr=["']([A-Z]{1,7})(\d{1,12})""")
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
+_BUILT_IN_PERCENT_FORMATS = {"9": "0%", "10": "0.00%"}
 
 Cell = tuple[int, int]
 """A row and a column, from 1."""
@@ -46,6 +51,31 @@ def survey_sheet(archive: zipfile.ZipFile, name: str) -> Sheet:
     height = max(map(int, {row for _, row in filled}), default=0)
     width = max((_column_number(x.decode()) for x in {column for column, _ in filled}), default=0)
     return Sheet(height * width, len(filled), {})
+
+
+def percent_cells(archive: zipfile.ZipFile, name: str) -> list[Cell]:
+    """The cells whose format shows 0.02 as 2%."""
+    if "xl/styles.xml" not in archive.namelist():
+        return []
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    codes = _BUILT_IN_PERCENT_FORMATS | {
+        x.attrib["numFmtId"]: x.attrib["formatCode"]
+        for x in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    wanted = {
+        k
+        for k, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
+        if "%" in _LITERAL.sub("", codes.get(style.get("numFmtId", ""), ""))
+    }
+    if not wanted:
+        return []
+    content = archive.read(_part_name(archive, archive.read("xl/workbook.xml"), name))
+    return [
+        (int(address[2]), _column_number(address[1].decode()))
+        for tag in _CELL_TAG.findall(content)
+        if (int(style[1]) if (style := _STYLE.search(tag)) else 0) in wanted
+        if (address := _REFERENCE.search(tag))
+    ]
 
 
 def _part_name(archive: zipfile.ZipFile, book: bytes, sheet: str) -> str:

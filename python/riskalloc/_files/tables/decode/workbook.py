@@ -9,6 +9,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.parsers import expat
@@ -26,7 +27,7 @@ from .heading import find_heading
 from .numerals import evident_decimal
 from .rows import Row, has_enough, is_figure
 from .sections import chosen_section, find_sections
-from .sheet_xml import UNCALCULATED, Sheet, survey_sheet
+from .sheet_xml import UNCALCULATED, Cell, Sheet, percent_cells, survey_sheet
 
 # The reader fills the whole rectangle up to a sheet's farthest cell, however empty it is.
 _MOST_EMPTY_CELLS = 2_000_000
@@ -42,6 +43,10 @@ _DAMAGE = (
     expat.ExpatError,
     StopIteration,
 )
+
+
+class _Percent(float):
+    """A fraction that the sheet shows as a percentage."""
 
 
 class _Cells(NamedTuple):
@@ -97,7 +102,7 @@ def _filled_rows(cells: list[list[Any]], first_line: int, margin: int) -> Iterat
 
 
 def _has_words_below_numbers(cells: list[list[Any]]) -> bool:
-    has_numbers = (not {float, int}.isdisjoint(map(type, row)) for row in cells)
+    has_numbers = (not {float, int, _Percent}.isdisjoint(map(type, row)) for row in cells)
     rows = itertools.dropwhile(lambda pair: not pair[1], zip(cells, has_numbers, strict=True))
     return any(not is_numeric and row.count("") < len(row) for row, is_numeric in rows)
 
@@ -121,8 +126,11 @@ def _sheet(data: bytes, options: Options) -> _Cells:
                 (chosen,) = vocabulary.positions([options.sheet], book.sheet_names, "sheet")
                 names = [book.sheet_names[chosen]]
             sheets = {name: survey_sheet(archive, name) for name in names}
+            percents = {x: percent_cells(archive, x) for x in names if options.keeps_scales}
         _check_extent(sheets)
         tables = [_cells(book.get_sheet_by_name(name), sheets[name]) for name in names]
+        for table in tables:
+            _mark_percents(table.rows, percents.get(table.sheet, []))
     except (calamine.CalamineError, *_DAMAGE) as error:
         raise ValueError(f"this is not a readable xlsx workbook: {error}") from None
     if options.sheet is None and not (tables := [table for table in tables if table.rows]):
@@ -151,6 +159,13 @@ def _cells(sheet: Any, survey: Sheet) -> _Cells:
         )
         cells[column - 1] = "" if is_unused else mark
     return _Cells(sheet.name, rows, survey.doubtful_zeros)
+
+
+def _mark_percents(rows: list[list[Any]], cells: list[Cell]) -> None:
+    for row, column in cells:
+        is_within = 0 < row <= len(rows) and column <= len(rows[row - 1])
+        if is_within and type(value := rows[row - 1][column - 1]) in (float, int):
+            rows[row - 1][column - 1] = _Percent(value)
 
 
 def _has_digits(cells: list[list[Any]]) -> bool:
@@ -197,11 +212,15 @@ def _column(cells: tuple[Any, ...], as_text: bool, options: Options) -> Column:
     # Among numbers typed as text, a true number must read the same under their decimal mark.
     decimal = options.decimal or evident_decimal(x.strip() for x in cells if isinstance(x, str))
 
+    def written(digits: str) -> str:
+        digits += "0" if re.search(r"\.\d{3}$", digits) else ""
+        return digits.replace(".", decimal or ".")
+
     def text(cell: Any) -> str | None:
+        if isinstance(cell, _Percent):
+            return written(f"{Decimal(repr(cell)).scaleb(2):f}") + "%"
         if isinstance(cell, float) and not cell.is_integer():
-            digits = repr(cell)
-            digits += "0" if re.search(r"\.\d{3}$", digits) else ""
-            return digits.replace(".", decimal or ".")
+            return written(repr(cell))
         return _text(cell) or None
 
     return pa.array(list(map(text, cells)), pa.string())
