@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NoReturn
 
 from .._calls.build import build_info
@@ -17,6 +18,7 @@ examples:
   riskalloc allocate prices.xlsx --kind prices --exposures book.csv --measure es:0.975
   riskalloc allocate years.csv --scenarios 10000 --basis occurrence --measure var:0.995
   riskalloc allocate model.toml --measure var:0.995 --rtol 0.001 --seed 1 --format json
+  riskalloc credit loans.csv --measure var:0.999 --correlation sectors.csv --by Rating
 """
 _SPECS = """\
 measures (levels are confidence levels; 99% means 0.99):
@@ -26,6 +28,18 @@ methods (arguments follow a colon, as in window:0.01 or ibp:localize=false):
 {methods}
 
 """
+_CREDIT_EXAMPLES = """\
+roles of columns:
+  id  ead  pd  lgd or recovery  lgd_stdev  sector  loading or asset_correlation
+
+examples:
+  riskalloc credit loans.csv --measure var:0.999 --correlation sectors.csv --by Rating,Sector
+  riskalloc credit loans.xlsx --measure es:0.999 --correlation 0.5 --df 5 --centered
+  riskalloc credit loans.csv --measure var:0.999 --columns pd=PD_TTC --assume lgd=45%
+"""
+_AMBIGUOUS = "for ambiguous files (a message says when one is needed)"
+
+_Add = Callable[..., object]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -64,6 +78,16 @@ def parser() -> argparse.ArgumentParser:
     _add_job(allocate)
     _add_reading(allocate)
     _add_output(allocate)
+    credit = commands.add_parser(
+        "credit",
+        help="allocate the risk of a loan list",
+        description="Allocates the default risk of a loan list to its obligors.",
+        usage="%(prog)s OBLIGORS --measure NAME:LEVEL [options]",
+        epilog=_specs() + _CREDIT_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    _add_credit(credit)
     summary = "allocate the risk of a bundled synthetic example"
     _add_output(commands.add_parser("demo", help=summary, description=summary, allow_abbrev=False))
     return top
@@ -85,8 +109,12 @@ def number(text: str) -> float:
     return specs.number(text.replace("_", ""))
 
 
-def _add_job(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("what to compute").add_argument
+def items(text: str) -> list[str]:
+    (cells,) = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
+    return [item.strip() for item in cells if item.strip()]
+
+
+def _add_estimate(add: _Add) -> None:
     add(
         "--measure",
         action="append",
@@ -106,13 +134,41 @@ def _add_job(command: argparse.ArgumentParser) -> None:
         default="linear",
         help="how tied totals are split (default: linear)",
     )
-    add("--exposures", metavar="FILE", help="a table of unit and position size (default: 1 each)")
-    add("--groups", metavar="FILE", help="a table of unit and group; results are per group")
-    add("--stderr", action="store_true", help="estimate a table's sampling errors")
     add("--n", type=number, help="the number of draws from a model; with --rtol, the cap")
     add("--rtol", type=number, metavar="X", help="simulate until the relative error is X")
     add("--seed", type=int, metavar="S", help="makes a random result repeatable")
     add("--threads", type=int, metavar="N", help="default: all CPUs; never changes a result")
+
+
+def _add_job(command: argparse.ArgumentParser) -> None:
+    _add_estimate(add := command.add_argument_group("what to compute").add_argument)
+    add("--exposures", metavar="FILE", help="a table of unit and position size (default: 1 each)")
+    add("--groups", metavar="FILE", help="a table of unit and group; results are per group")
+    add("--stderr", action="store_true", help="estimate a table's sampling errors")
+
+
+def _add_row_filters(add: _Add) -> None:
+    add(
+        "--missing-values",
+        action="append",
+        metavar="A,B",
+        help="further codes for a missing cell, as in --missing-values=-99.99",
+    )
+    add(
+        "--where",
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="keep only these rows, or with != the others; may be repeated",
+    )
+
+
+def _add_decoding(add: _Add) -> None:
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--table", type=int, metavar="K", help="which of several tables in one file, from 1")
+    add("--header", type=int, metavar="LINE", help="the line of column names; 0 for none")
+    add("--separator", metavar="MARK", help="such as ';' or tab")
+    add("--decimal", metavar="point|comma", help="the decimal mark")
+    add("--encoding", metavar="NAME", help="such as cp1250")
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:
@@ -131,18 +187,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         choices=("raise", "drop"),
         help="stop at a missing cell (the default), or drop its scenario",
     )
-    add(
-        "--missing-values",
-        action="append",
-        metavar="A,B",
-        help="further codes for a missing cell, as in --missing-values=-99.99",
-    )
-    add(
-        "--where",
-        action="append",
-        metavar="COLUMN=VALUE",
-        help="keep only these rows, or with != the others; may be repeated",
-    )
+    _add_row_filters(add)
     add(
         "--field",
         metavar="NAME",
@@ -164,9 +209,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         choices=("aggregate", "occurrence"),
         help="add a scenario's events (the default), or keep the largest",
     )
-    add = command.add_argument_group(
-        "for ambiguous files (a message says when one is needed)"
-    ).add_argument
+    add = command.add_argument_group(_AMBIGUOUS).add_argument
     add(
         "--totals",
         type=_word,
@@ -178,17 +221,66 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         metavar="wide|by-unit|S,U,V",
         help="a row per scenario, a row per unit, or a long table's scenario, unit and value",
     )
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--table", type=int, metavar="K", help="which of several tables in one file, from 1")
-    add("--header", type=int, metavar="LINE", help="the line of column names; 0 for none")
-    add("--separator", metavar="MARK", help="such as ';' or tab")
-    add("--decimal", metavar="point|comma", help="the decimal mark")
-    add("--encoding", metavar="NAME", help="such as cp1250")
+    _add_decoding(add)
     add("--date-format", metavar="FORMAT", help="the dates of prices, such as %%d/%%m/%%Y")
     add("--exposures-decimal", metavar="point|comma", help="the decimal mark of --exposures")
     for table in ("exposures", "groups"):
         add(f"--{table}-sheet", metavar="NAME", help=f"the sheet of --{table}")
         add(f"--{table}-encoding", metavar="NAME", help=f"the encoding of --{table}")
+
+
+def _add_credit(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", metavar="OBLIGORS", help="a CSV, TSV, xlsx or Parquet loan list")
+    _add_estimate(add := command.add_argument_group("what to compute").add_argument)
+    add("--centered", action="store_true", help="take the expected loss off: economic capital")
+    add("--by", action="append", metavar="A,B", help="also add up by each of these columns")
+    add = command.add_argument_group("the model").add_argument
+    add(
+        "--correlation",
+        metavar="FILE|X",
+        help="of the sectors or factors: a matrix, or one number (default: independent)",
+    )
+    add("--df", type=number, metavar="X", help="use a t copula (default: Gaussian)")
+    add("--assume", action="append", metavar="ROLE=X", help="one value for all, as in lgd=45%%")
+    add = command.add_argument_group("what the loan list holds").add_argument
+    add(
+        "--columns",
+        action="append",
+        metavar="ROLE=NAME",
+        help="the column for a role; ROLE= for none, and loading= once for each factor",
+    )
+    add(
+        "--scales",
+        action="append",
+        metavar="ROLE=SCALE",
+        help="fraction, percent, permille or bps, for cells without a percent sign",
+    )
+    add(
+        "--repeats",
+        type=_word,
+        choices=("raise", "merge"),
+        default="raise",
+        help="stop at a repeated id (the default), or add up its rows",
+    )
+    add(
+        "--missing",
+        type=_word,
+        choices=("raise", "drop"),
+        help="stop at a missing cell (the default), or drop its row",
+    )
+    _add_row_filters(add)
+    add = command.add_argument_group(_AMBIGUOUS).add_argument
+    add(
+        "--totals",
+        type=_word,
+        choices=("auto", "keep", "drop"),
+        help="count or leave out a row that may add up others",
+    )
+    _add_decoding(add)
+    add("--correlation-sheet", metavar="NAME", help="the sheet of --correlation")
+    add("--correlation-decimal", metavar="point|comma", help="the decimal mark of --correlation")
+    add("--correlation-encoding", metavar="NAME", help="the encoding of --correlation")
+    _add_output(command)
 
 
 def _add_output(command: argparse.ArgumentParser) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import csv
 import sys
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,8 @@ from .._files.tables.options import Options
 from .._inputs.scenarios import Scenarios
 from ..models import Model
 from . import specs
-from .arguments import parser
+from .arguments import items, parser
+from .credit import run_credit
 from .output import Output
 
 DEMO_FILE = Path(__file__).with_name("synthetic_losses.csv")
@@ -37,8 +37,10 @@ def run(arguments: argparse.Namespace) -> None:
         print("\nFor your own file: riskalloc allocate FILE --measure es:0.975", file=sys.stderr)
     elif arguments.command == "allocate":
         _allocate(arguments, arguments.file)
+    elif arguments.command == "credit":
+        run_credit(arguments)
     else:
-        parser().error("give a command, demo or allocate")
+        parser().error("give a command: demo, allocate or credit")
 
 
 def _allocate(arguments: argparse.Namespace, title: str) -> None:
@@ -79,15 +81,10 @@ def _source(arguments: argparse.Namespace) -> Scenarios | Model:
     from .._files.tables.loading import load_scenarios
 
     for flag in {"columns", "layout"} & given.keys():
-        given[flag] = _items(given[flag])
+        given[flag] = items(given[flag])
     if "missing_values" in given:
-        given["missing_values"] = [x for text in given["missing_values"] for x in _items(text)]
+        given["missing_values"] = [x for text in given["missing_values"] for x in items(text)]
     return load_scenarios(path, Options(**given, flag_prefix="--"))
-
-
-def _items(text: str) -> list[str]:
-    (items,) = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
-    return [item.strip() for item in items if item.strip()]
 
 
 def _lookup(arguments: argparse.Namespace, flag: str, units: tuple[str, ...]) -> Any:

@@ -51,19 +51,23 @@ class Output:
             text = "\n\n".join([origin, *tables]) + "\n"
         else:
             text = to_json(results) if self.format == "json" else to_csv(results)
+        notes = dict.fromkeys(note for result in results for note in result.notes)
+        self.deliver(text, results, [origin, *map(heading, results), *notes])
+
+    def deliver(self, text: str, drawn: Sequence[Allocation], summary: Sequence[str]) -> None:
+        """`summary` goes to standard error, unless `text` is a table on standard output."""
         files = {}
         if self.file is not None:
-            files[self.file] = csv_bytes(results) if self.format == "csv" else text.encode()
+            files[self.file] = csv_bytes(text) if self.format == "csv" else text.encode()
         if self.plot is not None:
-            files[self.plot] = _picture(results, self.plot.suffix.lower()[1:])
+            files[self.plot] = _picture(drawn, self.plot.suffix.lower()[1:])
         write_whole(files)
         if self.file is None:
             if self.format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8")  # for a program, whatever the locale
             _print(text)
         if self.file is not None or self.format != "table":
-            notes = dict.fromkeys(note for result in results for note in result.notes)
-            for line in (origin, *map(heading, results), *notes):
+            for line in summary:
                 print(printable(line), file=sys.stderr)
 
 

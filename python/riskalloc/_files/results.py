@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from .._base.messages import described
 from .._results.allocation import Allocation
@@ -17,6 +17,10 @@ _CSV_HEADER = (
     *("measure", "unit", "contribution", "share", "marginal", "stderr"),
     *("total", "total_stderr", "method", "rule", "kind", "n", "seed"),
 )
+_MOST_UNITS_INDENTED = 10_000
+
+Extras = Sequence[Mapping[str, object]]
+"""Further fields of each result: text, or a list with a number for each unit."""
 
 
 def write_results(results: Allocation | Iterable[Allocation], path: PathLike) -> None:
@@ -29,7 +33,8 @@ def write_results(results: Allocation | Iterable[Allocation], path: PathLike) ->
     suffix = target.suffix.lower()
     if suffix not in (".json", ".csv"):
         raise ValueError(f"the file's name must end in .json or .csv, got {target.name!r}")
-    write_whole({target: to_json(items).encode() if suffix == ".json" else csv_bytes(items)})
+    content = to_json(items).encode() if suffix == ".json" else csv_bytes(to_csv(items))
+    write_whole({target: content})
 
 
 def read_results(path: PathLike) -> list[Allocation]:
@@ -49,18 +54,27 @@ def read_results(path: PathLike) -> list[Allocation]:
             raise ValueError("the JSON is nested too deeply or holds too large a number") from None
 
 
-def to_json(results: Sequence[Allocation]) -> str:
-    return json.dumps([result.to_dict() for result in results], indent=2, allow_nan=False) + "\n"
+def to_json(results: Sequence[Allocation], extras: Extras = ()) -> str:
+    fields = extras or [{}] * len(results)
+    items = [{**result.to_dict(), **more} for result, more in zip(results, fields, strict=True)]
+    # Indenting takes Python's slow encoder, and a line for each number.
+    is_short = all(len(result.contributions) <= _MOST_UNITS_INDENTED for result in results)
+    return json.dumps(items, indent=2 if is_short else None, allow_nan=False) + "\n"
 
 
-def to_csv(results: Sequence[Allocation]) -> str:
+def to_csv(results: Sequence[Allocation], extras: Extras = ()) -> str:
     """The total is a column, not a row, so that summing the contributions counts nothing twice."""
     page = io.StringIO()
-    page.write(",".join(_CSV_HEADER) + "\n")
+    fields = extras or [{}] * len(results)
+    page.write(",".join([*_CSV_HEADER, *(extras[0] if extras else ())]) + "\n")
     # Quotes keep a name whole in a spreadsheet that splits at semicolons or tabs.
     writer = csv.writer(page, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    for result in results:
+    for result, more in zip(results, fields, strict=True):
         absent = [None] * len(result.names)
+        added = [
+            x if isinstance(x, list) else [_inert(str(x))] * len(absent) for x in more.values()
+        ]
+        measure = _inert(repr(result.measure))
         shares, errors = result._shares(), result.stderr
         run = (result.total, result.total_stderr, repr(result.method), result.rule, result.kind)
         for name, *figures in zip(
@@ -69,15 +83,15 @@ def to_csv(results: Sequence[Allocation]) -> str:
             absent if shares is None else shares.tolist(),
             result.marginal.tolist(),
             absent if errors is None else errors.tolist(),
+            *added,
             strict=True,
         ):
-            labels = [_inert(repr(result.measure)), _inert(name)]
-            writer.writerow([*labels, *figures, *run, result.n, result.seed])
+            usual = [measure, _inert(name), *figures[:4], *run, result.n, result.seed]
+            writer.writerow([*usual, *figures[4:]])
     return page.getvalue()
 
 
-def csv_bytes(results: Sequence[Allocation]) -> bytes:
-    text = to_csv(results)
+def csv_bytes(text: str) -> bytes:
     # Without the mark, Excel reads UTF-8 in the local code page.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 

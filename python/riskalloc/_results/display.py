@@ -99,6 +99,10 @@ def amount_format(amounts: Iterable[float]) -> str:
     return f",.{max(2, 5 - math.floor(math.log10(largest)))}f"
 
 
+def error_text(error: float) -> str:
+    return f"{error:,.0f}" if error >= 99.5 else f"{error:.2g}"
+
+
 def heading(result: Figures) -> str:
     """What was measured, how, and on what."""
     size = "" if result.n is None else f" on {result.n:,} scenarios"
@@ -119,7 +123,7 @@ def allocation_table(result: Figures, most_rows: int | None = MOST_ROWS) -> Text
 
     def cells(name: str, value: float, share: float | None, error: float | None) -> list[str]:
         row = [name, format(value, amount), "n/a" if share is None else f"{share:.1%}"]
-        return row if error is None else [*row, f"{error:,.0f}" if error >= 100 else f"{error:.2g}"]
+        return row if error is None else [*row, error_text(error)]
 
     rows = [
         cells(

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 __all__ = ["across_levels", "contributions", "stand_alone"]
 
+_MOST_TICKS = 3000
+
 
 def contributions(result: _Allocation, *, ax: Axes | None = None, top: int = 25) -> Axes:
     """Bars with 95% intervals, largest first. Beyond `top` units, a strip shows all the rest."""
@@ -37,13 +39,14 @@ def contributions(result: _Allocation, *, ax: Axes | None = None, top: int = 25)
         color=[_canvas.CHARGE if value >= 0 else _canvas.CREDIT for value in values],
         error_kw={"elinewidth": 1, "capsize": 3},
     )
-    labels = [result.names[j] for j in order]
+    names, summary = result.names, []
     if len(rest):
         # Their sum could dwarf every bar, so each is a tick and the label gives the sum.
         others = result.contributions[rest]
-        ax.plot(others, np.full(len(rest), len(order)), "|", color=_canvas.NEUTRAL, markersize=10)
-        labels.append(f"{len(rest):,} more, in all {_amount(others.sum(), 4)}")
-    _label_rows(ax, labels)
+        ticks = _distinguishable(others)
+        ax.plot(ticks, np.full(len(ticks), len(order)), "|", color=_canvas.NEUTRAL, markersize=10)
+        summary.append(f"{len(rest):,} more, in all {_amount(others.sum(), 4)}")
+    _label_rows(ax, [names[j] for j in order], *summary)
     ax.set_xlabel("Contribution" + ("" if interval is None else ", with 95% interval"))
     _title(ax, result)
     return ax
@@ -126,8 +129,17 @@ def _largest(values: Floats, top: int) -> Any:
     return chosen[np.argsort(-values[chosen], kind="stable")]
 
 
-def _label_rows(ax: Axes, labels: list[str]) -> None:
-    ax.set_yticks(range(len(labels)), [_canvas.short(label) for label in labels], parse_math=False)
+def _distinguishable(values: Floats) -> Floats:
+    """One of each set of ticks that would be drawn on top of each other."""
+    if len(values) <= _MOST_TICKS:
+        return values
+    steps = np.round((values - values.min()) / (np.ptp(values) or 1) * _MOST_TICKS)
+    return values[np.unique(steps, return_index=True)[1]]
+
+
+def _label_rows(ax: Axes, names: list[str], *summaries: str) -> None:
+    labels = [*map(_canvas.short, names), *summaries]
+    ax.set_yticks(range(len(labels)), labels, parse_math=False)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.locator_params(axis="x", nbins=6)
     ax.axvline(0, color="black", linewidth=0.8)
