@@ -60,6 +60,7 @@ BookLosses::BookLosses(const Portfolio& portfolio, double sign)
   for (double& loss : largest) {
     loss = on_lattice ? std::round(loss / unit) : loss / unit;
     (loss < 0 ? lowest : highest) += loss;
+    largest_long = std::max(largest_long, loss);
     largest_short = std::max(largest_short, -loss);
   }
 }

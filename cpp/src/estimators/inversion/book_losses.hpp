@@ -23,9 +23,10 @@ struct BookLosses {
   double unit = 1;
   /// If so, every loss is a whole number.
   bool on_lattice = false;
-  /// The range of the sum, and the largest gain from one default.
+  /// The range of the sum, and the most that one default adds to it or takes from it.
   double lowest = 0;
   double highest = 0;
+  double largest_long = 0;
   double largest_short = 0;
 };
 

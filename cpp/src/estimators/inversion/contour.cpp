@@ -26,7 +26,7 @@ Functional functional_of(const Contour& contour, double of_plain, Weight weight)
 }  // namespace
 
 Complex Contour::point(std::size_t node) const {
-  return {damping, (static_cast<double>(node) + 0.5) * 2 * std::numbers::pi / period};
+  return {tilt, (static_cast<double>(node) + 0.5) * 2 * std::numbers::pi / period};
 }
 
 std::vector<Complex> Contour::points() const {
@@ -39,7 +39,7 @@ double Contour::reach() const {
   return std::max(rates.back(), nodes.empty() ? 0 : std::abs(point(nodes.back())));
 }
 
-double Contour::plain_share() const { return 1 / (1 + std::exp(damping * period)); }
+double Contour::plain_share() const { return 1 / (1 + std::exp(tilt * period)); }
 
 Functional Contour::tail(double total) const {
   return functional_of(*this, 1, [&](Complex s) {
@@ -84,7 +84,10 @@ std::vector<double> MixedLaw::node_effects(const Contour& contour, double exceed
     const Complex s = contour.point(contour.nodes[k]);
     // The density is about the tail's probability over the width of the window.
     const double width = std::max(contour.high - contour.low, 1 / std::abs(s));
-    effects[k] = sizes[k] * std::abs(density_weight(contour, s, contour.high)) * width / exceedance;
+    effects[k] =
+        sizes[k] *
+        std::abs(density_weight(contour, s, contour.tilt > 0 ? contour.low : contour.high)) *
+        width / exceedance;
   }
   return effects;
 }

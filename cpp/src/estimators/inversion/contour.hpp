@@ -1,8 +1,8 @@
 #pragma once
 
-// The midpoint rule on the line s = damping + i t, with steps of 2 pi / period in t. It gives a law
-// exactly within one period of the point asked for. Mass further out is folded back in, shrunk by
-// exp(damping * period) if it lies above and grown by as much if it lies below.
+// The midpoint rule on the line s = tilt + i t, with steps of 2 pi / period in t. It gives a law
+// exactly within one period of the point asked for. Mass further out is folded back in, times
+// exp(tilt * period) if it lies above and divided by as much if it lies below.
 
 #include <cstdint>
 #include <vector>
@@ -26,8 +26,9 @@ struct Contour {
   static constexpr double kCoarser = 1.5;
 
   double period = 1;
-  /// Not positive.
-  double damping = 0;
+  double tilt = 0;
+  /// A draw is not inverted if it is no more likely than this to reach or to miss the window.
+  double negligible = 0;
   /// The deviation of a normal noise in the total. If it is 0, the atoms are whole numbers.
   double smoothing = 0;
   /// The totals at which the law may be read.
@@ -51,7 +52,9 @@ struct Contour {
   /// P(S = total), or the density there.
   Functional mass(double total) const;
 
-  void fields(Archive& archive) { archive(period, damping, smoothing, low, high, nodes, rates); }
+  void fields(Archive& archive) {
+    archive(period, tilt, negligible, smoothing, low, high, nodes, rates);
+  }
 };
 
 /// The law of the total, as a sum over draws of the factors.

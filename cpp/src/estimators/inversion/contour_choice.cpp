@@ -19,67 +19,101 @@ constexpr std::size_t kMostKeptNodes = 1 << 14;
 /// Limits on ConditionalTransform::Work::on_nodes.
 constexpr double kSmoothWork = 6e6;
 constexpr double kExactWork = 6e7;
-/// Damping may not grow the transform of one loss, or the weight of a node, beyond exp of this.
+/// A tilt may not grow the transform of one loss, or the weight of a node, beyond exp of this.
 constexpr double kMostGrowth = 14;
 
 /// How finely the law is resolved: by its atoms, by a given smoothing, or by a number of nodes.
 struct Resolution {
   std::optional<double> smoothing;
-  std::size_t nodes = 0;
+  std::size_t nodes = 1;
 };
 
 /// The product of the smoothing and the frequency at which it leaves nothing that matters.
-double smoothing_span(const ContourNeeds& needs, double growth) {
+double smoothing_span(const ContourNeeds& needs, const Contour& contour) {
+  const double growth = std::max(0.0, -contour.tilt * contour.period);
   return std::sqrt(2 * (growth + std::log(100 / (needs.exceedance * needs.tolerance))));
 }
 
-Contour with_period(Contour frame, const ContourNeeds& needs, const Resolution& resolution,
-                    double growth, double period) {
-  frame.smoothing = resolution.smoothing.value_or(
-      smoothing_span(needs, growth) * period /
-      (2 * std::numbers::pi * static_cast<double>(std::max<std::size_t>(1, resolution.nodes))));
-  frame.period = frame.has_atoms() ? 2 * std::ceil(period / 2) : period;
-  frame.damping = -growth / frame.period;
-  frame.low = frame.has_atoms() ? std::floor(frame.low) - 1 : frame.low - 5 * frame.smoothing;
-  frame.high = frame.has_atoms() ? std::ceil(frame.high) : frame.high + 5 * frame.smoothing;
-  return frame;
-}
+/// Looks for short periods at which the trial's draws are not misplaced.
+class PeriodSearch {
+ public:
+  PeriodSearch(const Trial& trial, const Contour& frame, const ContourNeeds& needs,
+               const Resolution& resolution)
+      : trial_(trial),
+        losses_(trial.losses()),
+        frame_(frame),
+        needs_(needs),
+        resolution_(resolution) {
+    frame_.negligible = 0.1 * needs.tolerance * needs.exceedance;
+  }
 
-/// Damping pays where the upper tail is long, as under one huge loan. It magnifies rounding and the
-/// roughness of small totals, so it must shorten the period by much.
-Contour shortest_period(const Trial& trial, const Contour& frame, const ContourNeeds& needs,
-                        const Resolution& resolution) {
-  const BookLosses& losses = trial.losses();
-  const double whole = 3 * (losses.highest - losses.lowest + frame.high - frame.low + 2) +
-                       30 * resolution.smoothing.value_or(0);
-  const double largest = std::max(
-      {std::abs(frame.low), std::abs(frame.high), losses.largest_short, -losses.lowest / 10});
-  Contour best = with_period(frame, needs, resolution, 0, whole);
-  for (const double growth : {0, 5, 9, 13}) {
-    if (growth > 0 && std::exp(growth) > 1e15 * std::max(needs.tolerance, 1e-5) * needs.exceedance)
-      break;
+  Contour best() const {
+    const double whole = 3 * (losses_.highest - losses_.lowest + frame_.high - frame_.low + 2) +
+                         30 * resolution_.smoothing.value_or(0);
+    Contour found = shortest(0, whole, [](double) { return 0; }).value_or(contour(whole, 0));
+    const double end = std::max(std::abs(frame_.low), std::abs(frame_.high));
+
+    // A tilt hides the small totals, whose few defaults keep the transform from dying away.
+    const double tilt = std::min(10 / std::max({end, losses_.largest_long, 1e-9}),
+                                 frame_.rates.back() / 4);
+    const auto tilted = shortest(0, 1.5 * found.period, [&](double) { return tilt; });
+    // The opposite tilt cuts a long upper tail short, as that of one huge loan. It magnifies
+    // rounding and those small totals, so it must shorten the period by much.
+    const double largest = std::max({end, losses_.largest_short, -losses_.lowest / 10});
+    for (const double growth : {5, 9, 13}) {
+      if (std::exp(growth) > 1e15 * std::max(needs_.tolerance, 1e-5) * needs_.exceedance) break;
+      found = shortest(growth * largest / kMostGrowth, 0.6 * found.period, [&](double period) {
+                return -growth / period;
+              }).value_or(found);
+    }
+    return tilted && tilted->period < 2.5 * found.period ? *tilted : found;
+  }
+
+ private:
+  Contour contour(double period, double tilt) const {
+    Contour made = frame_;
+    made.period = resolution_.smoothing == 0.0 ? 2 * std::ceil(period / 2) : period;
+    made.tilt = tilt;
+    made.smoothing = resolution_.smoothing.value_or(
+        smoothing_span(needs_, made) * period /
+        (2 * std::numbers::pi * static_cast<double>(resolution_.nodes)));
+    made.low = made.has_atoms() ? std::floor(made.low) - 1 : made.low - 5 * made.smoothing;
+    made.high = made.has_atoms() ? std::ceil(made.high) : made.high + 5 * made.smoothing;
+    return made;
+  }
+
+  std::optional<Contour> shortest(double too_short, double enough,
+                                  const std::function<double(double)>& tilt_for) const {
     const auto serves = [&](double period) {
-      const Contour tried = with_period(frame, needs, resolution, growth, period);
       // A main run meets rarer draws than these, so the bound is held lower.
-      return trial.misplaced(tried) <= 0.3 * needs.tolerance * needs.exceedance + 1e-15;
+      return trial_.misplaced(contour(period, tilt_for(period))) <=
+             0.3 * needs_.tolerance * needs_.exceedance;
     };
-    double enough = growth == 0 ? whole : 0.6 * best.period;
-    double too_short = std::max(
-        {frame.high - frame.low, growth * largest / kMostGrowth, 1e-9 * std::min(whole, 1.0)});
-    if (enough < too_short || !serves(enough)) continue;
-    while (enough > 1.03 * too_short) {
+    too_short = std::max({too_short, frame_.high - frame_.low, 0.1 / frame_.rates.back()});
+    if (enough < too_short || !serves(enough)) return {};
+    while (enough > 1.04 * too_short) {
       const double middle = std::sqrt(enough * too_short);
       (serves(middle) ? enough : too_short) = middle;
     }
-    best = with_period(frame, needs, resolution, growth, enough);
+    return contour(enough, tilt_for(enough));
   }
-  return best;
+
+  const Trial& trial_;
+  const BookLosses& losses_;
+  Contour frame_;
+  const ContourNeeds& needs_;
+  Resolution resolution_;
+};
+
+Contour shortest_period(const Trial& trial, const Contour& frame, const ContourNeeds& needs,
+                        const Resolution& resolution) {
+  return PeriodSearch(trial, frame, needs, resolution).best();
 }
 
 /// How many nodes there are before the transform repeats or is smoothed away.
 double node_count(const Contour& contour, const ContourNeeds& needs) {
   if (contour.has_atoms()) return contour.period / 2;
-  const double span = smoothing_span(needs, -contour.damping * contour.period);
+  const double span = smoothing_span(needs, contour);
   return std::round(span * contour.period / (2 * std::numbers::pi * contour.smoothing));
 }
 

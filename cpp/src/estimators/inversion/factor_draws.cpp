@@ -9,6 +9,9 @@ namespace riskalloc::detail {
 namespace {
 
 constexpr int kAimingSteps = 4;
+/// The wide part's few draws are noisy, so it answers for less than its density would give it.
+/// Far from every route, it still answers for all.
+constexpr double kWideClaim = 0.03;
 
 struct PlaceOnLine {
   double offset;
@@ -131,6 +134,7 @@ FactorDraws FactorSampler::draw(std::uint64_t scramble, std::size_t first, std::
     u[i] = parts[i].middle;
     if (routes[i] == directions_.size()) {
       scores[0][i] = normal_quantile(parts[i].within);
+      log_ratios[i] = std::log(kWideClaim);
       continue;
     }
     const double spread = law_.lines[routes[i]].spread;
@@ -154,8 +158,10 @@ FactorDraws FactorSampler::draw(std::uint64_t scramble, std::size_t first, std::
   }
 
   FactorDraws draws{n, Block(), Block(losses_.model.scratch_width())};
-  ProposalMover mover(law_.proposal);
+  Proposal claims = law_.proposal;
+  ProposalMover mover(claims);
   mover.move(n, u, scores);
+  claims.wide_share *= kWideClaim;
   mover.ratios(n, scores, draws.weights);
   math().exp(n, log_ratios, log_ratios);
   each(n, [&](std::size_t i) {

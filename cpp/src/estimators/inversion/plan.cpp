@@ -10,23 +10,23 @@ namespace riskalloc::detail {
 namespace {
 
 constexpr std::size_t kMostPilotRounds = 6;
+/// The share of the tail below which a route is dropped.
+constexpr double kNegligibleRoute = 1e-7;
 
-std::vector<DrawWeights> weights_at(const Contour& contour, double total,
+std::vector<DrawWeights> weights_at(const Contour& contour, double total, double exceedance,
                                     std::span<const DrawLaws> laws) {
   std::vector<DrawWeights> weights(laws.size());
-  const auto normalised = [&](const Functional& functional, Lanes DrawWeights::* kind) {
-    double sum = 0;
-    for (std::size_t b = 0; b < laws.size(); ++b) {
-      double* const out = weights[b].*kind;
-      laws[b].apply(functional, out);
-      each(laws[b].n, [=](std::size_t i) { out[i] = larger(out[i], 0); });
-      sum += sum_of(laws[b].n, out);
-    }
-    for (std::size_t b = 0; b < laws.size(); ++b)
-      affine(laws[b].n, 0, sum > 1e-14 ? 1 / sum : 0, weights[b].*kind, weights[b].*kind);
-  };
-  normalised(contour.tail(total), &DrawWeights::tail);
-  normalised(contour.mass(total), &DrawWeights::density);
+  const Functional tail = contour.tail(total);
+  const Functional mass = contour.mass(total);
+  for (std::size_t b = 0; b < laws.size(); ++b) {
+    laws[b].apply(tail, weights[b].tail);
+    laws[b].apply(mass, weights[b].density);
+  }
+  // Where VaR is the largest total, the tail beyond it is all rounding.
+  if (mixture_of(laws)(tail) < 1e-3 * exceedance) {
+    for (DrawWeights& block : weights) block.tail = block.density;
+  }
+  normalise(weights);
   return weights;
 }
 
@@ -37,10 +37,12 @@ InversionPlan plan_inversion(const Simulation& simulation, const BookLosses& los
                              std::size_t caution) {
   const std::uint64_t seed = simulation.portfolio().seed;
   const double exceedance = needs.exceedance;
-  FactorLaw law = search_factor_routes(losses, exceedance, seed);
+  FactorLaw law = search_factor_routes(losses, exceedance, seed, scramble + kMostPilotRounds,
+                                       simulation.runner());
   for (std::size_t round = 0;; ++round) {
     const std::size_t wanted = 48 * law.lines.size() + 8 * law.proposal.drivers();
-    const std::size_t count = std::clamp<std::size_t>(std::bit_ceil(wanted), 256, 1024) << caution;
+    const std::size_t count =
+        std::clamp<std::size_t>(std::bit_ceil(wanted), 256, 4096) << caution;
     Trial trial(losses, FactorSampler(losses, law, seed),
                 rates_for(losses, law.sketch, law.proposal.shifts.front().by), scramble + round,
                 count, simulation.runner());
@@ -48,7 +50,9 @@ InversionPlan plan_inversion(const Simulation& simulation, const BookLosses& los
     const auto [rough, laws] = rough_contour(trial, frame, exceedance);
     const MixedLaw mixture = mixture_of(laws);
     const double total = mixture.quantile(rough, exceedance);
-    const bool settled = refit_factor_routes(trial, weights_at(rough, total, laws), for_var, law);
+    const std::vector<DrawWeights> weights = weights_at(rough, total, exceedance, laws);
+    const bool moved = refit_shifts({trial.blocks(), weights}, kNegligibleRoute, law.proposal);
+    const bool settled = refit_lines(losses, {trial.blocks(), weights}, for_var, law) && !moved;
     if (!settled && round + 1 < kMostPilotRounds) continue;
 
     const double doubt = std::pow(settled ? 1.6 : 3, 1 + 2 * caution);

@@ -1,8 +1,10 @@
 // The search for routes, on a normal approximation to the total given the factors.
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
+#include "core/normal_lanes.hpp"
 #include "estimators/inversion/factor_routes.hpp"
 #include "estimators/simulation/route_search.hpp"
 
@@ -64,9 +66,88 @@ std::pair<Point, double> summit_at(const Landscape& landscape, double radius) {
   return best;
 }
 
+/// With many loose factors, the tail is also reached when any one of them goes far and the others
+/// are as usual. No search from the origin sees that, so each factor that matters gets a route.
+void add_factor_routes(const Landscape& landscape, const Point& summit,
+                       std::vector<Point>& routes) {
+  const double radius = length_of(summit);
+  std::vector<Point> points(2 * landscape.hints.size() + 1, summit);
+  const std::vector<double> totals =
+      landscape.at(points.size(), [&](std::size_t k, std::span<double> placed) {
+        Point& point = points[k];
+        affine(point.size(), 0, 0.5, point.data(), point.data());
+        if (k + 1 < points.size()) {
+          const Point& factor = landscape.hints[k / 2];
+          const double along = dot(point, factor);
+          const double reach = std::sqrt(square(along) + 0.75 * square(radius));
+          add_multiple(point.size(), (k % 2 == 0 ? reach : -reach) - along, factor.data(),
+                       point.data());
+        }
+        std::ranges::copy(point, placed.begin());
+      });
+  const double best = std::ranges::max(totals) - totals.back();
+  for (std::size_t k = 0; k + 1 < points.size(); ++k) {
+    if (totals[k] - totals.back() > 0.15 * best) routes.push_back(std::move(points[k]));
+  }
+}
+
+/// The weights of draws if the total were normal given the factors, at the quantile that they give.
+std::vector<DrawWeights> normal_weights(std::span<const FactorDraws> blocks, const Block& means,
+                                        const Block& deviations, double exceedance) {
+  std::vector<DrawWeights> weights(blocks.size());
+  double low = kInfinity;
+  double high = -kInfinity;
+  for (std::size_t b = 0; b < blocks.size(); ++b) {
+    for (std::size_t i = 0; i < kLanes; ++i) {
+      low = std::min(low, means[b][i] - 4 * deviations[b][i]);
+      high = std::max(high, means[b][i] + 4 * deviations[b][i]);
+    }
+  }
+  for (int step = 0; step < 14; ++step) {
+    const double total = (low + high) / 2;
+    double tail = 0;
+    for (std::size_t b = 0; b < blocks.size(); ++b) {
+      Lanes z;
+      Lanes unused;
+      each(kLanes, [&, mean = means[b], deviation = deviations[b]](std::size_t i) {
+        z[i] = larger(-20, smaller(20, (mean[i] - total) / (deviation[i] + 1e-100)));
+      });
+      normal_tails(kLanes, z, z, unused);
+      each(kLanes, [&](std::size_t i) { weights[b].tail[i] = z[i] * blocks[b].weights[i]; });
+      tail += sum_of(kLanes, weights[b].tail);
+    }
+    (tail > exceedance * static_cast<double>(kLanes * blocks.size()) ? low : high) = total;
+  }
+  for (DrawWeights& block : weights) block.density = block.tail;
+  normalise(weights);
+  return weights;
+}
+
+/// Draws are far cheaper on the sketch, so it takes the first steps of fitting the shifts.
+void refit_on_sketch(const BookLosses& losses, const BookSketch& sketch, double exceedance,
+                     const FactorSampler& sampler, std::uint64_t scramble, Runner& runner,
+                     FactorLaw& law) {
+  const std::size_t count = std::clamp<std::size_t>(std::bit_ceil(law.lines.size() / 2), 4, 64);
+  std::vector<FactorDraws> blocks(count);
+  Block means(count);
+  Block deviations(count);
+  runner.run(count, 2 * count * kLanes * sketch.members.size(), [&](std::size_t b) {
+    blocks[b] = sampler.draw(scramble, b * kLanes, kLanes);
+    GivenDrivers drivers(0);
+    drivers.scores = blocks[b].scores;
+    drivers.seek(0, kLanes);
+    sketch.moments(losses, drivers, means[b], deviations[b]);
+    each(kLanes, [x = deviations[b]](std::size_t i) { x[i] = std::sqrt(x[i]); });
+  });
+  // The normal law may starve the route of a large name, so none is dropped here.
+  refit_shifts({blocks, normal_weights(blocks, means, deviations, exceedance)}, 0, law.proposal);
+  law.lines.resize(law.proposal.shifts.size());
+}
+
 }  // namespace
 
-FactorLaw search_factor_routes(const BookLosses& losses, double exceedance, std::uint64_t seed) {
+FactorLaw search_factor_routes(const BookLosses& losses, double exceedance, std::uint64_t seed,
+                               std::uint64_t scramble, Runner& runner) {
   const std::size_t size = losses.model.common_drivers();
   const BookSketch sketch(losses, std::clamp<std::size_t>(24 * size, 192, 1024));
   const Landscape landscape = sketch_landscape(losses, sketch);
@@ -74,25 +155,28 @@ FactorLaw search_factor_routes(const BookLosses& losses, double exceedance, std:
   const auto [summit, total] = summit_at(landscape, depth);
   std::vector<Point> routes = find_routes(landscape, total, exceedance, seed);
   routes.insert(routes.begin(), summit);
+  if (losses.model.factors() > 1) add_factor_routes(landscape, summit, routes);
 
-  FactorLaw law{.sketch = BookSketch(losses, kAimingSketch)};
+  FactorLaw law;
   std::vector<Proposal::Shift>& shifts = law.proposal.shifts;
   double sum = 0;
   for (Point& route : routes) {
-    // The approximation is too rough to trust far, so the shares are kept close.
-    const double share =
-        std::max(0.1, std::exp(std::min(0.0, square(depth) - dot(route, route)) / 4));
     route.pop_back();
     const auto is_near = [&](const auto& other) { return squared_distance(other.by, route) < 1; };
     if (std::ranges::any_of(shifts, is_near)) continue;
-    shifts.push_back({share, route});
-    sum += share;
+    shifts.push_back({shifts.empty() ? 1 + 0.25 * static_cast<double>(routes.size()) : 1, route});
+    sum += shifts.back().share;
   }
   // On one driver, a line reaches everywhere.
   law.proposal.wide_share = size > 1 ? 1.0 / 16 : 0;
   law.proposal.widening = std::sqrt(1 + square(depth) / static_cast<double>(size + 1));
   for (Proposal::Shift& shift : shifts) shift.share *= (1 - law.proposal.wide_share) / sum;
   law.lines.resize(shifts.size());
+  for (std::size_t round = 0; round < 3 && law.lines.size() > 1; ++round) {
+    refit_on_sketch(losses, sketch, exceedance, FactorSampler(losses, law, seed), scramble + round,
+                    runner, law);
+  }
+  law.sketch = BookSketch(losses, kAimingSketch);
   return law;
 }
 

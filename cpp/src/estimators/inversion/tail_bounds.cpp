@@ -13,7 +13,8 @@ void TailBounds::bound(const Contour& contour, double total, bool upper, double 
     return;
   }
   fill(n_, growth > 0 ? 1e200 : 1, out);
-  const double escape_growth = std::exp(growth * (1 + losses_->largest_short / contour.period));
+  const double largest = upper ? losses_->largest_long : losses_->largest_short;
+  const double escape_growth = std::exp(growth * (1 + largest / contour.period));
   for (std::size_t r = 0; r < contour.rates.size(); ++r) {
     const double rate = contour.rates[r];
     if (rate * contour.period < growth) continue;
@@ -39,23 +40,25 @@ void TailBounds::below(const Contour& contour, double total, double* out) const 
 }
 
 Treatment TailBounds::treatment(const Contour& contour) const {
-  const double growth = -contour.damping * contour.period;
+  const double growth = contour.tilt * contour.period;
   Lanes if_below;
   Lanes if_above;
   Lanes folded_down;
   Lanes folded_up;
   above(contour, contour.low, if_below);
   below(contour, contour.high, if_above);
-  above(contour, contour.low + contour.period, folded_down);
-  bound(contour, contour.high - contour.period, false, growth, folded_up);
+  bound(contour, contour.low + contour.period, true, std::max(growth, 0.0), folded_down);
+  bound(contour, contour.high - contour.period, false, std::max(-growth, 0.0), folded_up);
+  const double shrink_down = std::exp(std::min(growth, 0.0));
+  const double shrink_up = std::exp(std::min(-growth, 0.0));
   Treatment treated;
-  each(n_, [&, shrink = std::exp(-growth), share = contour.plain_share()](std::size_t i) {
-    // No inversion is free of rounding, so a draw that is clear of the window stays out.
-    const double folded = shrink * folded_down[i] + folded_up[i] + 1e-16;
+  each(n_, [&, share = contour.plain_share(), bar = contour.negligible](std::size_t i) {
+    const double folded = shrink_down * folded_down[i] + shrink_up * folded_up[i];
     const double clear = smaller(if_below[i], if_above[i]);
-    treated.inverted[i] = either(folded < clear, 1, 0);
-    treated.plain[i] = either(folded < clear, share, either(if_above[i] < if_below[i], 1, 0));
-    treated.error[i] = smaller(folded, clear);
+    const bool inverted = clear > larger(folded, bar);
+    treated.inverted[i] = either(inverted, 1, 0);
+    treated.plain[i] = either(inverted, share, either(if_above[i] < if_below[i], 1, 0));
+    treated.error[i] = either(inverted, folded, clear);
   });
   return treated;
 }
