@@ -40,6 +40,7 @@ void register_measures(py::module_& module) {
       .def_static("std_dev", &measures::std_dev)
       .def_static("entropic_var", &measures::entropic_var)
       .def_static("expectile", &measures::expectile)
+      .def_static("centered", &measures::centered)
       .def("is_convex", [](const Measure& measure) { return core_of(measure).is_convex(); });
 }
 

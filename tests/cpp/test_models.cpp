@@ -111,6 +111,25 @@ BOOST_AUTO_TEST_CASE(dual_numbers_match_differences) {
               1e-6);
 }
 
+BOOST_AUTO_TEST_CASE(a_centered_measure_leaves_out_exact_or_simulated_means) {
+  const ra::Measure centered = measures::centered(measures::es(0.975));
+  const double half = 2.3378027922 / std::sqrt(2.0);
+  const auto far = ra::models::multivariate_normal({1e15, -3}, {{1, 0}, {0, 1}});
+  check_close(ra::allocate(far, centered).contributions, {half, half}, 1e-9);
+
+  const auto shifted = ra::models::driver_model(
+      [](auto y, auto x) {
+        x[0] = y[0] + 5.0;
+        x[1] = y[1];
+      },
+      2, ra::models::multivariate_normal({0, 7}, {{1, 0}, {0, 1}}));
+  check_within_errors(ra::allocate(shifted, centered, {.n = 50'000, .seed = 1}), {half, half});
+
+  const auto cauchy = ra::models::multivariate_t({0, 0}, {{1, 0}, {0, 1}}, 1);
+  BOOST_CHECK_THROW(ra::allocate(cauchy, measures::centered(measures::var(0.9))),
+                    std::invalid_argument);
+}
+
 BOOST_AUTO_TEST_SUITE_END()
 
 BOOST_AUTO_TEST_SUITE(threads)

@@ -108,6 +108,19 @@ BOOST_AUTO_TEST_CASE(every_table_method_finds_a_normal_var) {
   check_within_errors(blocks.allocation, {0.3989423, 0.3989423});
 }
 
+BOOST_AUTO_TEST_CASE(a_centered_measure_leaves_out_the_column_means) {
+  // The two worst rows average 16.5, 14 and 52, and all rows 13.4, 18.3 and 14.9.
+  const ra::Measure centered = measures::centered(measures::es(0.8));
+  for (const ra::Measure& measure : {centered, measures::centered(centered)}) {
+    const ra::Allocation result = ra::allocate(insco(), measure, {.standard_errors = true});
+    check_close(result.contributions, {3.1, -4.3, 37.1}, 1e-12);
+    check_close({result.total, ra::risk(insco(), measure)}, {35.9, 35.9}, 1e-12);
+  }
+  BOOST_CHECK_EQUAL(ra::risk(insco(), measures::centered(measures::std_dev())),
+                    ra::risk(insco(), measures::std_dev()));
+  BOOST_CHECK_THROW(ra::Accumulator(centered, {.scenarios = 10}), std::invalid_argument);
+}
+
 BOOST_AUTO_TEST_CASE(bad_input_throws) {
   std::array cells = kInsCo;
   cells[22] = std::nan("");

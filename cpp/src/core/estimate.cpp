@@ -67,14 +67,22 @@ void add_up_deviations(Matrix& deviations, std::span<const double> scales) {
   }
 }
 
-double relative_error(const Estimate& estimate, std::span<const double> scales) {
+void subtract_means(std::span<const double> means, std::span<const double> scales,
+                    Estimate& estimate) {
+  for (std::size_t j = 0; j < means.size(); ++j) estimate.per_unit[j] -= means[j];
+  estimate.total -= dot(means, scales);
+}
+
+double relative_error(const Estimate& estimate, std::span<const double> scales,
+                      std::span<const double> origins) {
   if (estimate.deviations.empty()) return 0;
   const std::vector<double> errors = column_norms(estimate.deviations);
   double largest = 0;
   double size = 0;
   for (std::size_t j = 0; j < scales.size(); ++j) {
     largest = std::max(largest, errors[j] * std::abs(scales[j]));
-    size += std::abs(estimate.per_unit[j] * scales[j]) / static_cast<double>(scales.size());
+    const double value = estimate.per_unit[j] - (origins.empty() ? 0 : origins[j]);
+    size += std::abs(value * scales[j]) / static_cast<double>(scales.size());
   }
   return largest == 0 ? 0 : largest / size;
 }

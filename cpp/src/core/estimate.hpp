@@ -28,8 +28,14 @@ struct Estimate {
 /// Applies the loss scales. Throws rather than return a number that is not finite.
 Allocation finish(Estimate estimate, std::span<const double> scales, Kind kind, const char* method);
 
-/// The largest standard error over the mean absolute contribution: what `rtol` bounds.
-double relative_error(const Estimate& estimate, std::span<const double> scales);
+/// The largest standard error over the mean absolute contribution: what `rtol` bounds. The values
+/// per unit count from `origins`, if there are any.
+double relative_error(const Estimate& estimate, std::span<const double> scales,
+                      std::span<const double> origins = {});
+
+/// Takes each unit's mean from its value, and their scaled sum from the total.
+void subtract_means(std::span<const double> means, std::span<const double> scales,
+                    Estimate& estimate);
 
 /// The root of the sum of squares down each column.
 std::vector<double> column_norms(const Matrix& matrix);

@@ -13,6 +13,10 @@ Estimate Estimator::on_table(Sample& /*sample*/, const MeasureCore& /*measure*/,
   throw std::logic_error(std::string(name()) + " serves no table");
 }
 
+std::size_t Estimator::section_of_row(std::size_t /*row*/, std::size_t /*sections*/) const {
+  throw std::logic_error(std::string(name()) + " has no sections of rows");
+}
+
 Estimate Estimator::on_model(const Simulation& /*simulation*/, const Measure& /*measure*/,
                              const Options& /*options*/) const {
   throw std::logic_error(std::string(name()) + " serves no model");

@@ -39,6 +39,8 @@ class Estimator {
   virtual double total_on_table(Sample& sample, const MeasureCore& measure) const {
     return on_table(sample, measure, Rule::linear, false).total;
   }
+  /// For one that is no RowEstimator and gives errors on a table: the error term that a row is in.
+  virtual std::size_t section_of_row(std::size_t row, std::size_t sections) const;
 
   virtual std::string objection_to_model(const MeasureCore& /*measure*/,
                                          const Portfolio& /*portfolio*/) const {

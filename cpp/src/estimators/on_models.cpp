@@ -4,7 +4,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
+#include "estimators/centered_model.hpp"
+#include "estimators/simulation/simulated_means.hpp"
 #include "estimators/simulation/simulated_sample.hpp"
 #include "estimators/tail_checks.hpp"
 
@@ -51,17 +54,21 @@ void check_draws(const Options& options) {
 
 /// One measure of a call.
 struct Request {
+  /// The inner one, if it is centered.
   const Measure& measure;
+  bool centered;
   EstimatorPtr estimator;
   Estimate estimate = {};
 };
 
-/// The first request, and the later ones that can share its draws.
-std::vector<Request*> batch_from(std::span<Request> requests) {
+/// The first request, and the later ones that can share its draws. A tolerance means one thing for
+/// centered measures and another for the rest, so it keeps them apart.
+std::vector<Request*> batch_from(std::span<Request> requests, const Options& options) {
   std::vector<Request*> batch = {&requests.front()};
   const Estimator& first = *requests.front().estimator;
   if (!first.shares_draws()) return batch;
   for (Request& request : requests.subspan(1)) {
+    if (options.rtol && request.centered != requests.front().centered) continue;
     if (std::string_view(request.estimator->name()) == first.name()) batch.push_back(&request);
   }
   return batch;
@@ -107,20 +114,37 @@ std::vector<Allocation> allocate_model(const Model& model, std::span<const Measu
   const Portfolio& portfolio = simulation.portfolio();
   TailChecks tails(portfolio);
   std::vector<Request> requests;
-  for (const Measure& measure : measures) {
-    requests.push_back({measure, model_estimator(options.method, core_of(measure), portfolio)});
+  std::optional<Centering> centering;
+  for (const Measure& given : measures) {
+    const Measure* inner = core_of(given).uncentered();
+    const Measure& measure = inner != nullptr ? *inner : given;
+    requests.push_back(
+        {measure, inner != nullptr, model_estimator(options.method, core_of(measure), portfolio)});
+    if (inner != nullptr && !centering) centering.emplace(simulation, options, tails);
     tails.check_finite(core_of(measure));
   }
 
   std::vector<Allocation> results;
   for (std::size_t k = 0, served = 0; k < requests.size(); ++k) {
     Request& request = requests[k];
-    if (request.estimate.per_unit.empty()) {
-      const std::vector<Request*> batch = batch_from(std::span(requests).subspan(k));
+    Centering* means = request.centered && centering ? &*centering : nullptr;
+    std::optional<Estimate> exact;
+    if (means != nullptr)
+      exact = centered_exactly(simulation, *request.estimator, request.measure, options);
+    if (exact) {
+      request.estimate = std::move(*exact);
+      ++served;
+    } else if (request.estimate.per_unit.empty()) {
+      const std::vector<Request*> batch = batch_from(std::span(requests).subspan(k), options);
       served += batch.size();
       runner.limit_progress(static_cast<double>(served) / static_cast<double>(requests.size()));
-      serve(batch, simulation, options);
+      if (means != nullptr) {
+        serve(batch, means->inner_simulation(), means->inner_options());
+      } else {
+        serve(batch, simulation, options);
+      }
     }
+    if (means != nullptr && !exact) means->apply(request.estimate);
     std::string warning = tails.warning_for(core_of(request.measure), *request.estimator);
     if (!warning.empty()) request.estimate.warnings.push_back(std::move(warning));
     results.push_back(finish(std::move(request.estimate), portfolio.scales, model.kind(),
@@ -133,6 +157,7 @@ Task unpack_job(const ModelCore& model, std::span<const double> packed) {
   PackedJob job(model, packed);
   if (Task task = job.as<CollectJob>()) return task;
   if (Task task = job.as<SumJob>()) return task;
+  if (Task task = job.as<MeansJob>()) return task;
   for (const EstimatorPtr& estimator : all_estimators()) {
     if (Task task = estimator->unpack(job)) return task;
   }

@@ -1,7 +1,9 @@
 #include "estimators/on_tables.hpp"
 
+#include <algorithm>
 #include <string>
 
+#include "estimators/centered_table.hpp"
 #include "estimators/tables/row_estimator.hpp"
 
 namespace riskalloc::detail {
@@ -14,10 +16,8 @@ void check_table_options(const Options& options) {
   }
 }
 
-}  // namespace
-
-EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
-                             const Sample& sample) {
+EstimatorPtr estimator_serving(const Method& method, const MeasureCore& measure,
+                               const Sample& sample) {
   EstimatorPtr estimator = estimator_for(method);
   if (!estimator) return estimator_of(methods::Empirical{});
   estimator->check_settings();
@@ -30,19 +30,40 @@ EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
   refuse(*estimator, reason, serving);
 }
 
+/// One for each measure, with the sample ranked as deep as any of them reads.
+std::vector<EstimatorPtr> prepare_estimators(Sample& sample, std::span<const Measure> measures,
+                                             const Method& method, bool with_errors) {
+  std::vector<EstimatorPtr> estimators;
+  double depth = 0;
+  for (const Measure& measure : measures) {
+    estimators.push_back(table_estimator(method, core_of(measure), sample));
+    depth = std::max(depth, estimators.back()->depth(core_of(measure), sample.rows(), with_errors));
+  }
+  if (!measures.empty()) sample.ranked(depth);
+  return estimators;
+}
+
+}  // namespace
+
+EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
+                             const Sample& sample) {
+  EstimatorPtr estimator = estimator_serving(method, inner_core(measure), sample);
+  if (measure.uncentered() == nullptr) return estimator;
+  return centering_on_tables(std::move(estimator));
+}
+
 std::vector<Allocation> allocate_sample(Sample& sample, std::span<const Measure> measures,
                                         const Options& options) {
   check_table_options(options);
   if (measures.empty()) return {};
   const bool with_errors = options.standard_errors;
   if (with_errors && sample.rows() < 3) fail("standard errors need at least 3 rows");
-  EstimatorPtr estimator;
-  for (const Measure& measure : measures)
-    estimator = table_estimator(options.method, core_of(measure), sample);
-  sample.ranked(depth_for(measures, *estimator, sample.rows(), with_errors));
+  const std::vector<EstimatorPtr> estimators =
+      prepare_estimators(sample, measures, options.method, with_errors);
 
   std::vector<Allocation> results;
   for (const Measure& measure : measures) {
+    const EstimatorPtr& estimator = estimators[results.size()];
     Estimate estimate = estimator->on_table(sample, core_of(measure), options.rule, with_errors);
     estimate.n = sample.rows();
     if (with_errors && estimate.deviations.empty()) {
@@ -64,10 +85,11 @@ std::vector<Allocation> allocate_sample(Sample& sample, std::span<const Measure>
 std::vector<double> risk_of_sample(Sample& sample, std::span<const Measure> measures,
                                    const Options& options) {
   check_table_options(options);
+  const std::vector<EstimatorPtr> estimators =
+      prepare_estimators(sample, measures, options.method, false);
   std::vector<double> totals;
   for (const Measure& measure : measures) {
-    const EstimatorPtr estimator = table_estimator(options.method, core_of(measure), sample);
-    sample.ranked(depth_for(measures, *estimator, sample.rows(), false));
+    const EstimatorPtr& estimator = estimators[totals.size()];
     Estimate estimate{.total = estimator->total_on_table(sample, core_of(measure))};
     totals.push_back(finish(std::move(estimate), {}, Kind::loss, estimator->name()).total);
   }
@@ -76,7 +98,8 @@ std::vector<double> risk_of_sample(Sample& sample, std::span<const Measure> meas
 
 std::vector<double> weights_of_sample(Sample& sample, const Measure& measure,
                                       const Options& options) {
-  const EstimatorPtr estimator = table_estimator(options.method, core_of(measure), sample);
+  const MeasureCore& inner = inner_core(core_of(measure));
+  const EstimatorPtr estimator = table_estimator(options.method, inner, sample);
   const auto* by_rows = dynamic_cast<const RowEstimator*>(estimator.get());
   if (by_rows == nullptr || options.rule == Rule::directional) {
     fail(std::string(by_rows == nullptr ? estimator->name() : "the directional rule") +
@@ -84,10 +107,15 @@ std::vector<double> weights_of_sample(Sample& sample, const Measure& measure,
   }
   check_memory("a weight for every row", 8 * static_cast<double>(sample.rows()));
   sample.keep_rows_apart();
-  const Plan plan = by_rows->plan(sample, core_of(measure), false);
+  const Plan plan = by_rows->plan(sample, inner, false);
   std::vector<double> weights(sample.rows());
   for (std::size_t k = plan.weights.first(); k < plan.weights.last(); ++k) {
     weights[(*plan.ranking)[k].row()] = plan.weights.at(k);
+  }
+  if (core_of(measure).uncentered() != nullptr) {
+    const RowWeights probabilities = row_probabilities(plan.ranking->masses());
+    for (std::size_t row = 0; row < weights.size(); ++row)
+      weights[row] -= probabilities.weights[row];
   }
   return weights;
 }

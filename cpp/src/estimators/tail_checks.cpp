@@ -33,6 +33,31 @@ void TailChecks::check_finite(const MeasureCore& measure) {
   }
 }
 
+void TailChecks::check_means(std::span<const double> exact) {
+  constexpr double kNearlyOne = 0.99;  // A surveyed index is measured, and Cauchy's is exactly 1.
+  for (std::size_t j = 0; j < portfolio_.units(); ++j) {
+    const double index = std::max(tail_of(j, true).power, tail_of(j, false).power);
+    if (exact.empty() ? index < kNearlyOne : std::isfinite(exact[j])) continue;
+    fail("a centered measure subtracts the mean, but unit " + std::to_string(j) +
+         " has no finite mean" + (index > 0 ? " (tail index " + rounded(index) + ")" : "") +
+         "; VaR and RangeVaR are always finite if they are not centered");
+  }
+}
+
+std::string TailChecks::warning_for_simulated_means() {
+  for (std::size_t j = 0; j < portfolio_.units(); ++j) {
+    for (const bool of_losses : {true, false}) {
+      const SurveyedTail tail = tail_of(j, of_losses);
+      if (std::max({tail.power, tail.seeming, tail.near_pole}) < 0.49) continue;
+      return "The tail of unit " + std::to_string(j) +
+             " is so heavy that its simulated mean, and the errors of a centered measure, cannot "
+             "be trusted" +
+             (tail.near_pole > 0.8 ? "; it may have no mean at all." : ".");
+    }
+  }
+  return "";
+}
+
 std::string TailChecks::warning_for(const MeasureCore& measure, const Estimator& estimator) {
   if (ignores_tails(measure) || estimator.tames_heavy_tails(portfolio_)) return "";
   const TailIndices steady = measure.steady_below();

@@ -66,6 +66,8 @@ class MeasureCore {
   virtual double closed_form(const SymmetricLaw& law, Runner& runner) const;
   /// Whether adding a constant to the loss adds it to the risk. If not, it changes nothing.
   virtual bool counts_the_mean() const { return true; }
+  /// The measure that this is less the mean, and else null. Estimators only ever see that one.
+  virtual const Measure* uncentered() const { return nullptr; }
 
   // Some estimators and closed forms serve one kind of measure only.
   virtual const Distortion* distortion() const { return nullptr; }
@@ -78,5 +80,10 @@ class MeasureCore {
   /// The multiple of a standard deviation, and else 0.
   virtual double deviations() const { return 0; }
 };
+
+/// The measure itself, unless it is centered.
+inline const MeasureCore& inner_core(const MeasureCore& measure) {
+  return measure.uncentered() != nullptr ? core_of(*measure.uncentered()) : measure;
+}
 
 }  // namespace riskalloc::detail

@@ -24,15 +24,13 @@ Plan plan_std_dev(Sample& sample, double multiple) {
   if (plan.kinked)
     plan.estimate.notes.emplace_back("The total is constant, so no unit is charged.");
   plan.influence = [&sample, &ranking, score](const RankWeights& weights) {
-    Influence influence{
-        ranking.size(),
-        {weigh_all(ranking, sample.runner(), [&](std::size_t k) { return ranking.probability(k); }),
-         weights},
-        [&ranking, &weights, score](std::size_t k, std::span<double> coefficients) {
-          coefficients[0] = -weights.at(k);
-          coefficients[1] = -ranking.probability(k) * square(score(k)) / 2;
-          return weights.at(k);
-        }};
+    Influence influence{ranking.size(),
+                        {rank_probabilities(ranking, sample.runner()), weights},
+                        [&ranking, &weights, score](std::size_t k, std::span<double> coefficients) {
+                          coefficients[0] = -weights.at(k);
+                          coefficients[1] = -ranking.probability(k) * square(score(k)) / 2;
+                          return weights.at(k);
+                        }};
     return influence;
   };
   return plan;

@@ -20,6 +20,12 @@ CopulaModel::CopulaModel(const Copula& copula, std::vector<Marginal> marginals)
   for (const Marginal& marginal : marginals_) laws_.push_back(laws_of(marginal).fast.get());
 }
 
+std::vector<double> CopulaModel::means() const {
+  std::vector<double> expected(units());
+  for (std::size_t j = 0; j < units(); ++j) expected[j] = exact_law(j).traits().mean;
+  return expected;
+}
+
 double CopulaModel::seeming_index(std::size_t unit, bool upper) const {
   const Law& law = *laws_[unit];
   // The steps of a discrete law's quantiles say nothing about their growth.

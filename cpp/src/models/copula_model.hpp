@@ -23,6 +23,7 @@ class CopulaModel final : public ModelCore, public JointDensity {
   void draw(Drivers& drivers, Columns draws) const override {
     copula_->draw(drivers, laws_, draws, state(draws), scratch(draws));
   }
+  std::vector<double> means() const override;
   LawTraits traits(std::size_t unit) const override { return laws_[unit]->traits(); }
   double seeming_index(std::size_t unit, bool upper) const override;
   bool has_exponential_moment(std::size_t unit, bool upper) const override {

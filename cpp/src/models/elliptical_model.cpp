@@ -37,6 +37,20 @@ void EllipticalModel::draw(Drivers& drivers, Columns draws) const {
   }
 }
 
+std::vector<double> EllipticalModel::means() const {
+  std::vector<double> expected = location_;
+  for (std::size_t j = 0; j < units(); ++j) {
+    if (traits(j).upper_index >= 1) expected[j] = std::nan("");
+  }
+  return expected;
+}
+
+std::unique_ptr<const ModelCore> EllipticalModel::less_its_means() const {
+  auto shifted = std::make_unique<EllipticalModel>(*this);
+  shifted->location_.assign(units(), 0);
+  return shifted;
+}
+
 LawTraits EllipticalModel::traits(std::size_t unit) const {
   const double index = dispersion_.matrix(unit, unit) > 0 ? law_->tail_index() : 0;
   return {.mean = location_[unit], .lower_index = index, .upper_index = index};

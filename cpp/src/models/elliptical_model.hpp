@@ -58,6 +58,8 @@ class EllipticalModel final : public ModelCore, public JointDensity {
   std::size_t width() const override { return units() + 1; }
   std::size_t scratch_width() const override { return 2 * units(); }
   void draw(Drivers& drivers, Columns draws) const override;
+  std::vector<double> means() const override;
+  std::unique_ptr<const ModelCore> less_its_means() const override;
   LawTraits traits(std::size_t unit) const override;
   bool has_exponential_moment(std::size_t /*unit*/, bool /*upper*/) const override {
     return law_->has_exponential_moment();

@@ -34,6 +34,24 @@ MixtureModel::MixtureModel(const std::vector<double>& weights, Matrix means,
   }
 }
 
+std::vector<double> MixtureModel::means() const {
+  std::vector<double> expected(units());
+  for (std::size_t j = 0; j < units(); ++j) {
+    Sum mean;
+    for (std::size_t k = 0; k < weights_.size(); ++k) mean += weights_[k] * means_(k, j);
+    expected[j] = mean.value();
+  }
+  return expected;
+}
+
+std::unique_ptr<const ModelCore> MixtureModel::less_its_means() const {
+  auto shifted = std::make_unique<MixtureModel>(*this);
+  const std::vector<double> expected = means();
+  for (std::size_t k = 0; k < weights_.size(); ++k)
+    add_multiple(units(), -1, expected.data(), shifted->means_.row(k).data());
+  return shifted;
+}
+
 void MixtureModel::draw(Drivers& drivers, Columns draws) const {
   const std::size_t n = drivers.count();
   const std::size_t d = units();

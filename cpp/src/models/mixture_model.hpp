@@ -19,6 +19,8 @@ class MixtureModel final : public ModelCore, public JointDensity {
   std::size_t drivers() const override { return 1 + units(); }
   std::size_t scratch_width() const override { return 2 * units(); }
   void draw(Drivers& drivers, Columns draws) const override;
+  std::vector<double> means() const override;
+  std::unique_ptr<const ModelCore> less_its_means() const override;
   std::string lack_of_density() const override;
   const JointDensity& density() const override { return *this; }
   bool has_closed_form(const MeasureCore& measure) const override {

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string>
@@ -90,8 +91,10 @@ class ModelCore {
   virtual void probe(Drivers& drivers, Columns draws) const { draw(drivers, draws); }
   virtual Noise noise() const { return Noise::none; }
 
-  /// The units' exact means, or nothing if they are not known.
+  /// The units' exact means, or nothing if they are not known. Infinite or NaN where there is none.
   virtual std::vector<double> means() const { return {}; }
+  /// A copy that is shifted to means of 0, for a model with closed forms, and else null.
+  virtual std::unique_ptr<const ModelCore> less_its_means() const { return nullptr; }
   /// The tail indices of a unit, where they are known.
   virtual LawTraits traits(std::size_t /*unit*/) const { return {}; }
   virtual bool knows_its_tails() const { return true; }

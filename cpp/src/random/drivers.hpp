@@ -44,6 +44,7 @@ enum Stream : std::uint32_t {  // NOLINT(performance-enum-size): numbers are add
   kDirectionStream = 3,
   kTailCheckStream = 4,
   kAuditStream = 5,
+  kMeansStream = 0x80,
   kShiftPilotStream = 0x100,
   kAttemptStream = 0x1000,
   kChainStartStream = 0x10000,

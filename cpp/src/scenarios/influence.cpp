@@ -143,7 +143,8 @@ void estimate_with_errors(Sample& sample, const Ranking& ranking, const RankWeig
 
   std::vector<double> overall =
       influence.own_is_estimate ? estimate.per_unit : std::vector<double>(units);
-  add_helpers(influence.own_is_estimate ? mean : influence.mean, helpers, 1, overall);
+  if (influence.own_is_estimate) add_helpers(mean, helpers, 1, overall);
+  add_helpers(influence.mean, helpers, 1, overall);
   estimate.deviations = Matrix(sections + 2, units + 1);
   for (std::size_t r = 0; r <= sections; ++r) {
     const std::span<double> deviation = estimate.deviations.row(r).first(units);

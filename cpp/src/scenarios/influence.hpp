@@ -19,8 +19,8 @@ struct Influence {
   std::vector<RankWeights> helpers;
   /// Returns own(k) and sets the coefficients. Called once per rank, from `last` - 1 down to 0.
   std::function<double(std::size_t rank, std::span<double> coefficients)> at;
-  /// Whether own(k) are the estimate's own weights. If not, they only scale residuals of mean zero,
-  /// and `mean` gives the coefficients of the rest, summed over all rows.
+  /// Whether own(k) are the estimate's own weights. If not, they only scale residuals of mean zero.
+  /// `mean` gives the coefficients of whatever else the influences of all rows add up to.
   bool own_is_estimate = true;
   std::vector<double> mean = {};
   /// The coefficients of a known bias, which is counted as error.

@@ -46,4 +46,9 @@ RankWeights weigh_all(const Ranking& ranking, Runner& runner, Weight weight) {
   return weights;
 }
 
+/// The weights that give the mean, in a whole ranking.
+inline RankWeights rank_probabilities(const Ranking& ranking, Runner& runner) {
+  return weigh_all(ranking, runner, [&](std::size_t k) { return ranking.probability(k); });
+}
+
 }  // namespace riskalloc::detail

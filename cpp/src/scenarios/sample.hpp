@@ -76,6 +76,9 @@ class Sample {
   /// What `gather` gives, for all columns and without the zeros. Empty unless the table is sparse.
   virtual StoredColumns stored_columns(std::span<const std::size_t> /*rows*/) { return {}; }
 
+  /// Of each column of a table, kept for later measures. It may replace the ranking.
+  std::span<const double> means();
+
   /// If so, a tie shows an atom of the model, not rounded data.
   virtual bool is_simulated() const { return false; }
 
@@ -92,8 +95,12 @@ class Sample {
   Kind kind_;
   Runner& runner_;
   std::optional<Ranking> ranking_;
+  std::vector<double> means_;
   bool may_merge_rows_ = true;
 };
+
+/// The weights that give a table's mean.
+RowWeights row_probabilities(const RowMasses& masses);
 
 /// The masses of a table's rows, checked.
 RowMasses table_masses(std::size_t rows, std::size_t columns,

@@ -49,6 +49,9 @@ Measure proportional_hazard(double power);
 Measure std_dev(double multiple = 1);
 Measure entropic_var(double alpha);
 Measure expectile(double level);
+/// The measure less the mean: economic capital. One that already ignores the mean, as `std_dev` and
+/// a centered measure do, comes back unchanged.
+Measure centered(const Measure& measure);
 
 template <DistortionFunction G>
 Measure distortion(G g) {

@@ -22,10 +22,18 @@ Execution under_lock(const Execution& execution) {
           .cancelled = execution.cancelled};
 }
 
+void refuse_centered(const MeasureCore& measure) {
+  if (measure.uncentered() == nullptr) return;
+  fail(
+      "a centered measure needs the mean of every column, but an accumulator holds only the tail. "
+      "Accumulate the measure itself, and subtract each column's mean loss times its exposure");
+}
+
 TailTerms checked_terms(const MeasureCore& measure, Accumulator::Settings settings) {
   check(settings.scenarios >= 1 && settings.scenarios < kMostRows, "scenarios",
         "at least 1 and below 2^48", static_cast<double>(settings.scenarios));
   check_finite("exposures", settings.exposures);
+  refuse_centered(measure);
   if (measure.depth() >= 1) {
     fail(
         "this measure weighs every row, so its tail is the whole table. Make two passes instead: "
@@ -117,6 +125,7 @@ Allocation Accumulator::result(const Execution& execution) const {
 
 Allocation Accumulator::result(const Measure& measure, const Execution& execution) const {
   using namespace detail;
+  refuse_centered(core_of(measure));
   const Tail& tail = state_->tail;
   const double depth = core_of(measure).depth();
   const std::scoped_lock lock(state_->mutex);

@@ -71,7 +71,7 @@ std::vector<Estimate> estimate_by_conditioning(const Simulation& simulation,
       yield_to_sampling(simulation, measures[k], estimates[k]);
     return estimates;
   };
-  return run_to_tolerance(plan, options, simulation.portfolio().scales, attempt_once);
+  return run_to_tolerance(plan, options, simulation.portfolio(), attempt_once);
 }
 
 class ConditionalEstimator final : public Estimator {

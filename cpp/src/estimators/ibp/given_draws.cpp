@@ -11,11 +11,6 @@
 namespace riskalloc::detail {
 namespace {
 
-/// The table may be sorted, so a row's place must not tell its section.
-std::size_t section_of(std::size_t row, const IbpJob& job) {
-  return scattered_below(row, job.sections);
-}
-
 void check_equally_likely(const RowMasses& masses) {
   if (std::ranges::adjacent_find(masses.by_row, std::not_equal_to()) != masses.by_row.end()) {
     fail("IBP takes the rows for independent draws of the model, so they must be equally likely");
@@ -40,7 +35,8 @@ void add_batch(Sample& table, std::span<const std::size_t> rows, const IbpJob& j
                const Portfolio& portfolio, const DrawCompleter& complete, IbpSections& sections) {
   const Matrix cells = table.gather(rows, 0, table.units());
   std::vector<std::vector<std::size_t>> members(job.sections);
-  for (std::size_t k = 0; k < rows.size(); ++k) members[section_of(rows[k], job)].push_back(k);
+  for (std::size_t k = 0; k < rows.size(); ++k)
+    members[section_of(rows[k], job.sections)].push_back(k);
   table.runner().run(job.sections, 40 * cells.values().size(), [&](std::size_t section) {
     SectionAdder adder(job, portfolio, sections.sums[section]);
     Block draws = portfolio.model.make_block();
@@ -62,7 +58,8 @@ IbpSections sum_sections(Sample& table, const IbpJob& job, const Portfolio& port
                          double tail) {
   IbpSections sections{std::vector(job.sections, IbpSums(table.units())),
                        std::vector<std::size_t>(job.sections)};
-  for (std::size_t row = 0; row < table.rows(); ++row) ++sections.sizes[section_of(row, job)];
+  for (std::size_t row = 0; row < table.rows(); ++row)
+    ++sections.sizes[section_of(row, job.sections)];
   const DrawCompleter complete(portfolio.model);
   const std::vector<std::size_t> picked =
       rows_with_weight(table, portfolio, tail, job.nodes.front());
@@ -78,6 +75,10 @@ IbpSections sum_sections(Sample& table, const IbpJob& job, const Portfolio& port
 }
 
 }  // namespace
+
+std::size_t section_of(std::size_t row, std::size_t sections) {
+  return scattered_below(row, sections);
+}
 
 DrawCompleter::DrawCompleter(const ModelCore& model)
     : model_(model), infer_(model.density().state_inference()) {}

@@ -9,6 +9,9 @@
 
 namespace riskalloc::detail {
 
+/// The table may be sorted, so a row's place must not tell its section.
+std::size_t section_of(std::size_t row, std::size_t sections);
+
 /// Turns given values into whole draws.
 class DrawCompleter {
  public:

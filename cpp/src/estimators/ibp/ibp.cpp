@@ -72,6 +72,9 @@ class IbpEstimator : public Estimator {
     const Portfolio portfolio = portfolio_behind(table);
     return integrate_table(table, portfolio, field_for(portfolio), measure.depth(), settings_);
   }
+  std::size_t section_of_row(std::size_t row, std::size_t sections) const final {
+    return section_of(row, sections);
+  }
 
   std::string objection_to_model(const MeasureCore& measure,
                                  const Portfolio& portfolio) const final {
@@ -90,10 +93,9 @@ class IbpEstimator : public Estimator {
     const FieldChoice choice = field_for(simulation.portfolio());
     const DrawPlan plan{draws_for_tail(tail, 1000, 1'000'000), draws_for_tail(tail, 1000, 32768),
                         std::size_t{1} << 34};
-    return run_one_to_tolerance(
-        plan, options, simulation.portfolio().scales, [&](const Attempt& attempt) {
-          return integrate_draws(simulation, choice, tail, settings_, attempt);
-        });
+    return run_one_to_tolerance(plan, options, simulation.portfolio(), [&](const Attempt& attempt) {
+      return integrate_draws(simulation, choice, tail, settings_, attempt);
+    });
   }
   Task unpack(PackedJob& job) const final { return job.as<IbpJob>(); }
 

@@ -86,7 +86,7 @@ Estimate estimate_by_importance(const Simulation& simulation, const Measure& mea
     return estimate;
   };
   const DrawPlan plan{1'000'000, 16384, kMostDraws, core.is_var() ? 0.35 : 0.5, true};
-  return run_one_to_tolerance(plan, options, simulation.portfolio().scales, attempt_once);
+  return run_one_to_tolerance(plan, options, simulation.portfolio(), attempt_once);
 }
 
 }  // namespace riskalloc::detail

@@ -138,7 +138,7 @@ class McmcEstimator final : public Estimator {
   Estimate on_model(const Simulation& simulation, const Measure& measure,
                     const Options& options) const override {
     return run_one_to_tolerance({131072, 32768, std::size_t{1} << 28}, options,
-                                simulation.portfolio().scales, [&](const Attempt& attempt) {
+                                simulation.portfolio(), [&](const Attempt& attempt) {
                                   return run_chains(simulation, core_of(measure).level(), settings_,
                                                     attempt);
                                 });

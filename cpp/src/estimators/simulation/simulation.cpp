@@ -7,9 +7,13 @@
 namespace riskalloc::detail {
 namespace {
 
-double largest_error(std::span<const Estimate> estimates, std::span<const double> scales) {
+constexpr const char* kRtolIs = "rtol = ";
+
+double largest_error(std::span<const Estimate> estimates, std::span<const double> scales,
+                     std::span<const double> origins = {}) {
   double error = 0;
-  for (const Estimate& one : estimates) error = std::max(error, relative_error(one, scales));
+  for (const Estimate& one : estimates)
+    error = std::max(error, relative_error(one, scales, origins));
   return error;
 }
 
@@ -57,8 +61,9 @@ void Simulation::run_tasks(const Numbers& packed, const Task& task, const JobSiz
 }
 
 std::vector<Estimate> run_to_tolerance(
-    const DrawPlan& plan, const Options& options, std::span<const double> scales,
+    const DrawPlan& plan, const Options& options, const Portfolio& portfolio,
     const std::function<std::vector<Estimate>(const Attempt&)>& estimate) {
+  const std::span<const double> scales = portfolio.scales;
   if (!options.rtol)
     return options.n ? estimate({0, *options.n, 0.99}) : run_as_usual(plan, scales, estimate);
   const double target = *options.rtol;
@@ -68,16 +73,17 @@ std::vector<Estimate> run_to_tolerance(
   bool may_stop = !plan.confirms;
   for (Attempt attempt{0, std::min(plan.first, cap), 0.02};; ++attempt.number) {
     std::vector<Estimate> estimates = estimate(attempt);
-    const double error = largest_error(estimates, scales);
+    const double error = largest_error(estimates, scales, portfolio.origins);
     stalls = error > 0.8 * previous ? stalls + 1 : 0;
     previous = error;
     if ((error <= target && may_stop) || attempt.draws == cap ||
         (stalls >= 3 && error > 4 * target)) {
       for (Estimate& one : estimates) {
-        const double own = one.diagnostics["relative_error"] = relative_error(one, scales);
+        const double own = one.diagnostics["relative_error"] =
+            relative_error(one, scales, portfolio.origins);
         if (own <= target) continue;
         one.warnings.push_back(
-            "rtol = " + rounded(target) + " was not met: after " + std::to_string(attempt.draws) +
+            kRtolIs + rounded(target) + " was not met: after " + std::to_string(attempt.draws) +
             " draws the relative error is " + rounded(own) +
             (attempt.draws == cap ? "; raise n."
                                   : " and has stopped falling; try another method."));
@@ -95,10 +101,25 @@ std::vector<Estimate> run_to_tolerance(
 }
 
 Estimate run_one_to_tolerance(const DrawPlan& plan, const Options& options,
-                              std::span<const double> scales,
+                              const Portfolio& portfolio,
                               const std::function<Estimate(const Attempt&)>& estimate) {
   const auto alone = [&](const Attempt& attempt) { return std::vector{estimate(attempt)}; };
-  return std::move(run_to_tolerance(plan, options, scales, alone).front());
+  return std::move(run_to_tolerance(plan, options, portfolio, alone).front());
+}
+
+void restate_tolerance(double target, std::span<const double> scales, Estimate& estimate) {
+  const double error = estimate.diagnostics["relative_error"] = relative_error(estimate, scales);
+  const auto earlier = std::ranges::find_if(
+      estimate.warnings, [](const std::string& warning) { return warning.starts_with(kRtolIs); });
+  std::string advice = "; raise n.";
+  if (earlier != estimate.warnings.end()) {
+    if (!earlier->ends_with(advice)) advice = "; try another method.";
+    estimate.warnings.erase(earlier);
+  }
+  if (error <= target) return;
+  estimate.warnings.push_back(kRtolIs + rounded(target) + " was not met: after " +
+                              std::to_string(estimate.n) + " draws the relative error is " +
+                              rounded(error) + advice);
 }
 
 std::size_t draws_for_tail(double exceedance, double count, std::size_t least) {

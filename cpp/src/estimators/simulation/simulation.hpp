@@ -30,6 +30,8 @@ struct Portfolio {
   std::vector<double> scales;
   std::uint64_t seed = 0;
   Kind kind = Kind::loss;
+  /// What will be subtracted from the values per unit, which `rtol` allows for. No job needs them.
+  std::vector<double> origins = {};
 
   std::size_t units() const { return scales.size(); }
   /// The units with exposure.
@@ -75,6 +77,8 @@ class Simulation {
 
   const Portfolio& portfolio() const { return portfolio_; }
   Runner& runner() const { return runner_; }
+  /// Another in the same call. Executors hold the call's model, so any other must run no job.
+  Simulation of(Portfolio portfolio) const { return {std::move(portfolio), runner_, remote_}; }
 
   /// `task` must be what `job.task(portfolio())` gives.
   template <class Job>
@@ -122,13 +126,16 @@ struct Attempt {
 
 /// Calls `estimate` once or, with `rtol`, on growing samples until the tolerance is met.
 std::vector<Estimate> run_to_tolerance(
-    const DrawPlan& plan, const Options& options, std::span<const double> scales,
+    const DrawPlan& plan, const Options& options, const Portfolio& portfolio,
     const std::function<std::vector<Estimate>(const Attempt&)>& estimate);
 
 /// The same for one estimate.
 Estimate run_one_to_tolerance(const DrawPlan& plan, const Options& options,
-                              std::span<const double> scales,
+                              const Portfolio& portfolio,
                               const std::function<Estimate(const Attempt&)>& estimate);
+
+/// Says anew whether `rtol` is met, for an estimate that has changed since its run.
+void restate_tolerance(double target, std::span<const double> scales, Estimate& estimate);
 
 /// Enough draws for about `count` to fall in the thinner tail of a level.
 std::size_t draws_for_tail(double exceedance, double count, std::size_t least);

@@ -49,7 +49,7 @@ std::vector<Estimate> SamplingEstimator::all_on_model(const Simulation& simulati
     }
     return estimates;
   };
-  return run_to_tolerance(draws, options, simulation.portfolio().scales, estimate);
+  return run_to_tolerance(draws, options, simulation.portfolio(), estimate);
 }
 
 }  // namespace riskalloc::detail
