@@ -16,6 +16,7 @@ from ._results.allocation import Allocation
 from ._results.bootstrap import Bootstrap
 from .measures import (
     ES,
+    Centered,
     Distortion,
     EntropicVaR,
     Expectile,
@@ -63,6 +64,7 @@ __all__ = [
     "Accumulator",
     "Allocation",
     "Bootstrap",
+    "Centered",
     "Distortion",
     "EntropicVaR",
     "EstimateWarning",

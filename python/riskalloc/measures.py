@@ -34,6 +34,7 @@ __all__ = [  # noqa: RUF022  (the command line lists them in this order)
     "StdDev",
     "EntropicVaR",
     "Expectile",
+    "Centered",
 ]
 
 DistortionFunction: TypeAlias = Callable[[Floats], Numbers] | Callable[[float], Numbers]
@@ -277,6 +278,33 @@ class Expectile(Measure):
     def __init__(self, level: float) -> None:
         level = _checks.real("level", level)
         self._define(_core.Measure.expectile(level), level=level)
+
+
+class Centered(Measure):
+    """measure(S) - E[S]: economic capital, or unexpected loss. Centered(ES) is also called xTVaR.
+
+    Unit i contributes what it does to `measure`, less its own expected loss. Every estimator of
+    `measure` serves; the `var` that one may be given is still a total with its mean in it.
+
+    A measure that already ignores the mean is not changed: Centered(StdDev()) gives the numbers of
+    StdDev(), and Centered(Centered(m)) is Centered(m).
+
+    >>> import riskalloc as ra
+    >>> losses = [[1, 0], [2, 5], [0, 1], [5, 2]]
+    >>> ra.allocate(losses, ra.Centered(ra.ES(0.5))).contributions.round(4)
+    array([1.5, 1.5])
+    """
+
+    measure: Measure
+    _synonyms = ("centred",)
+
+    def __init__(self, measure: Measure) -> None:
+        measure = _uncentered(_checked_measure(measure))
+        self._define(_core.Measure.centered(measure._native), measure=measure)
+
+
+def _uncentered(measure: Measure) -> Measure:
+    return measure.measure if isinstance(measure, Centered) else measure
 
 
 def _checked_measure(measure: object) -> Measure:

@@ -40,6 +40,7 @@ class Accumulator:
     ----------
     measure
         One that weighs a tail alone: `VaR`, `ES`, `RangeVaR`, or `WeightedVaR` without level 0.
+        Not a `Centered` one, whose mean needs every row.
     scenarios
         N, the rows of the whole table, also in an accumulator that takes only some of them.
     exposures, names, kind

@@ -23,7 +23,7 @@ from .._inputs.scenarios import Scenarios
 from .._inputs.vectors import unit_vector
 from .._results.allocation import Allocation
 from .._results.figures import Errors
-from ..measures import ES, EntropicVaR, Measure, VaR, _checked_measure
+from ..measures import ES, EntropicVaR, Measure, VaR, _checked_measure, _uncentered
 from ..models import Model
 from .progress import Bar, Progress, Report, reporter
 
@@ -153,6 +153,7 @@ def labelled(
 
 def _level_notes(measure: Measure, kind: str) -> tuple[str, ...]:
     """Libraries that take returns often take the tail's probability for a level."""
+    measure = _uncentered(measure)
     if kind != "pnl" or not isinstance(measure, ES | VaR | EntropicVaR) or measure.alpha >= 0.5:
         return ()
     return (

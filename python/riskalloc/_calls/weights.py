@@ -31,7 +31,10 @@ def scenario_weights(
     method: Method | None = None,
     threads: int | None = None,
 ) -> Floats:
-    """The N weights behind a table's contributions: `weights @ losses * exposures` gives them."""
+    """The N weights behind a table's contributions: `weights @ losses * exposures` gives them.
+
+    Those of a `Centered` measure add up to 0.
+    """
     request = Request(source, exposures, method, threads=threads)
     if request.table is None:
         raise TypeError("scenario_weights needs a table; draw one with model.sample(n)")

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from .. import measures, methods
 from .._base.names import plain, public_classes
 from .._base.values import Value
-from ..measures import Measure
+from ..measures import Centered, Measure
 from ..methods import Method
 
 V = TypeVar("V", bound=Value)
@@ -52,7 +52,13 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,3})?")
 
 
 def measure(text: str) -> Measure:
-    return _built("--measure", text, MEASURES)
+    """Centered takes a whole measure after its colon, as in centered:es:0.99."""
+    name, _, rest = text.partition(":")
+    if MEASURES.named(name) != Centered._command_name():
+        return _built("--measure", text, MEASURES)
+    if not rest.strip():
+        raise ValueError(f"--measure {text}: a measure is missing, as in centered:es:0.99")
+    return Centered(measure(rest))
 
 
 def method(text: str) -> Method:

@@ -122,14 +122,11 @@ def _read_version_1(fields: Mapping[str, Any]) -> dict[str, Any]:
         total_error = float(numbers("total_stderr", 0))
         factor = numbers("covariance_factor", 2)
         errors = Errors(numbers("stderr", 1), total_error, factor, freedom or math.inf)
-    label, arguments = str(fields["measure"]), fields["measure_arguments"]
     return {
         "total": float(numbers("total", 0)),
         "contributions": numbers("contributions", 1),
         "marginal": numbers("marginal", 1),
-        "measure": NamedMeasure(label)
-        if arguments is None
-        else _build(measures, measures.Measure, label.partition("(")[0], arguments),
+        "measure": _read_measure(fields),
         "method": _build(methods, methods.Method, fields["method"], fields["method_arguments"]),
         "rule": checks.choice("rule", fields["rule"], RULES),
         "kind": checks.choice("kind", fields["kind"], KINDS),
@@ -142,7 +139,21 @@ def _read_version_1(fields: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _read_measure(fields: Mapping[str, Any]) -> Any:
+    label, arguments = str(fields["measure"]), fields["measure_arguments"]
+    if arguments is None:
+        return NamedMeasure(label)
+    if (name := label.partition("(")[0]) == measures.Centered.__name__:
+        arguments = {"measure": _read_measure(arguments)}
+    return _build(measures, measures.Measure, name, arguments)
+
+
 def _plain_arguments(value: Value) -> dict[str, Any] | None:
+    if isinstance(value, measures.Centered):
+        inner = _plain_arguments(value.measure)
+        if inner is None:
+            return None
+        return {"measure": repr(value.measure), "measure_arguments": inner}
     if isinstance(value, NamedMeasure) or any(map(callable, value._arguments.values())):
         return None
     return {

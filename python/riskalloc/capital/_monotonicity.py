@@ -14,7 +14,7 @@ from .._base.types import (
 from .._calls.request import Source
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
-from ..measures import Measure
+from ..measures import Centered, Measure
 from ..methods import Method
 from ._dominance import Laws
 from ._result import ROUNDING, Result
@@ -104,6 +104,10 @@ def monotonicity(
         slack = slack + 2 * allocation.stderr
         runs.notes.append(
             "Charges count as different when they are two standard errors each apart."
+        )
+    if isinstance(measure, Centered):
+        runs.notes.append(
+            "A unit may be riskier by its mean alone, which a centered measure does not charge for."
         )
     bases = {"position": sizes}
     if len(set(sizes[held])) > 1:

@@ -17,6 +17,7 @@ from .. import measures, methods
 from .._base.types import Floats
 from .._inputs.scenarios import Scenarios
 from ._feasible import Feasible
+from ._profits import unit_profits
 from ._runs import Runs
 from ._shortfall import ShortfallProgramme
 
@@ -56,6 +57,7 @@ class Search:
 
     def run(self) -> Floats:
         measure = self.runs.measure
+        inner = measures._uncentered(measure)
         richest = self.feasible.corner(self.profits)
         self.visit(richest)
         if np.ptp([self.feasible.low, self.feasible.high], axis=0).max() == 0 or len(richest) == 1:
@@ -73,13 +75,12 @@ class Search:
                 )
             return self.best.weights
         for start in self.starts(richest):
-            if isinstance(measure, measures.VaR) and empirical:
+            if isinstance(inner, measures.VaR) and empirical:
                 # One row is no guide, so follow VaR averaged over ever fewer levels.
                 for share in (1 / 2, 1 / 8):
-                    reach = share * min(measure.alpha, 1 - measure.alpha)
-                    start = self.climb(
-                        start, measures.RangeVaR(measure.alpha - reach, measure.alpha + reach)
-                    )
+                    reach = share * min(inner.alpha, 1 - inner.alpha)
+                    band = measures.RangeVaR(inner.alpha - reach, inner.alpha + reach)
+                    start = self.climb(start, band if inner is measure else measures.Centered(band))
                     self.visit(start)
             else:
                 self.climb(start)
@@ -89,7 +90,7 @@ class Search:
         )
         if empirical:
             self.scan()
-            if isinstance(measure, measures.VaR) and isinstance(self.runs.source, Scenarios):
+            if isinstance(inner, measures.VaR) and isinstance(self.runs.source, Scenarios):
                 self.runs.notes.append(
                     "If the table is a sample, this mix is tuned to its noise and the RORAC "
                     "flatters it; method=Kernel() is steadier."
@@ -152,8 +153,9 @@ class Search:
 
     def prove(self) -> None:
         """Solves ever tighter linear bounds on a convex risk, which pass the kinks of a table."""
-        source, measure = self.runs.source, self.runs.measure
+        source, measure = self.runs.source, measures._uncentered(self.runs.measure)
         solve = self.cutting_plane
+        relief = np.zeros(len(self.profits))  # the capital that `solve` counts, but centering frees
         if (
             self.is_table_shortfall()
             and isinstance(source, Scenarios)
@@ -162,12 +164,15 @@ class Search:
             solve = ShortfallProgramme(
                 source, measure.alpha, self.capital_scale, self.best.weights
             ).solve
+            if measure is not self.runs.measure:
+                relief = -unit_profits(self.runs, None) / self.capital_scale
         gap = math.inf
         for _ in range(_MOST_CUTS):
             if self.best.angle >= math.pi / 2:
                 return
             # profit - rorac * capital is 0 at the best mix so far, and positive at any better one.
-            if (plan := solve(self.profits, math.tan(self.best.angle), self.feasible)) is None:
+            rorac = math.tan(self.best.angle)
+            if (plan := solve(self.profits + rorac * relief, rorac, self.feasible)) is None:
                 break
             gap = plan[0] / float(self.profits @ self.best.weights)
             if gap <= _PROVEN_GAP:
@@ -184,7 +189,7 @@ class Search:
         in_memory = isinstance(self.runs.source, Scenarios) and isinstance(
             self.runs.source._cells, list
         )
-        return in_memory and isinstance(self.runs.measure, measures.ES)
+        return in_memory and isinstance(measures._uncentered(self.runs.measure), measures.ES)
 
     def cutting_plane(
         self, profits: Floats, rorac: float, feasible: Feasible

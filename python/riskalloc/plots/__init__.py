@@ -12,6 +12,7 @@ from .._base.types import Floats
 from .._inputs import checks as _checks
 from .._results.allocation import Allocation as _Allocation
 from .._results.display import printable as _printable
+from ..measures import _uncentered
 from . import _canvas
 
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ def across_levels(results: Sequence[_Allocation], *, ax: Axes | None = None, top
         _check_type("each of results", result, _Allocation)
     if len(results) < 2 or any(result.names != results[0].names for result in results):
         raise ValueError("results must be two or more allocations of the same units")
-    if len({type(result.measure) for result in results}) > 1:
+    if len({_family(result) for result in results}) > 1:
         raise ValueError("results must be of one kind of measure, such as all ES")
     results = sorted(results, key=_level)
     levels = np.array([_level(result) for result in results])
@@ -110,12 +111,18 @@ def across_levels(results: Sequence[_Allocation], *, ax: Axes | None = None, top
     ax.set_xlabel("Confidence level")
     units = values.shape[1]
     ax.set_ylabel("Contribution" + (f" (the {top} largest of {units:,})" if units > top else ""))
-    ax.set_title(f"{type(results[0].measure).__name__} across levels")
+    ax.set_title(f"{_family(results[0])} across levels")
     return ax
 
 
+def _family(result: _Allocation) -> str:
+    inner = _uncentered(result.measure)
+    return ("" if inner is result.measure else "Centered ") + type(inner).__name__
+
+
 def _level(result: _Allocation) -> float:
-    level = getattr(result.measure, "alpha", getattr(result.measure, "level", None))
+    measure = _uncentered(result.measure)
+    level = getattr(measure, "alpha", getattr(measure, "level", None))
     if level is None or not 0 < level < 1:
         raise ValueError(f"{result.measure!r} has no single level in (0, 1) to plot against")
     return float(level)
