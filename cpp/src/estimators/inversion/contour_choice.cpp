@@ -21,6 +21,8 @@ constexpr double kSmoothWork = 6e6;
 constexpr double kExactWork = 6e7;
 /// A tilt may not grow the transform of one loss, or the weight of a node, beyond exp of this.
 constexpr double kMostGrowth = 14;
+/// The share of the tail that a negative tilt may misplace or lose to rounding at any tolerance.
+constexpr double kRoundingShare = 1e-5;
 
 /// How finely the law is resolved: by its atoms, by a given smoothing, or by a number of nodes.
 struct Resolution {
@@ -54,14 +56,15 @@ class PeriodSearch {
     const double end = std::max(std::abs(frame_.low), std::abs(frame_.high));
 
     // A tilt hides the small totals, whose few defaults keep the transform from dying away.
-    const double tilt = std::min(10 / std::max({end, losses_.largest_long, 1e-9}),
-                                 frame_.rates.back() / 4);
+    const double tilt =
+        std::min(10 / std::max({end, losses_.largest_long, 1e-9}), frame_.rates.back() / 4);
     const auto tilted = shortest(0, 1.5 * found.period, [&](double) { return tilt; });
     // The opposite tilt cuts a long upper tail short, as that of one huge loan. It magnifies
     // rounding and those small totals, so it must shorten the period by much.
     const double largest = std::max({end, losses_.largest_short, -losses_.lowest / 10});
-    for (const double growth : {5, 9, 13}) {
-      if (std::exp(growth) > 1e15 * std::max(needs_.tolerance, 1e-5) * needs_.exceedance) break;
+    for (const double growth : {5, 9, 13, 16}) {
+      if (std::exp(growth) > 1e15 * std::max(needs_.tolerance, kRoundingShare) * needs_.exceedance)
+        break;
       found = shortest(growth * largest / kMostGrowth, 0.6 * found.period, [&](double period) {
                 return -growth / period;
               }).value_or(found);
@@ -85,9 +88,11 @@ class PeriodSearch {
   std::optional<Contour> shortest(double too_short, double enough,
                                   const std::function<double(double)>& tilt_for) const {
     const auto serves = [&](double period) {
-      // A main run meets rarer draws than these, so the bound is held lower.
-      return trial_.misplaced(contour(period, tilt_for(period))) <=
-             0.3 * needs_.tolerance * needs_.exceedance;
+      // A negative tilt has its limits, but its bound is certain. Others are held lower, since a
+      // main run meets rarer draws than these.
+      const Contour tried = contour(period, tilt_for(period));
+      const double allowed = std::max(0.3 * needs_.tolerance, tried.tilt < 0 ? kRoundingShare : 0);
+      return trial_.misplaced(tried) <= allowed * needs_.exceedance;
     };
     too_short = std::max({too_short, frame_.high - frame_.low, 0.1 / frame_.rates.back()});
     if (enough < too_short || !serves(enough)) return {};
@@ -171,12 +176,6 @@ ChosenContour without_weak_nodes(const TriedContour& tried, double tolerance, st
     nodes.push_back(tried.contour.nodes[k]);
   std::ranges::sort(nodes);
   chosen.weakest = std::ranges::lower_bound(nodes, weakest_node) - nodes.begin();
-  double fine = 0;
-  for (std::size_t k = 0; k < tried.effects.size(); ++k) {
-    if (tried.contour.point(tried.contour.nodes[k]).imag() * tried.contour.smoothing > 0.5)
-      fine += tried.effects[k];
-  }
-  chosen.is_lumpy = fine > 0.01;
   return chosen;
 }
 

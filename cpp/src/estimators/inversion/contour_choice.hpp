@@ -19,8 +19,6 @@ struct ChosenContour {
   /// `weakest`. So a later run can tell what it lacks.
   double left_out = 0;
   std::size_t weakest = 0;
-  /// Whether the smoothing is what ends the transform, so that the law is lumpy on its scale.
-  bool is_lumpy = false;
 };
 
 /// The rates for bounds, from the spread of the total at a typical point of the factors.

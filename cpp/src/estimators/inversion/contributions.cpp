@@ -38,7 +38,7 @@ LevelContributions::LevelContributions(const Portfolio& portfolio, const BookLos
 
 LevelContributions::Parts LevelContributions::parts(std::size_t unit, std::size_t replicates,
                                                     Output beyond, Output at) const {
-  Parts mean{};
+  Parts mean{.total = crossing_.totals.at(at)};
   const double weight = 1 / static_cast<double>(replicates);
   for (std::size_t r = 0; r < replicates; ++r) {
     mean.beyond += weight * crossing_.values[r][beyond];
@@ -58,7 +58,7 @@ void LevelContributions::add_replicates(std::size_t unit, const Parts& all, Figu
     return mean + (mean - own) / (kReplicateCount - 1);
   };
   for (std::size_t r = 0; r < kReplicates; ++r) {
-    const Parts rest{without(all.beyond, crossing_.values[r][kBeyondVar]),
+    const Parts rest{all.total, without(all.beyond, crossing_.values[r][kBeyondVar]),
                      without(all.at, crossing_.values[r][kAtVar]),
                      without(all.own_beyond, sums_[r](kBeyondVar, unit)),
                      without(all.own_at, sums_[r](kAtVar, unit))};
@@ -83,10 +83,45 @@ bool LevelContributions::default_ranks_first(std::size_t unit) const {
   return std::signbit(portfolio_.scales[unit]) == std::signbit(losses_.model.largest_loss(unit));
 }
 
+/// Whether the obligor defaults, if that is certain for any total from this one upwards or
+/// downwards. Rounding in a huge loss would otherwise swamp the others.
+std::optional<bool> LevelContributions::must_default(std::size_t unit, double total,
+                                                     bool upwards) const {
+  const double loss = losses_.largest[unit];
+  const double room = upwards ? losses_.highest - total : total - losses_.lowest;
+  if (!losses_.model.share(unit).is_fixed() ||
+      std::abs(loss) <= room + 7 * chosen_.contour.smoothing) {
+    return {};
+  }
+  return (loss > 0) == upwards;
+}
+
 /// E[X | S = v]. Rounding may have put it outside the range of X.
 double LevelContributions::at_var(std::size_t unit, const Parts& parts) const {
   const double largest = losses_.model.largest_loss(unit);
-  return parts.at > 0 ? largest * std::clamp(parts.own_at / (parts.at * largest), 0.0, 1.0) : 0;
+  for (const bool upwards : {true, false}) {
+    if (const auto known = must_default(unit, parts.total, upwards)) return *known ? largest : 0;
+  }
+  const double share = parts.at > 0 ? std::clamp(parts.own_at / (parts.at * largest), 0.0, 1.0) : 0;
+  const bool is_giant = std::ranges::find(losses_.giants, unit) != losses_.giants.end();
+  return largest * (is_giant ? std::round(share) : share);
+}
+
+/// The outcomes that are misplaced hold an obligor's default about as often as the tail does,
+/// unless that default alone can carry them a period away.
+double LevelContributions::contour_error(std::size_t unit, double per_unit) const {
+  const double reach = std::min(1.0, square(2 * losses_.largest[unit] / chosen_.contour.period));
+  return crossing_.inversion_error * (per_unit + reach * losses_.model.largest_loss(unit));
+}
+
+/// Smoothing shuffles the outcomes near VaR. Where they are lumps, a coarser one may shuffle them
+/// no more, so their mass has to tell what ES could gain or lose.
+double LevelContributions::smoothing_error(std::size_t unit, const Parts& parts) const {
+  const double largest = losses_.model.largest_loss(unit);
+  const double share = at_var(unit, parts) / largest;
+  const double near = 2.5 * parts.at * chosen_.contour.smoothing;
+  const double shuffled = std::min(near * std::min(share, 1 - share), exceedance_);
+  return 0.5 * crossing_.roughness * largest * shuffled / upper_tail();
 }
 
 /// The probability of the upper tail of the portfolio's own total.
@@ -96,8 +131,10 @@ double LevelContributions::upper_tail() const {
 
 double LevelContributions::shortfall(std::size_t unit, const Parts& parts) const {
   double in_tail = parts.own_beyond + (exceedance_ - parts.beyond) * at_var(unit, parts);
-  if (losses_.unit < 0) in_tail = losses_.model.traits(unit).mean - in_tail;
   const double largest = losses_.model.largest_loss(unit);
+  if (const auto known = must_default(unit, parts.total, true))
+    in_tail = *known ? exceedance_ * largest : 0;
+  if (losses_.unit < 0) in_tail = losses_.model.traits(unit).mean - in_tail;
   return largest * std::clamp(in_tail / (upper_tail() * largest), 0.0, 1.0);
 }
 
@@ -109,6 +146,12 @@ double LevelContributions::directional_shortfall(std::size_t unit, const Parts& 
   const double taken =
       default_ranks_first(unit) ? std::min(defaulted, share) : std::max(0.0, share + defaulted - 1);
   return shortfall(unit, parts) + largest * parts.at * (taken - share * defaulted) / upper_tail();
+}
+
+bool LevelContributions::is_free_at_var(std::size_t unit) const {
+  return !must_default(unit, crossing_.total, true) &&
+         !must_default(unit, crossing_.total, false) &&
+         std::ranges::find(losses_.giants, unit) == losses_.giants.end();
 }
 
 void LevelContributions::estimate_var(std::size_t unit, Estimate& estimate) const {
@@ -125,12 +168,12 @@ void LevelContributions::estimate_var(std::size_t unit, Estimate& estimate) cons
     estimate.deviations(kLowerVarRow + side, unit) =
         changes.at(side) * std::sqrt(crossing_.chances.at(side));
   }
-  const bool is_too_large =
-      chosen_.contour.has_atoms() && losses_.lowest + losses_.largest[unit] > crossing_.total;
-  estimate.per_unit[unit] = is_too_large ? 0 : at_var(unit, all);
+  estimate.per_unit[unit] = at_var(unit, all);
   estimate.deviations(kSmoothingRow, unit) = kBiasOverChange * change_at(kAtCoarseVar);
-  estimate.deviations(kContourRow, unit) =
-      crossing_.inversion_error * (estimate.per_unit[unit] + all.own_beyond / exceedance_) / 2;
+  if (is_free_at_var(unit)) {
+    estimate.deviations(kContourRow, unit) =
+        contour_error(unit, (estimate.per_unit[unit] + all.own_beyond / exceedance_) / 2);
+  }
 }
 
 /// The obligor's own quantile within the atom, which is all of its loss or none.
@@ -172,18 +215,35 @@ void LevelContributions::rank_within_atom(std::size_t unit, Estimate& estimate) 
 
 /// VaR is a point of the lattice, which the contributions miss by the inversion's error alone.
 void LevelContributions::add_up_to_atom(Estimate& estimate) const {
-  const double atom = losses_.certain + losses_.unit * crossing_.total;
+  double steps = crossing_.total;
+  double atom = losses_.certain;
+  for (const std::size_t i : losses_.giants) {
+    if (estimate.per_unit[i] != 0) steps -= losses_.largest[i];
+    atom += estimate.per_unit[i] * portfolio_.scales[i];
+  }
+  atom += losses_.unit * steps;
   double size = 0;
-  for (const std::size_t i : losses_.members)
-    size += std::abs(estimate.per_unit[i] * portfolio_.scales[i]);
-  const double miss = size > 0 ? (atom - estimate.total) / size : 0;
+  double excess = -steps;
   for (const std::size_t i : losses_.members) {
-    const double change = miss * estimate.per_unit[i] * (default_ranks_first(i) ? 1 : -1);
+    if (std::ranges::find(losses_.giants, i) != losses_.giants.end()) continue;
+    const double own = estimate.per_unit[i] * portfolio_.scales[i] / losses_.unit;
+    excess += own;
+    if (is_free_at_var(i)) size += std::abs(own);
+  }
+  for (const std::size_t i : losses_.members) {
+    if (size == 0 || losses_.largest[i] == 0 || !is_free_at_var(i)) continue;
+    const double change = estimate.per_unit[i] * (losses_.largest[i] > 0 ? -excess : excess) / size;
     estimate.per_unit[i] += change;
     double& error = estimate.deviations(kContourRow, i);
     error = std::copysign(std::hypot(error, change), error);
   }
   estimate.total = atom;
+}
+
+/// Adds this share of the smoothing to the total's error.
+void LevelContributions::add_lumps(double share, Estimate& estimate) const {
+  double& error = estimate.deviations(kSmoothingRow, portfolio_.units());
+  error = std::hypot(error, 0.7 * share * chosen_.contour.smoothing * losses_.unit);
 }
 
 Estimate LevelContributions::var() const {
@@ -194,10 +254,7 @@ Estimate LevelContributions::var() const {
   if (chosen_.contour.has_atoms()) add_up_to_atom(estimate);
   add_up_deviations(estimate.deviations, portfolio_.scales);
   if (chosen_.contour.has_atoms()) estimate.deviations(kContourRow, last) = 0;
-  if (chosen_.is_lumpy) {
-    double& error = estimate.deviations(kSmoothingRow, last);
-    error = std::hypot(error, 0.7 * chosen_.contour.smoothing * losses_.unit);
-  }
+  add_lumps(std::sqrt(crossing_.roughness), estimate);
   for (const std::size_t i : losses_.members) {
     if (is_directional_ && losses_.model.share(i).is_fixed()) rank_within_atom(i, estimate);
   }
@@ -206,6 +263,7 @@ Estimate LevelContributions::var() const {
 
 Estimate LevelContributions::es() const {
   Estimate estimate = blank();
+  double shuffled = 0;
   for (const std::size_t i : losses_.members) {
     const Parts all = parts(i, kReplicates);
     const auto figure = [&](const Parts& some) { return shortfall(i, some); };
@@ -213,11 +271,20 @@ Estimate LevelContributions::es() const {
     add_replicates(i, all, figure, estimate.deviations);
     const double change =
         figure(parts(i, checked_, kBeyondCoarseVar, kAtCoarseVar)) - figure(parts(i, checked_));
-    estimate.deviations(kSmoothingRow, i) = (chosen_.is_lumpy ? 2 : kBiasOverChange) * change;
-    estimate.deviations(kContourRow, i) = crossing_.inversion_error * estimate.per_unit[i];
+    estimate.deviations(kSmoothingRow, i) =
+        std::copysign(std::hypot(kBiasOverChange * change, smoothing_error(i, all)), change);
+    if (!must_default(i, crossing_.total, true))
+      estimate.deviations(kContourRow, i) =
+          contour_error(i, estimate.per_unit[i] * upper_tail() / exceedance_) * exceedance_ /
+          upper_tail();
+    shuffled += portfolio_.scales[i] * kBiasOverChange * change;
   }
   estimate.total = dot(estimate.per_unit, portfolio_.scales);
   add_up_deviations(estimate.deviations, portfolio_.scales);
+  // Shuffling moves ES by less than the smoothing, whatever it does to the obligors.
+  estimate.deviations(kSmoothingRow, portfolio_.units()) = shuffled;
+  const double near = 2.5 * crossing_.values.front()[kAtVar] * chosen_.contour.smoothing;
+  add_lumps(crossing_.roughness * std::min(near, exceedance_) / upper_tail(), estimate);
   for (const std::size_t i : losses_.members) {
     if (!is_directional_ || !losses_.model.share(i).is_fixed()) continue;
     const Parts all = parts(i, kReplicates);

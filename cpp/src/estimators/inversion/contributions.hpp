@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "estimators/inversion/crossing.hpp"
@@ -20,8 +21,9 @@ class LevelContributions {
   Estimate es() const;
 
  private:
-  /// P(S > v) and P(S = v), and both again with an obligor's loss as a weight.
+  /// A total v, P(S > v) and P(S = v), and both again with an obligor's loss as a weight.
   struct Parts {
+    double total;
     double beyond;
     double at;
     double own_beyond;
@@ -36,12 +38,17 @@ class LevelContributions {
   Estimate blank() const;
   double share_in_tail(const Parts& parts) const;
   bool default_ranks_first(std::size_t unit) const;
+  std::optional<bool> must_default(std::size_t unit, double total, bool upwards) const;
+  bool is_free_at_var(std::size_t unit) const;
+  double contour_error(std::size_t unit, double per_unit) const;
+  double smoothing_error(std::size_t unit, const Parts& parts) const;
   double at_var(std::size_t unit, const Parts& parts) const;
   double upper_tail() const;
   double shortfall(std::size_t unit, const Parts& parts) const;
   double directional_shortfall(std::size_t unit, const Parts& parts) const;
   void estimate_var(std::size_t unit, Estimate& estimate) const;
   void rank_within_atom(std::size_t unit, Estimate& estimate) const;
+  void add_lumps(double share, Estimate& estimate) const;
   void add_up_to_atom(Estimate& estimate) const;
 
   const Portfolio& portfolio_;

@@ -31,7 +31,14 @@ struct VarCrossing {
   /// A bound on the inversion's error, relative to the tail and without the smoothing's.
   double inversion_error = 0;
 
+  /// How uneven the law is near VaR on the scale of the smoothing: 0 if it is smooth, and about 1
+  /// for an atom that stands alone.
+  double roughness = 0;
+  bool is_lumpy() const { return roughness > 0.01; }
+
   std::vector<Functional> functionals;
+  /// Where each of them reads the law.
+  std::array<double, CreditKernels::kMostOutputs> totals{};
   /// What they give for each replicate.
   std::vector<std::array<double, CreditKernels::kMostOutputs>> values;
 

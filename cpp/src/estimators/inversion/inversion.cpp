@@ -113,7 +113,7 @@ class InversionEstimator final : public Estimator {
     if (!options.n && !options.rtol)
       return estimates_by([](LevelRun& run, double share) { return run.run_as_usual(share); });
     const DrawPlan plan{.first = 512, .most = 1 << 26, .rate = 0.6, .confirms = true};
-    return run_to_tolerance(plan, options, portfolio.scales, [&](const Attempt& attempt) {
+    return run_to_tolerance(plan, options, portfolio, [&](const Attempt& attempt) {
       return estimates_by([&](LevelRun& run, double share) {
         return run.run({attempt.number, attempt.draws, share * attempt.share});
       });

@@ -69,7 +69,7 @@ Task InversionJob::task(const InversionParts& parts, std::size_t units) const {
 Task InversionJob::task(const Portfolio& portfolio) const {
   const Execution serial{.threads = 1};
   Runner builder(serial);
-  const auto losses = std::make_shared<const BookLosses>(portfolio, sign);
+  const auto losses = std::make_shared<const BookLosses>(portfolio, view);
   const auto parts =
       std::make_shared<const InversionParts>(*losses, law, contour, portfolio.seed, builder);
   return [losses, parts, run = task(*parts, portfolio.units())](

@@ -26,7 +26,7 @@ struct InversionJob {
   /// Independent scrambles, whose spread gives the errors.
   static constexpr std::size_t kReplicates = 16;
 
-  double sign = 1;
+  LossView view;
   FactorLaw law = {};
   Contour contour = {};
   std::uint64_t first_scramble = 0;
@@ -43,7 +43,7 @@ struct InversionJob {
   Task task(const InversionParts& parts, std::size_t units) const;
 
   void fields(Archive& archive) {
-    archive(sign, law, contour, first_scramble, per_replicate, per_task, keeps_laws, functionals,
+    archive(view, law, contour, first_scramble, per_replicate, per_task, keeps_laws, functionals,
             checked_replicates);
   }
 };

@@ -26,21 +26,24 @@ double tolerance_for(const CreditModel& model, const Options& options) {
   return std::max(1e-8, std::min({usual, by_draws, options.rtol.value_or(1) / 30}));
 }
 
-/// The root mean square of the relative errors that more draws would lower. A contribution that is
-/// far below the obligor's expected loss is held against that instead.
+/// The root mean square of the obligors' relative errors. A contribution that is far below the
+/// expected loss is held against that instead. It is 0 if the inversion's errors are the larger,
+/// since more draws would then be wasted.
 double sampling_error(const Estimate& estimate, const BookLosses& losses) {
   if (estimate.per_unit.empty() || losses.members.empty()) return 0;
-  double sum = 0;
+  const std::size_t rows = estimate.deviations.rows();
+  double of_sampling = 0;
+  double of_inversion = 0;
   for (const std::size_t i : losses.members) {
     const double size =
-        std::abs(estimate.per_unit[i]) + 1e-3 * std::abs(losses.model.traits(i).mean);
-    double variance = 0;
-    for (std::size_t r = 0; r + LevelContributions::kInversionRows < estimate.deviations.rows();
-         ++r)
-      variance += square(estimate.deviations(r, i) / size);
-    sum += variance < 1 ? variance : 1;
+        std::abs(estimate.per_unit[i]) + 0.01 * std::abs(losses.model.traits(i).mean);
+    for (std::size_t r = 0; r < rows; ++r) {
+      (r + LevelContributions::kInversionRows < rows ? of_sampling : of_inversion) +=
+          smaller(square(estimate.deviations(r, i) / size), 1);
+    }
   }
-  return std::sqrt(sum / static_cast<double>(losses.members.size()));
+  if (of_sampling < of_inversion / 4) return 0;
+  return std::sqrt(of_sampling / static_cast<double>(losses.members.size()));
 }
 
 std::size_t draws_for_work(double budget, double per_draw, double least, double most) {
@@ -54,8 +57,8 @@ LevelRun::LevelRun(const Simulation& simulation, const Wanted& wanted,
     : simulation_(simulation),
       wanted_(wanted),
       rule_(options.rule),
-      sign_(wanted.level < 0.5 ? -1 : 1),
-      losses_(simulation.portfolio(), sign_),
+      view_{wanted.level < 0.5 ? -1.0 : 1.0, !method.smoothing},
+      losses_(simulation.portfolio(), view_),
       needs_{std::min(wanted.level, 1 - wanted.level), tolerance_for(losses_.model, options)} {
   if (method.smoothing) needs_.smoothing = *method.smoothing / std::abs(losses_.unit);
   plan();
@@ -71,7 +74,8 @@ void LevelRun::plan() {
   plan_ = plan_inversion(simulation_, losses_, needs_, wanted_.var, scramble(0), caution_);
 }
 
-void LevelRun::describe(std::size_t draws, double inversion_error, Estimate& estimate) const {
+void LevelRun::describe(std::size_t draws, const VarCrossing& crossing, Estimate& estimate) const {
+  const double inversion_error = crossing.inversion_error;
   const Contour& contour = plan_.chosen.contour;
   const double unit = std::abs(losses_.unit);
   estimate.n = draws;
@@ -92,7 +96,7 @@ void LevelRun::describe(std::size_t draws, double inversion_error, Estimate& est
       " total is smoothed with a normal noise of deviation " + rounded(contour.smoothing * unit);
   if (rule_ == Rule::directional) note += ", which leaves no ties for the directional rule";
   note += ". The errors include its effect.";
-  if (plan_.chosen.is_lumpy && !needs_.smoothing) {
+  if (crossing.roughness > 0.1 && !needs_.smoothing) {
     note +=
         " Few sets of defaults come that close to VaR, so its contributions are erratic; "
         "Inversion(smoothing=...) averages over more.";
@@ -103,14 +107,14 @@ void LevelRun::describe(std::size_t draws, double inversion_error, Estimate& est
 std::optional<LevelEstimates> LevelRun::try_run(const Attempt& attempt) {
   const std::size_t per_replicate = divide_up(attempt.draws, InversionJob::kReplicates);
   InversionPasses passes(simulation_, losses_,
-                         {.sign = sign_,
+                         {.view = view_,
                           .law = plan_.law,
                           .contour = plan_.chosen.contour,
                           .first_scramble = scramble(1 + attempt.number),
                           .per_replicate = per_replicate},
                          attempt.share);
-  const VarCrossing crossing(plan_.chosen, passes.laws(), needs_.exceedance, sign_ < 0);
-  const bool is_rough = crossing.inversion_error > std::max(20 * needs_.tolerance, 1e-5);
+  const VarCrossing crossing(plan_.chosen, passes.laws(), needs_.exceedance, view_.sign < 0);
+  const bool is_rough = crossing.inversion_error > std::max(20 * needs_.tolerance, 3e-5);
   if (!crossing.is_in_window || (is_rough && caution_ == 0)) return {};
 
   const std::size_t checked = losses_.members.size() > kLargeBook ? 2 : InversionJob::kReplicates;
@@ -120,7 +124,7 @@ std::optional<LevelEstimates> LevelRun::try_run(const Attempt& attempt) {
   LevelEstimates estimates{wanted_.var ? found.var() : Estimate(),
                            wanted_.es ? found.es() : Estimate()};
   for (Estimate* estimate : {&estimates.var, &estimates.es})
-    describe(per_replicate * InversionJob::kReplicates, crossing.inversion_error, *estimate);
+    describe(per_replicate * InversionJob::kReplicates, crossing, *estimate);
   return estimates;
 }
 
@@ -136,7 +140,7 @@ LevelEstimates LevelRun::run(const Attempt& attempt) {
 LevelEstimates LevelRun::run_as_usual(double share) {
   const double work = ConditionalTransform::work(losses_, plan_.chosen.contour).all;
   const double target = losses_.members.size() > kLargeBook ? kLargeBookError : kUsualError;
-  const std::size_t most = draws_for_work(4e11, work, 16384, 1 << 20);
+  const std::size_t most = draws_for_work(2e11, work, 16384, 1 << 20);
   Attempt attempt{0, draws_for_work(3e9, work, 2048, 16384), share / 4};
   for (;; ++attempt.number) {
     LevelEstimates estimates = run(attempt);

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "estimators/inversion/crossing.hpp"
 #include "estimators/inversion/plan.hpp"
 
 namespace riskalloc::detail {
@@ -32,13 +33,13 @@ class LevelRun {
   void plan();
   /// Nothing if the plan proved wrong.
   std::optional<LevelEstimates> try_run(const Attempt& attempt);
-  void describe(std::size_t draws, double inversion_error, Estimate& estimate) const;
+  void describe(std::size_t draws, const VarCrossing& crossing, Estimate& estimate) const;
   std::uint64_t scramble(std::size_t group) const;
 
   const Simulation& simulation_;
   Wanted wanted_;
   Rule rule_;
-  double sign_;
+  LossView view_;
   BookLosses losses_;
   ContourNeeds needs_;
   std::size_t caution_ = 0;

@@ -41,8 +41,7 @@ InversionPlan plan_inversion(const Simulation& simulation, const BookLosses& los
                                        simulation.runner());
   for (std::size_t round = 0;; ++round) {
     const std::size_t wanted = 48 * law.lines.size() + 8 * law.proposal.drivers();
-    const std::size_t count =
-        std::clamp<std::size_t>(std::bit_ceil(wanted), 256, 4096) << caution;
+    const std::size_t count = std::clamp<std::size_t>(std::bit_ceil(wanted), 256, 4096) << caution;
     Trial trial(losses, FactorSampler(losses, law, seed),
                 rates_for(losses, law.sketch, law.proposal.shifts.front().by), scramble + round,
                 count, simulation.runner());

@@ -87,9 +87,7 @@ std::vector<double> aim_lines(const BookLosses& losses, const WeightedDraws& dra
     }
     if (own.mean.evidence() < 2 || !(own.slope.mean() > 0)) continue;
     widths[r] = std::sqrt(own.variance.mean()) / own.slope.mean();
-    if (widths[r] > kWidestAimed ||
-        own.slope.deviation() > 0.5 * own.slope.mean())
-      continue;
+    if (widths[r] > kWidestAimed || own.slope.deviation() > 0.5 * own.slope.mean()) continue;
     line.aim = own.mean.mean();
     line.slope = own.slope.mean();
     line.following = 1 / (1 + square(widths[r]));
