@@ -25,50 +25,91 @@ static_assert(DefaultTile::kDrawStep % kDrawsAbreast == 0);
   x[3] = over_back * third;
 }
 
+/// Beyond this score, the normal tail is taken as it is here.
+constexpr double kFarthestScore = 26;
+
 /// The normal tail at z is exp(-z^2 / 2) t f(t), with t = 4 / (4 + z). Here f is a least-squares
-/// polynomial for z up to 26, whose relative error is 2e-11.
-[[gnu::always_inline]] inline void normal_cdf_of_four(Vector* x) {
+/// polynomial, whose relative error is 2e-11.
+[[gnu::always_inline]] inline Vector fitted_cdf(Vector x, Vector t) {
   static constexpr double kFit[] = {
       0.0058468449729419765, -0.03756625343996444, 0.09536865883420183,   -0.11426548618192012,
       0.06106858491933799,   -0.02069621900423831, 0.0010072695110639302, 0.031279603249286796,
       0.03959714874078623,   0.06451070064252795,  0.08085747544854444,   0.0935217377349711,
       0.09973433043242624,   0.09973560414980254};
-  Vector size[kAbreast];
-  Vector t[kAbreast];
-  Vector fit[kAbreast];
-  for (std::size_t v = 0; v < kAbreast; ++v) {
-    size[v] = xsimd::min(xsimd::abs(x[v]), Vector(26.0));
-    t[v] = xsimd::fma(size[v], Vector(0.25), Vector(1.0));
-    fit[v] = Vector(kFit[0]);
+  const Vector t2 = t * t;
+  Vector odd(kFit[0]);
+  Vector even(kFit[1]);
+#pragma GCC unroll 6
+  for (std::size_t j = 2; j < sizeof kFit / sizeof kFit[0]; j += 2) {
+    odd = xsimd::fma(odd, t2, Vector(kFit[j]));
+    even = xsimd::fma(even, t2, Vector(kFit[j + 1]));
   }
-  invert_four(t);
-#pragma GCC unroll 13
-  for (std::size_t j = 1; j < sizeof kFit / sizeof kFit[0]; ++j) {
-    for (std::size_t v = 0; v < kAbreast; ++v) fit[v] = xsimd::fma(fit[v], t[v], Vector(kFit[j]));
+  const Vector tail = xsimd::fma(odd, t2, even * t) * Exponential(x * x * -0.5).value();
+  return xsimd::select(x < Vector(0.0), tail, Vector(1.0) - tail);
+}
+
+/// The scores of `Rows` obligors that load on the same columns, so that they share those loads.
+template <std::size_t Rows>
+[[gnu::always_inline]] inline void score_rows(const ObligorRows& rows, const std::uint32_t* members,
+                                              const double* state, std::size_t stride,
+                                              Vector (*scores)[kAbreast]) {
+  Vector x[Rows][kAbreast];
+  const double* loadings[Rows];
+  for (std::size_t r = 0; r < Rows; ++r) {
+    loadings[r] = rows.loadings + rows.starts[members[r]];
+    for (std::size_t v = 0; v < kAbreast; ++v)
+      x[r][v] = load(state + v * kWidth) * rows.thresholds[members[r]];
   }
-#pragma GCC unroll 4
-  for (std::size_t v = 0; v < kAbreast; ++v) {
-    const Vector tail = fit[v] * t[v] * Exponential(size[v] * size[v] * -0.5).value();
-    x[v] = xsimd::select(x[v] < Vector(0.0), tail, Vector(1.0) - tail);
+  const std::uint16_t* columns = rows.columns + rows.starts[members[0]];
+  const std::size_t count = rows.starts[members[0] + 1] - rows.starts[members[0]];
+  for (std::size_t e = 0; e < count; ++e) {
+    for (std::size_t v = 0; v < kAbreast; ++v) {
+      const Vector factor = load(state + columns[e] * stride + v * kWidth);
+      for (std::size_t r = 0; r < Rows; ++r)
+        x[r][v] = xsimd::fnma(factor, Vector(loadings[r][e]), x[r][v]);
+    }
+  }
+  for (std::size_t r = 0; r < Rows; ++r) {
+    for (std::size_t v = 0; v < kAbreast; ++v)
+      scores[r][v] = xsimd::clip(x[r][v], Vector(-kFarthestScore), Vector(kFarthestScore));
   }
 }
 
+/// Whether these obligors all load on the same first few factors.
+bool are_dense(const ObligorRows& rows, const std::uint32_t* members, std::size_t obligors) {
+  const std::size_t count = rows.starts[members[0] + 1] - rows.starts[members[0]];
+  for (std::size_t i = 0; i < obligors; ++i) {
+    const std::size_t end = rows.starts[members[i] + 1];
+    if (count < 2 || end - rows.starts[members[i]] != count || rows.columns[end - 1] != count)
+      return false;
+  }
+  return true;
+}
+
+/// In short loops, since the processor cannot overlap the turns of one long chain.
 void default_probabilities(const ObligorRows& rows, const std::uint32_t* members,
                            const double* state, const DefaultTile& tile) {
+  constexpr std::size_t kTogether = kWidth == 8 ? 4 : 2;  // as many as the registers hold
+  const std::size_t stride = tile.stride;
+  const std::size_t count = tile.obligors;
+  const std::size_t grouped = are_dense(rows, members, count) ? count / kTogether * kTogether : 0;
   for (std::size_t draw = 0; draw < tile.draws; draw += kDrawsAbreast) {
-    for (std::size_t i = 0; i < tile.obligors; ++i) {
-      const std::size_t row = members[i];
-      Vector x[kAbreast];
+    Vector scores[DefaultTile::kObligors][kAbreast];
+    Vector reciprocals[DefaultTile::kObligors][kAbreast];
+    for (std::size_t i = 0; i < grouped; i += kTogether)
+      score_rows<kTogether>(rows, members + i, state + draw, stride, scores + i);
+    for (std::size_t i = grouped; i < count; ++i)
+      score_rows<1>(rows, members + i, state + draw, stride, scores + i);
+    for (std::size_t i = 0; i < count; ++i) {
       for (std::size_t v = 0; v < kAbreast; ++v)
-        x[v] = load(state + draw + v * kWidth) * rows.thresholds[row];
-      for (std::size_t e = rows.starts[row]; e < rows.starts[row + 1]; ++e) {
-        const double* factor = state + rows.columns[e] * tile.stride + draw;
-        for (std::size_t v = 0; v < kAbreast; ++v)
-          x[v] = xsimd::fnma(load(factor + v * kWidth), Vector(rows.loadings[e]), x[v]);
-      }
-      normal_cdf_of_four(x);
+        reciprocals[i][v] = xsimd::fma(xsimd::abs(scores[i][v]), Vector(0.25), Vector(1.0));
+      invert_four(reciprocals[i]);
+    }
+    for (std::size_t i = 0; i < count; ++i) {
+      double* const p = tile.p + i * stride + draw;
+#pragma GCC unroll 1
       for (std::size_t v = 0; v < kAbreast; ++v)
-        x[v].store_unaligned(tile.p + i * tile.stride + draw + v * kWidth);
+        fitted_cdf(scores[i][v], reciprocals[i][v]).store_unaligned(p + v * kWidth);
     }
   }
 }

@@ -141,7 +141,10 @@ void CreditModel::set_rows(Obligors& obligors) {
   // The loadings that are not 0 move up within their own matrix, which may be most of the memory.
   Matrix& given = obligors.loadings;
   const std::span<double> kept = given.values();
-  columns_.reserve(kept.size() - static_cast<std::size_t>(std::ranges::count(kept, 0.0)));
+  const std::size_t nonzero = kept.size() - static_cast<std::size_t>(std::ranges::count(kept, 0.0));
+  // Whole rows go through the kernel several at a time.
+  const bool keeps_zeros = 2 * nonzero > kept.size();
+  columns_.reserve(keeps_zeros ? kept.size() : nonzero);
   thresholds_.resize(units());
   starts_.resize(units() + 1);
   for (std::size_t i = 0; i < units(); ++i) {
@@ -156,15 +159,14 @@ void CreditModel::set_rows(Obligors& obligors) {
     if (pd_[i] > 0 && pd_[i] < 1)
       thresholds_[i] = (df_ ? student_quantile(*df_, tails) : normal_quantile(tails)) / own;
     for (std::size_t j = 0; j < given.columns(); ++j) {
-      if (given(i, j) == 0) continue;
+      if (given(i, j) == 0 && !keeps_zeros) continue;
       kept[columns_.size()] = given(i, j) / own;
       columns_.push_back(static_cast<std::uint16_t>(1 + first + j));
     }
     starts_[i + 1] = columns_.size();
   }
   const std::span<double> used = kept.first(columns_.size());
-  loadings_ = 2 * used.size() > kept.size() ? std::move(given)
-                                            : Matrix(1, used.size(), {used.begin(), used.end()});
+  loadings_ = keeps_zeros ? std::move(given) : Matrix(1, used.size(), {used.begin(), used.end()});
 }
 
 }  // namespace detail

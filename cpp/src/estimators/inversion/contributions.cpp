@@ -3,18 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "estimators/inversion/job.hpp"
-
 namespace riskalloc::detail {
 namespace {
 
 constexpr std::size_t kReplicates = InversionJob::kReplicates;
 constexpr auto kReplicateCount = static_cast<double>(kReplicates);
-
-/// The rows of deviations that follow the replicates'.
-constexpr std::size_t kLowerVarRow = kReplicates;
-constexpr std::size_t kSmoothingRow = kReplicates + 2;
-constexpr std::size_t kContourRow = kReplicates + 3;
 
 /// A bias that goes with the square of the smoothing, over its change when that is made coarser.
 constexpr double kBiasOverChange = 1 / (square(Contour::kCoarser) - 1);

@@ -4,14 +4,18 @@
 #include <vector>
 
 #include "estimators/inversion/crossing.hpp"
+#include "estimators/inversion/job.hpp"
 
 namespace riskalloc::detail {
 
 /// Turns the sums of the second pass into VaR and ES, with their errors.
 class LevelContributions {
  public:
-  /// The last rows of each estimate's deviations are the inversion's, which no draws would lower.
-  static constexpr std::size_t kInversionRows = 2;
+  /// The rows of an estimate's deviations: the replicates, the two other candidates for VaR, and
+  /// the inversion's own errors, which more draws would not lower.
+  static constexpr std::size_t kLowerVarRow = InversionJob::kReplicates;
+  static constexpr std::size_t kSmoothingRow = kLowerVarRow + 2;
+  static constexpr std::size_t kContourRow = kLowerVarRow + 3;
 
   LevelContributions(const Portfolio& portfolio, const BookLosses& losses,
                      const ChosenContour& chosen, const VarCrossing& crossing,

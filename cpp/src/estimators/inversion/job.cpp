@@ -9,19 +9,19 @@ namespace {
 /// The most numbers to keep between the passes.
 constexpr std::size_t kMostKept = std::size_t{1} << 24;
 
-void append_laws(const DrawLaws& laws, Numbers& out) {
-  out.insert(out.end(), laws.plain.values, laws.plain.values + laws.n);
-  for (std::size_t j = 0; j < laws.transform.width(); ++j)
-    out.insert(out.end(), laws.transform[j], laws.transform[j] + laws.n);
-}
+/// A block of draws as both passes need it.
+struct InvertedDraws {
+  Block state;
+  DrawLaws laws;
 
-DrawLaws take_laws(std::size_t n, std::size_t nodes, std::span<const double>& input) {
-  DrawLaws laws(n, nodes);
-  copy(n, input.data(), laws.plain);
-  for (std::size_t j = 0; j < 2 * nodes; ++j) copy(n, &input[(j + 1) * n], laws.transform[j]);
-  input = input.subspan((2 * nodes + 1) * n);
-  return laws;
-}
+  /// Calls `visit(column)` on all that the second pass reads.
+  template <class Visit>
+  void for_columns(std::size_t state_width, Visit visit) {
+    for (std::size_t j = 0; j < state_width; ++j) visit(state[j]);
+    visit(laws.plain.values);
+    for (std::size_t j = 0; j < laws.transform.width(); ++j) visit(laws.transform[j]);
+  }
+};
 
 Numbers packed(MixedLaw law) {
   Archive archive;
@@ -31,9 +31,9 @@ Numbers packed(MixedLaw law) {
 
 }  // namespace
 
-Task InversionJob::task(const InversionParts& parts, std::size_t units) const {
-  return [job = *this, &parts, units](std::size_t number, std::span<const double> input,
-                                      Runner& runner) {
+Task InversionJob::task(const InversionParts& parts, const CreditModel& model) const {
+  return [job = *this, &parts, units = model.units(), state_width = model.state_width()](
+             std::size_t number, std::span<const double> input, Runner& runner) {
     constexpr std::size_t kDraws = ConditionalTransform::kDraws;
     const std::size_t replicate = number / job.tasks_per_replicate();
     const std::size_t begin = number % job.tasks_per_replicate() * job.per_task;
@@ -47,15 +47,28 @@ Task InversionJob::task(const InversionParts& parts, std::size_t units) const {
     Numbers result(functionals.size() * units);
     for (std::size_t first = begin; first < end; first += kDraws) {
       const std::size_t n = std::min(kDraws, end - first);
-      FactorDraws draws = parts.sampler.draw(job.first_scramble + replicate, first, n);
-      const DrawLaws laws = input.empty()
-                                ? parts.transform.laws(n, draws.state, draws.weights, runner)
-                                : take_laws(n, nodes, input);
-      if (functionals.empty()) {
-        mixture.add(1, laws.sum());
-        if (job.keeps_laws) append_laws(laws, result);
+      InvertedDraws draws{Block(), DrawLaws(0, 0)};
+      if (input.empty()) {
+        FactorDraws drawn = parts.sampler.draw(job.first_scramble + replicate, first, n);
+        draws.laws = parts.transform.laws(n, drawn.state, drawn.weights, runner);
+        draws.state = std::move(drawn.state);
       } else {
-        parts.transform.weigh_obligors(laws, draws.state, functionals, result, runner);
+        draws = {Block(state_width), DrawLaws(n, nodes)};
+        fill(kLanes, 1, draws.state[0]);
+        draws.for_columns(state_width, [&](double* column) {
+          copy(n, input.data(), column);
+          input = input.subspan(n);
+        });
+      }
+      if (!functionals.empty()) {
+        parts.transform.weigh_obligors(draws.laws, draws.state, functionals, result, runner);
+      } else {
+        mixture.add(1, draws.laws.sum());
+      }
+      if (functionals.empty() && job.keeps_laws) {
+        draws.for_columns(state_width, [&](const double* column) {
+          result.insert(result.end(), column, column + n);
+        });
       }
       runner.advance(n);
     }
@@ -72,7 +85,7 @@ Task InversionJob::task(const Portfolio& portfolio) const {
   const auto losses = std::make_shared<const BookLosses>(portfolio, view);
   const auto parts =
       std::make_shared<const InversionParts>(*losses, law, contour, portfolio.seed, builder);
-  return [losses, parts, run = task(*parts, portfolio.units())](
+  return [losses, parts, run = task(*parts, losses->model)](
              std::size_t number, std::span<const double> input, Runner& runner) {
     return run(number, input, runner);
   };
@@ -81,6 +94,7 @@ Task InversionJob::task(const Portfolio& portfolio) const {
 InversionPasses::InversionPasses(const Simulation& simulation, const BookLosses& losses,
                                  InversionJob job, double share)
     : simulation_(simulation),
+      model_(losses.model),
       job_(std::move(job)),
       parts_(losses, job_.law, job_.contour, simulation.portfolio().seed, simulation.runner()),
       share_(share),
@@ -92,12 +106,12 @@ InversionPasses::InversionPasses(const Simulation& simulation, const BookLosses&
   const auto worthwhile = static_cast<std::size_t>(1e8 / work_);
   job_.per_task = std::bit_ceil(
       std::max({ConditionalTransform::kDraws, worthwhile, divide_up(job_.per_replicate, tasks)}));
-  job_.keeps_laws = size(0).draws * (2 * nodes + 1) <= kMostKept;
+  job_.keeps_laws = size(0).draws * (2 * nodes + 1 + model_.state_width()) <= kMostKept;
 
   laws_.assign(InversionJob::kReplicates, MixedLaw(nodes));
   const std::size_t head = packed(laws_.front()).size();
   simulation.run(
-      job_, job_.task(parts_, units), size(0.4 * share),
+      job_, job_.task(parts_, model_), size(0.4 * share),
       [&](std::size_t k, std::span<const double> result) {
         MixedLaw law;
         Archive(result.first(head))(law);
@@ -118,7 +132,7 @@ std::vector<Matrix> InversionPasses::weigh(std::vector<Functional> functionals,
   const std::size_t units = simulation_.portfolio().units();
   std::vector<Matrix> sums(InversionJob::kReplicates);
   simulation_.run(
-      job_, job_.task(parts_, units), size(0.6 * share_ / (1 - 0.4 * share_)),
+      job_, job_.task(parts_, model_), size(0.6 * share_ / (1 - 0.4 * share_)),
       [&](std::size_t k, std::span<const double> result) {
         Matrix& own = sums[k / job_.tasks_per_replicate()];
         if (own.empty()) own = Matrix(result.size() / units, units);

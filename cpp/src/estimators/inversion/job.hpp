@@ -19,8 +19,9 @@ struct InversionParts {
 };
 
 /// One of two passes over the same draws. The first, with no functionals, finds the law of the
-/// total: a task gives its MixedLaw and then, if `keeps_laws`, its DrawLaws. The second takes those
-/// as its input, or finds them again, and gives ConditionalTransform::weigh_obligors.
+/// total: a task gives its MixedLaw and then, if `keeps_laws`, its draws' states and laws. The
+/// second takes those as its input, or finds them again, and gives
+/// ConditionalTransform::weigh_obligors.
 struct InversionJob {
   static constexpr const char* kName = "inversion";
   /// Independent scrambles, whose spread gives the errors.
@@ -40,7 +41,7 @@ struct InversionJob {
 
   std::size_t tasks_per_replicate() const { return divide_up(per_replicate, per_task); }
   Task task(const Portfolio& portfolio) const;
-  Task task(const InversionParts& parts, std::size_t units) const;
+  Task task(const InversionParts& parts, const CreditModel& model) const;
 
   void fields(Archive& archive) {
     archive(view, law, contour, first_scramble, per_replicate, per_task, keeps_laws, functionals,
@@ -64,6 +65,7 @@ class InversionPasses {
   JobSize size(double share) const;
 
   const Simulation& simulation_;
+  const CreditModel& model_;
   InversionJob job_;
   InversionParts parts_;
   double share_;

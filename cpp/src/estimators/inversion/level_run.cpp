@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <numeric>
 
 #include "estimators/inversion/contributions.hpp"
 #include "estimators/inversion/job.hpp"
@@ -26,25 +27,30 @@ double tolerance_for(const CreditModel& model, const Options& options) {
   return std::max(1e-8, std::min({usual, by_draws, options.rtol.value_or(1) / 30}));
 }
 
-/// The root mean square of the obligors' relative errors. A contribution that is far below the
-/// expected loss is held against that instead. It is 0 if the inversion's errors are the larger,
-/// since more draws would then be wasted.
-double sampling_error(const Estimate& estimate, const BookLosses& losses) {
-  if (estimate.per_unit.empty() || losses.members.empty()) return 0;
-  const std::size_t rows = estimate.deviations.rows();
-  double of_sampling = 0;
-  double of_inversion = 0;
-  for (const std::size_t i : losses.members) {
-    const double size =
-        std::abs(estimate.per_unit[i]) + 0.01 * std::abs(losses.model.traits(i).mean);
-    for (std::size_t r = 0; r < rows; ++r) {
-      (r + LevelContributions::kInversionRows < rows ? of_sampling : of_inversion) +=
-          smaller(square(estimate.deviations(r, i) / size), 1);
+/// Root mean squares of the obligors' relative errors, by cause.
+struct RelativeErrors {
+  double sampling = 0;
+  double smoothing = 0;
+  double contour = 0;
+
+  /// Keeps the larger of each. A contribution that is far below the expected loss is held against
+  /// that instead.
+  void include(const Estimate& estimate, const BookLosses& losses) {
+    if (estimate.per_unit.empty()) return;
+    std::vector<double> squares(estimate.deviations.rows());
+    for (const std::size_t i : losses.members) {
+      const double size =
+          std::abs(estimate.per_unit[i]) + 0.01 * std::abs(losses.model.traits(i).mean);
+      for (std::size_t r = 0; r < squares.size(); ++r) {
+        squares[r] += smaller(square(estimate.deviations(r, i) / size), 1) /
+                      static_cast<double>(losses.members.size());
+      }
     }
+    sampling = std::max(sampling, std::sqrt(std::reduce(squares.begin(), squares.end() - 2)));
+    smoothing = std::max(smoothing, std::sqrt(squares[LevelContributions::kSmoothingRow]));
+    contour = std::max(contour, std::sqrt(squares[LevelContributions::kContourRow]));
   }
-  if (of_sampling < of_inversion / 4) return 0;
-  return std::sqrt(of_sampling / static_cast<double>(losses.members.size()));
-}
+};
 
 std::size_t draws_for_work(double budget, double per_draw, double least, double most) {
   return std::bit_floor(static_cast<std::size_t>(std::clamp(budget / per_draw, least, most)));
@@ -138,20 +144,33 @@ LevelEstimates LevelRun::run(const Attempt& attempt) {
 }
 
 LevelEstimates LevelRun::run_as_usual(double share) {
-  const double work = ConditionalTransform::work(losses_, plan_.chosen.contour).all;
-  const double target = losses_.members.size() > kLargeBook ? kLargeBookError : kUsualError;
-  const std::size_t most = draws_for_work(2e11, work, 16384, 1 << 20);
-  Attempt attempt{0, draws_for_work(3e9, work, 2048, 16384), share / 4};
-  for (;; ++attempt.number) {
+  const auto work = [&] { return ConditionalTransform::work(losses_, plan_.chosen.contour).all; };
+  const bool is_large = losses_.members.size() > kLargeBook;
+  const double target = is_large ? kLargeBookError : kUsualError;
+  const std::size_t first = is_large ? 8192 : draws_for_work(3e9, work(), 2048, 16384);
+  for (Attempt attempt{0, first, is_large ? 0.8 * share : share / 4};; ++attempt.number) {
     LevelEstimates estimates = run(attempt);
+    RelativeErrors errors;
+    errors.include(estimates.es, losses_);
     // The directional VaR of an obligor is all or nothing, and has no relative error to lower.
-    const double error =
-        std::max(rule_ == Rule::linear ? sampling_error(estimates.var, losses_) : 0,
-                 sampling_error(estimates.es, losses_));
-    if (error <= 1.25 * target || attempt.draws >= most) return estimates;
-    const double growth = std::clamp(std::pow(error / target, 1.6), 2.0, 64.0);
-    attempt.draws = std::min(most, attempt.draws * std::bit_ceil(static_cast<std::size_t>(growth)));
-    attempt.share = 0.9 * share;
+    if (rule_ == Rule::linear) errors.include(estimates.var, losses_);
+    // A large name that seldom defaults in the tail needs a finer contour than the total does.
+    const bool is_coarse = errors.contour > target / 2 && needs_.tolerance > 1e-7;
+    if (is_coarse) {
+      needs_.tolerance /= 300;
+      plan();
+    }
+    const double goal =
+        std::max({target, errors.smoothing / 2, is_coarse ? 0 : errors.contour / 2});
+    const std::size_t most = draws_for_work(2e11, work(), 16384, 1 << 20);
+    if (errors.sampling > 1.25 * goal && attempt.draws < most) {
+      const double growth = std::clamp(std::pow(errors.sampling / goal, 1.5), 2.0, 16.0);
+      attempt.draws =
+          std::min(most, attempt.draws * std::bit_ceil(static_cast<std::size_t>(growth)));
+    } else if (!is_coarse) {
+      return estimates;
+    }
+    attempt.share = 0.7 * share;
   }
 }
 

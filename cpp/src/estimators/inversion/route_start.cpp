@@ -11,7 +11,7 @@
 namespace riskalloc::detail {
 namespace {
 
-constexpr std::size_t kAimingSketch = 4096;
+constexpr std::size_t kLargestSketch = 16384;
 
 /// Its last driver stands for the defaults themselves.
 Landscape sketch_landscape(const BookLosses& losses, const BookSketch& sketch) {
@@ -176,7 +176,9 @@ FactorLaw search_factor_routes(const BookLosses& losses, double exceedance, std:
     refit_on_sketch(losses, sketch, exceedance, FactorSampler(losses, law, seed), scramble + round,
                     runner, law);
   }
-  law.sketch = BookSketch(losses, kAimingSketch);
+  // Aiming reads the sketch several times for each draw, so it must be far smaller than the book.
+  const std::size_t aiming = std::min(losses.members.size() / 24, kLargestSketch);
+  law.sketch = aiming > sketch.members.size() ? BookSketch(losses, aiming) : sketch;
   return law;
 }
 

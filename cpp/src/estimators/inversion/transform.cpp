@@ -146,7 +146,7 @@ ConditionalTransform::Work ConditionalTransform::work(const BookLosses& losses,
       per_node += 20 + kPerTableStep * share_transform_steps(losses.model.share(i), size);
   }
   const auto nodes = static_cast<double>(contour.nodes.size());
-  return {(per_node + 500) * nodes + 150 * static_cast<double>(losses.members.size()) + 1e4,
+  return {(per_node + 1000) * nodes + 150 * static_cast<double>(losses.members.size()) + 1e4,
           per_node * nodes};
 }
 
