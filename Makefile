@@ -50,7 +50,7 @@ format: .venv/.lint
 	ruff format .
 	clang-format -i $(CPP_SOURCES)
 
-BENCHMARKS = tables sparse_tables accumulator peers samplers templates estimators intervals hard_models files \
+BENCHMARKS = tables sparse_tables accumulator peers samplers templates estimators intervals hard_models credit files \
 	scaling
 
 bench: build .venv/.test .venv/.bench

@@ -5,7 +5,8 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1] / "tests/python"))
 
+import credit_books
 import hard_cases
 from support import MODELS, holden_assets, reference_level, reference_model
 
-__all__ = ["MODELS", "hard_cases", "holden_assets", "reference_level", "reference_model"]
+__all__ = ["MODELS", "credit_books", "hard_cases", "holden_assets", "reference_level", "reference_model"]

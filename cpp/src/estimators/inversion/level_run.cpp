@@ -17,7 +17,7 @@ constexpr std::size_t kMostCaution = 3;
 constexpr std::size_t kLargeBook = 30'000;
 /// What a default run aims at, as the root mean square of the obligors' relative errors.
 constexpr double kUsualError = 0.002;
-constexpr double kLargeBookError = 0.006;
+constexpr double kLargeBookError = 0.008;
 
 /// Far below the sampling error, which is tiny when there are few drivers.
 double tolerance_for(const CreditModel& model, const Options& options) {
