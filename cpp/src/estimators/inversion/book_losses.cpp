@@ -7,7 +7,7 @@
 namespace riskalloc::detail {
 namespace {
 
-constexpr double kMostSteps = 1 << 22;
+constexpr double kMostSteps = 1 << 30;
 /// Products of decimal numbers miss their lattice by a few roundings.
 constexpr double kLatticeSlack = 32 * kEpsilon;
 

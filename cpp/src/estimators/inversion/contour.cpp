@@ -41,6 +41,12 @@ double Contour::reach() const {
 
 double Contour::plain_share() const { return 1 / (1 + std::exp(tilt * period)); }
 
+Contour Contour::coarser() const {
+  Contour coarse = *this;
+  coarse.smoothing *= kCoarser;
+  return coarse;
+}
+
 Functional Contour::tail(double total) const {
   return functional_of(*this, 1, [&](Complex s) {
     // exp(s) - 1, without cancellation near 0
@@ -76,6 +82,20 @@ double MixedLaw::quantile(const Contour& contour, double exceedance) const {
     (shortage(middle) >= 0 ? high : low) = middle;
   }
   return high;
+}
+
+double MixedLaw::roughness(const Contour& contour, double total) const {
+  if (contour.has_atoms()) return 0;
+  const Contour coarse = contour.coarser();
+  double changes = 0;
+  double densities = 0;
+  for (const double steps : {-2, -1, 0, 1, 2}) {
+    const double at = std::clamp(total + steps * contour.smoothing, contour.low, contour.high);
+    const double density = (*this)(contour.mass(at));
+    changes += square(density - (*this)(coarse.mass(at)));
+    densities += square(density);
+  }
+  return densities > 0 ? std::min(1.0, 3 * std::sqrt(changes / densities)) : 1;
 }
 
 std::vector<double> MixedLaw::node_effects(const Contour& contour, double exceedance) const {

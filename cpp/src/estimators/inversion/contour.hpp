@@ -46,6 +46,7 @@ struct Contour {
   double reach() const;
   /// The plain part of a law that goes through the nodes.
   double plain_share() const;
+  Contour coarser() const;
 
   /// P(S > total)
   Functional tail(double total) const;
@@ -72,6 +73,10 @@ struct MixedLaw {
   double operator()(const Functional& functional) const;
   /// The least total between `low` and `high` that is exceeded with at most this probability.
   double quantile(const Contour& contour, double exceedance) const;
+  /// How uneven the law is near `total` on the scale of the smoothing: below kSmooth if it is
+  /// smooth, and about 1 for an atom that stands alone.
+  double roughness(const Contour& contour, double total) const;
+  static constexpr double kSmooth = 0.01;
   /// For each node, a bound on its share of a tail of this probability, or of the density there.
   std::vector<double> node_effects(const Contour& contour, double exceedance) const;
 

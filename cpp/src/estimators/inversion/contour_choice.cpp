@@ -5,6 +5,7 @@
 #include <functional>
 #include <numbers>
 #include <numeric>
+#include <stdexcept>
 
 #include "estimators/inversion/revivals.hpp"
 
@@ -13,12 +14,18 @@ namespace {
 
 constexpr std::size_t kFewestSmoothNodes = 128;
 constexpr std::size_t kMostSmoothNodes = 2048;
-/// Exact atoms, or a given smoothing, may scan so many nodes and keep so many.
+/// The most nodes that are searched for revivals.
 constexpr double kMostScannedNodes = 1 << 18;
-constexpr std::size_t kMostKeptNodes = 1 << 14;
-/// Limits on ConditionalTransform::Work::on_nodes.
-constexpr double kSmoothWork = 6e6;
-constexpr double kExactWork = 6e7;
+
+/// Limits on the nodes, and on ConditionalTransform::Work::on_nodes.
+struct Budget {
+  std::size_t nodes = 1 << 14;
+  double work = kInfinity;
+};
+constexpr Budget kSmoothBudget{.work = 6e6};
+/// For exact atoms, or a smoothing that was asked for.
+constexpr Budget kExactBudget{.work = 6e7};
+
 /// A tilt may not grow the transform of one loss, or the weight of a node, beyond exp of this.
 constexpr double kMostGrowth = 14;
 /// The share of the tail that a negative tilt may misplace or lose to rounding at any tolerance.
@@ -53,18 +60,18 @@ class PeriodSearch {
     const double whole = 3 * (losses_.highest - losses_.lowest + frame_.high - frame_.low + 2) +
                          30 * resolution_.smoothing.value_or(0);
     Contour found = shortest(0, whole, [](double) { return 0; }).value_or(contour(whole, 0));
+    if (!needs_.may_tilt) return found;
     const double end = std::max(std::abs(frame_.low), std::abs(frame_.high));
 
     // A tilt hides the small totals, whose few defaults keep the transform from dying away.
     const double tilt =
         std::min(10 / std::max({end, losses_.largest_long, 1e-9}), frame_.rates.back() / 4);
-    const auto tilted = shortest(0, 1.5 * found.period, [&](double) { return tilt; });
+    auto tilted = shortest(0, 1.5 * found.period, [&](double) { return tilt; });
+    if (!tilted) tilted = shortest(0, 1.5 * found.period, [&](double) { return tilt / 2; });
     // The opposite tilt cuts a long upper tail short, as that of one huge loan. It magnifies
     // rounding and those small totals, so it must shorten the period by much.
     const double largest = std::max({end, losses_.largest_short, -losses_.lowest / 10});
     for (const double growth : {5, 9, 13, 16}) {
-      if (std::exp(growth) > 1e15 * std::max(needs_.tolerance, kRoundingShare) * needs_.exceedance)
-        break;
       found = shortest(growth * largest / kMostGrowth, 0.6 * found.period, [&](double period) {
                 return -growth / period;
               }).value_or(found);
@@ -129,9 +136,9 @@ struct TriedContour {
   std::vector<double> effects = {};
 
   /// Returns false, and leaves the laws as they were, if the nodes cost too much.
-  bool evaluate(Trial& trial, const ContourNeeds& needs, double most_work) {
-    if (contour.nodes.size() > kMostKeptNodes ||
-        ConditionalTransform::work(trial.losses(), contour).on_nodes > most_work) {
+  bool evaluate(Trial& trial, const ContourNeeds& needs, const Budget& budget) {
+    if (contour.nodes.size() > budget.nodes ||
+        ConditionalTransform::work(trial.losses(), contour).on_nodes > budget.work) {
       return false;
     }
     laws.clear();
@@ -141,13 +148,13 @@ struct TriedContour {
   }
 
   /// Takes more and more nodes until the last of them have no effect.
-  bool extend(Trial& trial, const ContourNeeds& needs, std::size_t limit, double most_work) {
+  bool extend(Trial& trial, const ContourNeeds& needs, std::size_t limit, const Budget& budget) {
     // The highest rate is where a normal law's transform would have died.
     const double guess = contour.rates.back() * contour.period / (2 * std::numbers::pi);
     for (auto count = static_cast<std::size_t>(std::clamp(guess, 24.0, 128.0));; count *= 2) {
       contour.nodes.resize(5 * count > 4 * limit ? limit : count);
       std::iota(contour.nodes.begin(), contour.nodes.end(), 0);
-      if (!evaluate(trial, needs, most_work)) return false;
+      if (!evaluate(trial, needs, budget)) return false;
       const double last = std::reduce(effects.end() - std::ssize(effects) / 4, effects.end());
       if (contour.nodes.size() == limit || last <= needs.tolerance / 2) return true;
     }
@@ -179,20 +186,30 @@ ChosenContour without_weak_nodes(const TriedContour& tried, double tolerance, st
   return chosen;
 }
 
-std::optional<ChosenContour> try_resolution(Trial& trial, const Contour& frame,
-                                            const ContourNeeds& needs, const Point& typical,
-                                            const Resolution& resolution, double most_work) {
+/// A contour that could be afforded, and whether a finer smoothing would change little.
+struct Affordable {
+  ChosenContour chosen;
+  bool is_fine_enough;
+};
+
+std::optional<Affordable> try_resolution(Trial& trial, const Contour& frame,
+                                         const ContourNeeds& needs, const Point& typical,
+                                         const Resolution& resolution, const Budget& budget) {
   TriedContour tried{shortest_period(trial, frame, needs, resolution)};
   const double count = std::max(1.0, node_count(tried.contour, needs));
   if (count > kMostScannedNodes) return {};
   const auto limit = static_cast<std::size_t>(count);
-  if (!tried.extend(trial, needs, limit, most_work)) return {};
+  if (!tried.extend(trial, needs, limit, budget)) return {};
   std::vector<std::uint32_t>& nodes = tried.contour.nodes;
   const std::vector<std::uint32_t> more =
       revivals(trial.losses(), typical, tried.contour, nodes.size(), limit);
   nodes.insert(nodes.end(), more.begin(), more.end());
-  if (!more.empty() && !tried.evaluate(trial, needs, most_work)) return {};
-  return without_weak_nodes(tried, needs.tolerance, limit);
+  if (!more.empty() && !tried.evaluate(trial, needs, budget)) return {};
+  const MixedLaw law = mixture_of(tried.laws);
+  const double roughness =
+      law.roughness(tried.contour, law.quantile(tried.contour, needs.exceedance));
+  return Affordable{without_weak_nodes(tried, needs.tolerance, limit),
+                    roughness < MixedLaw::kSmooth / 4};
 }
 
 }  // namespace
@@ -230,32 +247,41 @@ std::vector<double> rates_for(const BookLosses& losses, const BookSketch& sketch
 }
 
 std::pair<Contour, std::vector<DrawLaws>> rough_contour(Trial& trial, const Contour& frame,
-                                                        double exceedance) {
-  const ContourNeeds needs{exceedance, 0.02};
+                                                        ContourNeeds needs) {
+  needs.tolerance = 0.02;
   TriedContour tried;
   if (trial.losses().on_lattice) tried.contour = shortest_period(trial, frame, needs, {0.0});
   if (!trial.losses().on_lattice || node_count(tried.contour, needs) > kFewestSmoothNodes)
     tried.contour = shortest_period(trial, frame, needs, {{}, kFewestSmoothNodes});
-  tried.extend(trial, needs, static_cast<std::size_t>(node_count(tried.contour, needs)), kInfinity);
+  tried.extend(trial, needs, static_cast<std::size_t>(node_count(tried.contour, needs)), {});
   return {std::move(tried.contour), std::move(tried.laws)};
 }
 
 ChosenContour choose_contour(Trial& trial, const Contour& frame, const ContourNeeds& needs,
                              const Point& typical) {
-  const auto attempt = [&](const Resolution& resolution, double most_work) {
-    return try_resolution(trial, frame, needs, typical, resolution, most_work);
+  const auto attempt = [&](const Resolution& resolution, const Budget& budget) {
+    return try_resolution(trial, frame, needs, typical, resolution, budget);
   };
   if (needs.smoothing || trial.losses().on_lattice) {
-    if (auto chosen = attempt({needs.smoothing.value_or(0)}, kExactWork)) return *chosen;
+    if (auto found = attempt({needs.smoothing.value_or(0)}, kExactBudget)) return found->chosen;
   }
   if (needs.smoothing) {
     fail("a smoothing of " + rounded(*needs.smoothing * std::abs(trial.losses().unit)) +
          " needs too many nodes for this book; raise it, or leave it to be chosen");
   }
-  for (std::size_t nodes = kMostSmoothNodes;; nodes /= 2) {
-    const double most_work = nodes > kFewestSmoothNodes ? kSmoothWork : kInfinity;
-    if (auto chosen = attempt({{}, nodes}, most_work)) return *chosen;
+  // Where the transform soon dies away by itself, the finest smoothing costs nothing.
+  if (auto found = attempt({{}, kMostSmoothNodes}, {2 * kFewestSmoothNodes, kSmoothBudget.work}))
+    return found->chosen;
+  std::optional<Affordable> best;
+  for (std::size_t nodes = 2 * kFewestSmoothNodes; nodes <= kMostSmoothNodes; nodes *= 2) {
+    std::optional<Affordable> finer = attempt({{}, nodes}, kSmoothBudget);
+    if (!finer) break;
+    best = std::move(finer);
+    if (best->is_fine_enough) break;
   }
+  if (!best) best = attempt({{}, kFewestSmoothNodes}, {});
+  if (!best) throw std::logic_error("an unlimited budget was exceeded");
+  return best->chosen;
 }
 
 }  // namespace riskalloc::detail

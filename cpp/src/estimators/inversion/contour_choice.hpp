@@ -11,6 +11,7 @@ struct ContourNeeds {
   /// For each of the inversion's errors, relative to the tail.
   double tolerance;
   std::optional<double> smoothing = {};
+  bool may_tilt = true;
 };
 
 struct ChosenContour {
@@ -27,10 +28,10 @@ std::vector<double> rates_for(const BookLosses& losses, const BookSketch& sketch
 
 /// A cheap contour for the window of `frame`, good enough to weigh the trial's own draws.
 std::pair<Contour, std::vector<DrawLaws>> rough_contour(Trial& trial, const Contour& frame,
-                                                        double exceedance);
+                                                        ContourNeeds needs);
 
 /// The shortest period and the fewest nodes that meet the needs. Atoms are exact if that can be
-/// afforded, and otherwise the smoothing is the least that can.
+/// afforded, and otherwise the smoothing is made finer until the law looks smooth.
 ChosenContour choose_contour(Trial& trial, const Contour& frame, const ContourNeeds& needs,
                              const Point& typical);
 

@@ -27,7 +27,12 @@ LevelContributions::LevelContributions(const Portfolio& portfolio, const BookLos
       sums_(std::move(sums)),
       checked_(std::ranges::count(sums_, sums_.front().rows(), &Matrix::rows)),
       exceedance_(exceedance),
-      is_directional_(rule == Rule::directional && chosen.contour.has_atoms()) {}
+      is_directional_(rule == Rule::directional && chosen.contour.has_atoms()) {
+  for (const std::size_t i : losses.members) {
+    if (losses.largest[i] != 0)
+      defaults_at_var_ += at_var(i, parts(i, checked_)) / losses.model.largest_loss(i);
+  }
+}
 
 LevelContributions::Parts LevelContributions::parts(std::size_t unit, std::size_t replicates,
                                                     Output beyond, Output at) const {
@@ -104,7 +109,9 @@ double LevelContributions::at_var(std::size_t unit, const Parts& parts) const {
 /// unless that default alone can carry them a period away.
 double LevelContributions::contour_error(std::size_t unit, double per_unit) const {
   const double reach = std::min(1.0, square(2 * losses_.largest[unit] / chosen_.contour.period));
-  return crossing_.inversion_error * (per_unit + reach * losses_.model.largest_loss(unit));
+  const double share =
+      std::min(crossing_.inversion_error * reach, losses_.model.pd(unit) / exceedance_);
+  return crossing_.inversion_error * per_unit + share * losses_.model.largest_loss(unit);
 }
 
 /// Smoothing shuffles the outcomes near VaR. Where they are lumps, a coarser one may shuffle them
@@ -114,7 +121,10 @@ double LevelContributions::smoothing_error(std::size_t unit, const Parts& parts)
   const double share = at_var(unit, parts) / largest;
   const double near = 2.5 * parts.at * chosen_.contour.smoothing;
   const double shuffled = std::min(near * std::min(share, 1 - share), exceedance_);
-  return 0.5 * crossing_.roughness * largest * shuffled / upper_tail();
+  // A loss that the smoothing resolves is one of many that decide the order within a lump.
+  const bool is_resolved = std::abs(losses_.largest[unit]) > 5 * chosen_.contour.smoothing;
+  const double part = is_resolved ? std::min(1.0, 2 / std::sqrt(defaults_at_var_)) : 1;
+  return 0.5 * crossing_.roughness * part * largest * shuffled / upper_tail();
 }
 
 /// The probability of the upper tail of the portfolio's own total.
@@ -122,13 +132,18 @@ double LevelContributions::upper_tail() const {
   return losses_.unit > 0 ? exceedance_ : 1 - exceedance_;
 }
 
-double LevelContributions::shortfall(std::size_t unit, const Parts& parts) const {
-  double in_tail = parts.own_beyond + (exceedance_ - parts.beyond) * at_var(unit, parts);
-  const double largest = losses_.model.largest_loss(unit);
+/// E[X; S in the tail that is sampled]
+double LevelContributions::in_tail(std::size_t unit, const Parts& parts) const {
   if (const auto known = must_default(unit, parts.total, true))
-    in_tail = *known ? exceedance_ * largest : 0;
-  if (losses_.unit < 0) in_tail = losses_.model.traits(unit).mean - in_tail;
-  return largest * std::clamp(in_tail / (upper_tail() * largest), 0.0, 1.0);
+    return *known ? exceedance_ * losses_.model.largest_loss(unit) : 0;
+  return parts.own_beyond + (exceedance_ - parts.beyond) * at_var(unit, parts);
+}
+
+double LevelContributions::shortfall(std::size_t unit, const Parts& parts) const {
+  const double sampled = in_tail(unit, parts);
+  const double upper = losses_.unit > 0 ? sampled : losses_.model.traits(unit).mean - sampled;
+  const double largest = losses_.model.largest_loss(unit);
+  return largest * std::clamp(upper / (upper_tail() * largest), 0.0, 1.0);
 }
 
 /// The tail's share of the atom is filled with the obligor's own worst outcomes first.
@@ -147,13 +162,18 @@ bool LevelContributions::is_free_at_var(std::size_t unit) const {
          std::ranges::find(losses_.giants, unit) == losses_.giants.end();
 }
 
+/// How E[X | S = v] changes at another total.
+double LevelContributions::change_at(std::size_t unit, Output other) const {
+  return at_var(unit, parts(unit, checked_, kBeyondVar, other)) -
+         at_var(unit, parts(unit, checked_));
+}
+
 void LevelContributions::estimate_var(std::size_t unit, Estimate& estimate) const {
   const Parts all = parts(unit, kReplicates);
-  const auto change_at = [&, here = at_var(unit, parts(unit, checked_))](Output other) {
-    return at_var(unit, parts(unit, checked_, kBeyondVar, other)) - here;
-  };
-  const std::array changes = {change_at(kAtLowerVar), change_at(kAtHigherVar)};
-  const double slope = crossing_.is_even ? (changes[1] - changes[0]) / (2 * crossing_.shift) : 0;
+  const std::array changes = {change_at(unit, kAtLowerVar), change_at(unit, kAtHigherVar)};
+  const double slope = crossing_.is_even
+                           ? (changes[1] - changes[0]) / (crossing_.shifts[0] + crossing_.shifts[1])
+                           : 0;
   add_replicates(
       unit, all, [&](const Parts& some) { return at_var(unit, some) + slope * some.beyond; },
       estimate.deviations);
@@ -162,7 +182,7 @@ void LevelContributions::estimate_var(std::size_t unit, Estimate& estimate) cons
         changes.at(side) * std::sqrt(crossing_.chances.at(side));
   }
   estimate.per_unit[unit] = at_var(unit, all);
-  estimate.deviations(kSmoothingRow, unit) = kBiasOverChange * change_at(kAtCoarseVar);
+  estimate.deviations(kSmoothingRow, unit) = kBiasOverChange * change_at(unit, kAtCoarseVar);
   if (is_free_at_var(unit)) {
     estimate.deviations(kContourRow, unit) =
         contour_error(unit, (estimate.per_unit[unit] + all.own_beyond / exceedance_) / 2);
@@ -254,28 +274,39 @@ Estimate LevelContributions::var() const {
   return estimate;
 }
 
+/// Returns the bias that a coarser smoothing suggests.
+double LevelContributions::estimate_shortfall(std::size_t unit, Estimate& estimate) const {
+  const Parts all = parts(unit, kReplicates);
+  const auto figure = [&](const Parts& some) { return shortfall(unit, some); };
+  estimate.per_unit[unit] = figure(all);
+  Matrix& deviations = estimate.deviations;
+  add_replicates(unit, all, figure, deviations);
+  for (std::size_t side = 0; !crossing_.is_even && side < 2; ++side) {
+    // If VaR is another atom, that fills about one error's worth of the tail.
+    const double filled = crossing_.shifts.at(side) / VarCrossing::kCandidateErrors / upper_tail();
+    deviations(kLowerVarRow + side, unit) = filled * std::sqrt(crossing_.chances.at(side)) *
+                                            change_at(unit, side == 0 ? kAtLowerVar : kAtHigherVar);
+  }
+  const double bias =
+      kBiasOverChange * (figure(parts(unit, checked_, kBeyondCoarseVar, kAtCoarseVar)) -
+                         figure(parts(unit, checked_)));
+  deviations(kSmoothingRow, unit) =
+      std::copysign(std::hypot(bias, smoothing_error(unit, all)), bias);
+  if (!must_default(unit, crossing_.total, true))
+    deviations(kContourRow, unit) =
+        contour_error(unit, in_tail(unit, all) / exceedance_) * exceedance_ / upper_tail();
+  return bias;
+}
+
 Estimate LevelContributions::es() const {
   Estimate estimate = blank();
-  double shuffled = 0;
-  for (const std::size_t i : losses_.members) {
-    const Parts all = parts(i, kReplicates);
-    const auto figure = [&](const Parts& some) { return shortfall(i, some); };
-    estimate.per_unit[i] = figure(all);
-    add_replicates(i, all, figure, estimate.deviations);
-    const double change =
-        figure(parts(i, checked_, kBeyondCoarseVar, kAtCoarseVar)) - figure(parts(i, checked_));
-    estimate.deviations(kSmoothingRow, i) =
-        std::copysign(std::hypot(kBiasOverChange * change, smoothing_error(i, all)), change);
-    if (!must_default(i, crossing_.total, true))
-      estimate.deviations(kContourRow, i) =
-          contour_error(i, estimate.per_unit[i] * upper_tail() / exceedance_) * exceedance_ /
-          upper_tail();
-    shuffled += portfolio_.scales[i] * kBiasOverChange * change;
-  }
+  double bias = 0;
+  for (const std::size_t i : losses_.members)
+    bias += portfolio_.scales[i] * estimate_shortfall(i, estimate);
   estimate.total = dot(estimate.per_unit, portfolio_.scales);
   add_up_deviations(estimate.deviations, portfolio_.scales);
   // Shuffling moves ES by less than the smoothing, whatever it does to the obligors.
-  estimate.deviations(kSmoothingRow, portfolio_.units()) = shuffled;
+  estimate.deviations(kSmoothingRow, portfolio_.units()) = bias;
   const double near = 2.5 * crossing_.values.front()[kAtVar] * chosen_.contour.smoothing;
   add_lumps(crossing_.roughness * std::min(near, exceedance_) / upper_tail(), estimate);
   for (const std::size_t i : losses_.members) {

@@ -44,13 +44,16 @@ class LevelContributions {
   bool default_ranks_first(std::size_t unit) const;
   std::optional<bool> must_default(std::size_t unit, double total, bool upwards) const;
   bool is_free_at_var(std::size_t unit) const;
+  double change_at(std::size_t unit, Output other) const;
   double contour_error(std::size_t unit, double per_unit) const;
   double smoothing_error(std::size_t unit, const Parts& parts) const;
   double at_var(std::size_t unit, const Parts& parts) const;
   double upper_tail() const;
+  double in_tail(std::size_t unit, const Parts& parts) const;
   double shortfall(std::size_t unit, const Parts& parts) const;
   double directional_shortfall(std::size_t unit, const Parts& parts) const;
   void estimate_var(std::size_t unit, Estimate& estimate) const;
+  double estimate_shortfall(std::size_t unit, Estimate& estimate) const;
   void rank_within_atom(std::size_t unit, Estimate& estimate) const;
   void add_lumps(double share, Estimate& estimate) const;
   void add_up_to_atom(Estimate& estimate) const;
@@ -63,6 +66,7 @@ class LevelContributions {
   std::size_t checked_;
   double exceedance_;
   bool is_directional_;
+  double defaults_at_var_ = 0;
 };
 
 }  // namespace riskalloc::detail

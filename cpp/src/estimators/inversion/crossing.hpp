@@ -20,6 +20,8 @@ enum Output : std::uint8_t {
 
 /// Where the replicates' laws put VaR, and how surely.
 struct VarCrossing {
+  /// The other candidates for VaR are sought this many standard errors away.
+  static constexpr double kCandidateErrors = 4;
   /// With `reaches`, VaR is the last total that is reached with the probability `exceedance`, as a
   /// lower quantile becomes when the sign is turned.
   VarCrossing(const ChosenContour& chosen, std::span<const MixedLaw> laws, double exceedance,
@@ -31,10 +33,8 @@ struct VarCrossing {
   /// A bound on the inversion's error, relative to the tail and without the smoothing's.
   double inversion_error = 0;
 
-  /// How uneven the law is near VaR on the scale of the smoothing: 0 if it is smooth, and about 1
-  /// for an atom that stands alone.
+  /// MixedLaw::roughness at VaR.
   double roughness = 0;
-  bool is_lumpy() const { return roughness > 0.01; }
 
   std::vector<Functional> functionals;
   /// Where each of them reads the law.
@@ -43,11 +43,13 @@ struct VarCrossing {
   std::vector<std::array<double, CreditKernels::kMostOutputs>> values;
 
   /// The lower and the higher VaR are those for this much more and less probability.
-  double shift = 0;
+  std::array<double, 2> shifts{};
   /// Whether VaR moves evenly with the probability. If it jumps, each of the two has a chance of
   /// being the true one.
   bool is_even = false;
   std::array<double, 2> chances{};
+  /// Whether the level seems to fall exactly on the edge of an atom, which no draws can confirm.
+  bool is_on_edge = false;
 };
 
 }  // namespace riskalloc::detail

@@ -12,6 +12,8 @@ namespace riskalloc::detail {
 namespace {
 
 constexpr std::size_t kMostCaution = 3;
+/// A run whose inversion may be off by more than this is never reported.
+constexpr double kWorstInversion = 0.005;
 /// Above this many obligors, two replicates suffice to measure the effects of VaR's doubt and of
 /// the smoothing, and a default run aims lower.
 constexpr std::size_t kLargeBook = 30'000;
@@ -27,6 +29,17 @@ double tolerance_for(const CreditModel& model, const Options& options) {
   return std::max(1e-8, std::min({usual, by_draws, options.rtol.value_or(1) / 30}));
 }
 
+/// The total's sampling error over the gross contributions, which one large name may dominate.
+double sampled_share(const Estimate& estimate, std::span<const double> scales) {
+  double gross = 0;
+  for (std::size_t i = 0; i < scales.size(); ++i)
+    gross += std::abs(estimate.per_unit[i] * scales[i]);
+  double squares = 0;
+  for (std::size_t r = 0; gross > 0 && r < InversionJob::kReplicates; ++r)
+    squares += square(estimate.deviations(r, scales.size()) / gross);
+  return std::sqrt(squares);
+}
+
 /// Root mean squares of the obligors' relative errors, by cause.
 struct RelativeErrors {
   double sampling = 0;
@@ -35,18 +48,19 @@ struct RelativeErrors {
 
   /// Keeps the larger of each. A contribution that is far below the expected loss is held against
   /// that instead.
-  void include(const Estimate& estimate, const BookLosses& losses) {
+  void include(const Estimate& estimate, const BookLosses& losses, std::span<const double> scales) {
     if (estimate.per_unit.empty()) return;
     std::vector<double> squares(estimate.deviations.rows());
     for (const std::size_t i : losses.members) {
       const double size =
-          std::abs(estimate.per_unit[i]) + 0.01 * std::abs(losses.model.traits(i).mean);
+          std::abs(estimate.per_unit[i]) + 1e-3 * std::abs(losses.model.traits(i).mean);
       for (std::size_t r = 0; r < squares.size(); ++r) {
         squares[r] += smaller(square(estimate.deviations(r, i) / size), 1) /
                       static_cast<double>(losses.members.size());
       }
     }
-    sampling = std::max(sampling, std::sqrt(std::reduce(squares.begin(), squares.end() - 2)));
+    sampling = std::max({sampling, std::sqrt(std::reduce(squares.begin(), squares.end() - 2)),
+                         sampled_share(estimate, scales)});
     smoothing = std::max(smoothing, std::sqrt(squares[LevelContributions::kSmoothingRow]));
     contour = std::max(contour, std::sqrt(squares[LevelContributions::kContourRow]));
   }
@@ -81,18 +95,13 @@ void LevelRun::plan() {
 }
 
 void LevelRun::describe(std::size_t draws, const VarCrossing& crossing, Estimate& estimate) const {
-  const double inversion_error = crossing.inversion_error;
   const Contour& contour = plan_.chosen.contour;
   const double unit = std::abs(losses_.unit);
   estimate.n = draws;
-  estimate.diagnostics = {{"inversion_error", inversion_error},
+  estimate.diagnostics = {{"inversion_error", crossing.inversion_error},
                           {"nodes", static_cast<double>(contour.nodes.size())},
                           {"routes", static_cast<double>(plan_.law.lines.size())},
                           {"smoothing", contour.smoothing * unit}};
-  if (inversion_error > 0.005) {
-    estimate.warnings.push_back("The inversion may be off by " + rounded(100 * inversion_error, 2) +
-                                "%, which the errors include; check with ImportanceSampling().");
-  }
   if (contour.has_atoms()) {
     estimate.diagnostics["lattice_step"] = unit;
     return;
@@ -120,15 +129,21 @@ std::optional<LevelEstimates> LevelRun::try_run(const Attempt& attempt) {
                           .per_replicate = per_replicate},
                          attempt.share);
   const VarCrossing crossing(plan_.chosen, passes.laws(), needs_.exceedance, view_.sign < 0);
-  const bool is_rough = crossing.inversion_error > std::max(20 * needs_.tolerance, 3e-5);
-  if (!crossing.is_in_window || (is_rough && caution_ == 0)) return {};
+  const double allowed = caution_ == 0 ? std::max(20 * needs_.tolerance, 3e-5) : kWorstInversion;
+  if (!crossing.is_in_window || !(crossing.inversion_error <= allowed)) return {};
 
   const std::size_t checked = losses_.members.size() > kLargeBook ? 2 : InversionJob::kReplicates;
   const LevelContributions found(simulation_.portfolio(), losses_, plan_.chosen, crossing,
                                  passes.weigh(crossing.functionals, checked), needs_.exceedance,
                                  rule_);
   LevelEstimates estimates{wanted_.var ? found.var() : Estimate(),
-                           wanted_.es ? found.es() : Estimate()};
+                           wanted_.es ? found.es() : Estimate(), crossing.is_on_edge};
+  if (crossing.is_on_edge) {
+    estimates.var.notes.emplace_back(
+        "The level falls on the edge of an atom, as far as can be told. VaR is the lower of the "
+        "two "
+        "totals there, and its errors allow for the other.");
+  }
   for (Estimate* estimate : {&estimates.var, &estimates.es})
     describe(per_replicate * InversionJob::kReplicates, crossing, *estimate);
   return estimates;
@@ -137,8 +152,9 @@ std::optional<LevelEstimates> LevelRun::try_run(const Attempt& attempt) {
 LevelEstimates LevelRun::run(const Attempt& attempt) {
   for (;;) {
     if (std::optional<LevelEstimates> estimates = try_run(attempt)) return std::move(*estimates);
-    if (++caution_ > kMostCaution) throw Unserved("its runs do not agree on where VaR lies");
+    if (++caution_ > kMostCaution) throw Unserved("it finds no contour that resolves this tail");
     needs_.tolerance = std::max(1e-9, needs_.tolerance / 10);
+    needs_.may_tilt = caution_ < 2;
     plan();
   }
 }
@@ -151,9 +167,10 @@ LevelEstimates LevelRun::run_as_usual(double share) {
   for (Attempt attempt{0, first, is_large ? 0.8 * share : share / 4};; ++attempt.number) {
     LevelEstimates estimates = run(attempt);
     RelativeErrors errors;
-    errors.include(estimates.es, losses_);
+    errors.include(estimates.es, losses_, simulation_.portfolio().scales);
     // The directional VaR of an obligor is all or nothing, and has no relative error to lower.
-    if (rule_ == Rule::linear) errors.include(estimates.var, losses_);
+    if (rule_ == Rule::linear && !estimates.is_on_edge)
+      errors.include(estimates.var, losses_, simulation_.portfolio().scales);
     // A large name that seldom defaults in the tail needs a finer contour than the total does.
     const bool is_coarse = errors.contour > target / 2 && needs_.tolerance > 1e-7;
     if (is_coarse) {
@@ -162,7 +179,8 @@ LevelEstimates LevelRun::run_as_usual(double share) {
     }
     const double goal =
         std::max({target, errors.smoothing / 2, is_coarse ? 0 : errors.contour / 2});
-    const std::size_t most = draws_for_work(2e11, work(), 16384, 1 << 20);
+    const std::size_t most =
+        draws_for_work(errors.sampling > 2 * goal ? 6e11 : 2e11, work(), 16384, 1 << 20);
     if (errors.sampling > 1.25 * goal && attempt.draws < most) {
       const double growth = std::clamp(std::pow(errors.sampling / goal, 1.5), 2.0, 16.0);
       attempt.draws =

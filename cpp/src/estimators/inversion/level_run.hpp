@@ -11,6 +11,8 @@ namespace riskalloc::detail {
 struct LevelEstimates {
   Estimate var;
   Estimate es;
+  /// VarCrossing::is_on_edge
+  bool is_on_edge = false;
 };
 
 /// The pilot and the runs for one confidence level.

@@ -46,7 +46,7 @@ InversionPlan plan_inversion(const Simulation& simulation, const BookLosses& los
                 rates_for(losses, law.sketch, law.proposal.shifts.front().by), scramble + round,
                 count, simulation.runner());
     Contour frame = trial.bracket(exceedance);
-    const auto [rough, laws] = rough_contour(trial, frame, exceedance);
+    const auto [rough, laws] = rough_contour(trial, frame, needs);
     const MixedLaw mixture = mixture_of(laws);
     const double total = mixture.quantile(rough, exceedance);
     const std::vector<DrawWeights> weights = weights_at(rough, total, exceedance, laws);

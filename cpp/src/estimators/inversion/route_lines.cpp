@@ -102,7 +102,10 @@ void shape_line(const WeightedMoments& at_var, const WeightedMoments& beyond, do
   constexpr double kTailSlope = 0.45;
   const bool is_known = at_var.evidence() >= kEnoughEvidence;
   if (!is_known && line.following == 0) return;
-  const double least = line.following > 0 ? 0.7 * width : 0;
+  // A large name's default reaches the tail from far below the place of VaR.
+  const double below =
+      beyond.evidence() >= 3 ? at_var.mean() - beyond.mean() + beyond.deviation() : 0;
+  const double least = 0.7 * std::max(below - 0.15, line.following > 0 ? width : 0);
   const double deviation =
       std::clamp(is_known ? std::max(at_var.deviation(), least) : 2 * width + 0.05, 1e-4, 1.5);
   const double excess = beyond.evidence() >= 3 ? std::max(0.0, beyond.mean() - at_var.mean()) : 0.3;

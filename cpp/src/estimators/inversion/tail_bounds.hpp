@@ -36,6 +36,8 @@ class TailBounds {
  private:
   void bound(const Contour& contour, double total, bool upper, double growth, double* out) const;
 
+  void add_magnified(const Contour& contour, double* out) const;
+
   const BookLosses* losses_;
   std::size_t n_;
 };
