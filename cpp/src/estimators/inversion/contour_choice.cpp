@@ -193,7 +193,7 @@ struct Affordable {
 };
 
 std::optional<Affordable> try_resolution(Trial& trial, const Contour& frame,
-                                         const ContourNeeds& needs, const Point& typical,
+                                         const ContourNeeds& needs, std::span<const Point> typical,
                                          const Resolution& resolution, const Budget& budget) {
   TriedContour tried{shortest_period(trial, frame, needs, resolution)};
   const double count = std::max(1.0, node_count(tried.contour, needs));
@@ -258,7 +258,7 @@ std::pair<Contour, std::vector<DrawLaws>> rough_contour(Trial& trial, const Cont
 }
 
 ChosenContour choose_contour(Trial& trial, const Contour& frame, const ContourNeeds& needs,
-                             const Point& typical) {
+                             std::span<const Point> typical) {
   const auto attempt = [&](const Resolution& resolution, const Budget& budget) {
     return try_resolution(trial, frame, needs, typical, resolution, budget);
   };

@@ -33,6 +33,6 @@ std::pair<Contour, std::vector<DrawLaws>> rough_contour(Trial& trial, const Cont
 /// The shortest period and the fewest nodes that meet the needs. Atoms are exact if that can be
 /// afforded, and otherwise the smoothing is made finer until the law looks smooth.
 ChosenContour choose_contour(Trial& trial, const Contour& frame, const ContourNeeds& needs,
-                             const Point& typical);
+                             std::span<const Point> typical);
 
 }  // namespace riskalloc::detail

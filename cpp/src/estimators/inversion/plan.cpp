@@ -60,10 +60,15 @@ InversionPlan plan_inversion(const Simulation& simulation, const BookLosses& los
     frame.low = std::max(losses.lowest, mixture.quantile(rough, exceedance * doubt) - margin);
     frame.high = std::min(losses.highest, mixture.quantile(rough, exceedance / doubt) + margin);
     frame.low = std::min(frame.low, frame.high);
-    // The transform revives most where defaults are few, which is short of the shift.
-    Point calmer = law.proposal.shifts.front().by;
-    affine(calmer.size(), 0, 0.7, calmer.data(), calmer.data());
-    return {std::move(law), choose_contour(trial, frame, needs, calmer)};
+    // The transform revives most where defaults are few, which is short of the shifts.
+    std::vector<Point> calmer;
+    for (const Proposal::Shift& shift : law.proposal.shifts) {
+      affine(shift.by.size(), 0, 0.8, shift.by.data(), calmer.emplace_back(shift.by).data());
+    }
+    // Some obligors owe all to a route that holds little of the tail.
+    ContourNeeds strict = needs;
+    if (calmer.size() > 1) strict.tolerance = std::max(needs.tolerance / 30, 1e-9);
+    return {std::move(law), choose_contour(trial, frame, strict, calmer)};
   }
 }
 

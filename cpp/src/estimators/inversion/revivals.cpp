@@ -4,6 +4,7 @@
 #include <cmath>
 #include <functional>
 #include <numbers>
+#include <set>
 
 namespace riskalloc::detail {
 namespace {
@@ -69,19 +70,23 @@ double decay_at(std::span<const LossClass> classes, double t) {
 
 }  // namespace
 
-std::vector<std::uint32_t> revivals(const BookLosses& losses, const Point& point,
+std::vector<std::uint32_t> revivals(const BookLosses& losses, std::span<const Point> points,
                                     const Contour& contour, std::size_t first, std::size_t last) {
-  std::vector<std::uint32_t> nodes;
-  if (first >= last) return nodes;
-  const std::vector<LossClass> classes = loss_classes(losses, point);
-  double deepest = 0;
-  for (std::size_t k = 0; k < last; ++k) {
-    const double decay = decay_at(classes, contour.point(k).imag());
-    deepest = std::max(deepest, decay);
-    if (k >= first && decay < std::min(kDeadDecay, deepest / 2))
-      nodes.push_back(static_cast<std::uint32_t>(k));
+  std::set<std::uint32_t> nodes;
+  const std::size_t affordable = 1 + 4'000'000 / (losses.members.size() + 10 * last);
+  for (std::size_t k = 0; first < last && k < std::min(points.size(), affordable + 3); ++k) {
+    const std::vector<LossClass> classes = loss_classes(losses, points[k]);
+    const auto decay = [&](std::size_t node) {
+      return decay_at(classes, contour.point(node).imag());
+    };
+    double bar = kDeadDecay;
+    for (std::size_t node = first - first / 4; node < first; ++node)
+      bar = std::min(bar, decay(node) - 0.5);
+    for (auto node = static_cast<std::uint32_t>(first); node < last; ++node) {
+      if (decay(node) < bar) nodes.insert(node);
+    }
   }
-  return nodes;
+  return {nodes.begin(), nodes.end()};
 }
 
 }  // namespace riskalloc::detail

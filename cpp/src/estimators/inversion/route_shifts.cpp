@@ -67,7 +67,8 @@ void merge_covered(const WeightedDraws& draws, Shifts& shifts) {
     nearest.share += share;
     // The loss is held against the route's own share, for the sake of the obligors that it serves.
     const double without = second_moment(draws, densities, shifts);
-    if (distance(nearest) > 1 && without > moment * (1 + 2 * share)) {
+    const double allowed = 2 * share * (distance(nearest) > 2 ? std::min(1.0, 20 * share) : 1);
+    if (distance(nearest) > 1 && without > moment * (1 + allowed)) {
       nearest.share -= share;
       shifts[r].share = share;
       continue;
