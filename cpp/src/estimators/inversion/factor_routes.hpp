@@ -17,6 +17,11 @@ struct DrawWeights {
 
 void normalise(std::span<DrawWeights> weights);
 
+/// The best law for the obligors' relative errors is not the tail's own. It is that times the root
+/// mean square of their default probabilities, each over its mean in the tail. This applies that.
+void favour_rare_defaults(const CreditModel& model, const BookSketch& sketch,
+                          std::span<const FactorDraws> blocks, std::span<DrawWeights> weights);
+
 /// A pilot's draws, with their weights.
 struct WeightedDraws {
   std::span<const FactorDraws> blocks;

@@ -49,7 +49,8 @@ InversionPlan plan_inversion(const Simulation& simulation, const BookLosses& los
     const auto [rough, laws] = rough_contour(trial, frame, needs);
     const MixedLaw mixture = mixture_of(laws);
     const double total = mixture.quantile(rough, exceedance);
-    const std::vector<DrawWeights> weights = weights_at(rough, total, exceedance, laws);
+    std::vector<DrawWeights> weights = weights_at(rough, total, exceedance, laws);
+    favour_rare_defaults(losses.model, law.sketch, trial.blocks(), weights);
     const bool moved = refit_shifts({trial.blocks(), weights}, kNegligibleRoute, law.proposal);
     const bool settled = refit_lines(losses, {trial.blocks(), weights}, for_var, law) && !moved;
     if (!settled && round + 1 < kMostPilotRounds) continue;

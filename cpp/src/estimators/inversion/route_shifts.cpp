@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <numeric>
 
 #include "estimators/inversion/factor_routes.hpp"
 
@@ -97,6 +98,39 @@ void normalise(std::span<DrawWeights> weights) {
     for (DrawWeights& block : weights)
       affine(kLanes, 0, sum > 1e-100 ? 1 / sum : 0, block.*kind, block.*kind);
   }
+}
+
+void favour_rare_defaults(const CreditModel& model, const BookSketch& sketch,
+                          std::span<const FactorDraws> blocks, std::span<DrawWeights> weights) {
+  const auto for_members = [&](std::size_t b, const auto& use) {
+    Block state = blocks[b].state;
+    std::size_t k = 0;
+    model.for_tiles(sketch.members, blocks[b].n, state, [&](const DefaultTile& tile, auto few) {
+      for (std::size_t j = 0; j < few.size(); ++j) use(k++, Columns{tile.p}[j]);
+    });
+  };
+  std::vector<double> means(sketch.members.size());
+  for (std::size_t b = 0; b < blocks.size(); ++b) {
+    for_members(b, [&](std::size_t k, const double* p) {
+      means[k] += math().dot(blocks[b].n, p, weights[b].tail);
+    });
+  }
+  const double count = std::reduce(sketch.counts.begin(), sketch.counts.end());
+  for (std::size_t b = 0; b < blocks.size(); ++b) {
+    // The total itself counts for as much as all obligors.
+    Lanes squares;
+    fill(kLanes, 1, squares);
+    for_members(b, [&](std::size_t k, const double* p) {
+      const double mean = means[k] + 0.01 * model.pd(sketch.members[k]) + 1e-50;
+      const double weight = sketch.counts[k] / count / square(mean);
+      each(blocks[b].n, [=, &squares](std::size_t i) { squares[i] += weight * p[i] * p[i]; });
+    });
+    each(kLanes, [&, &own = weights[b]](std::size_t i) {
+      own.tail[i] *= std::sqrt(squares[i]);
+      own.density[i] *= std::sqrt(squares[i]);
+    });
+  }
+  normalise(weights);
 }
 
 Block claims_on(const FactorDraws& block, const Shifts& shifts) {

@@ -67,7 +67,7 @@ std::pair<Point, double> summit_at(const Landscape& landscape, double radius) {
 }
 
 /// With many loose factors, the tail is also reached when any one of them goes far and the others
-/// are as usual. No search from the origin sees that, so each factor that matters gets a route.
+/// are as usual. No search from the origin sees that, so each factor gets a route.
 void add_factor_routes(const Landscape& landscape, const Point& summit,
                        std::vector<Point>& routes) {
   const double radius = length_of(summit);
@@ -87,7 +87,10 @@ void add_factor_routes(const Landscape& landscape, const Point& summit,
       });
   const double best = std::ranges::max(totals) - totals.back();
   for (std::size_t k = 0; k + 1 < points.size(); ++k) {
-    if (totals[k] - totals.back() > 0.15 * best) routes.push_back(std::move(points[k]));
+    // The side on which its obligors default always matters to them, even if they are short.
+    const double change = totals[k] - totals.back();
+    if (change > 0.15 * best || std::abs(change) > std::abs(totals[k ^ 1] - totals.back()))
+      routes.push_back(std::move(points[k]));
   }
 }
 
@@ -140,7 +143,9 @@ void refit_on_sketch(const BookLosses& losses, const BookSketch& sketch, double 
     each(kLanes, [x = deviations[b]](std::size_t i) { x[i] = std::sqrt(x[i]); });
   });
   // The normal law may starve the route of a large name, so none is dropped here.
-  refit_shifts({blocks, normal_weights(blocks, means, deviations, exceedance)}, 0, law.proposal);
+  std::vector<DrawWeights> weights = normal_weights(blocks, means, deviations, exceedance);
+  favour_rare_defaults(losses.model, sketch, blocks, weights);
+  refit_shifts({blocks, weights}, 0, law.proposal);
   law.lines.resize(law.proposal.shifts.size());
 }
 
