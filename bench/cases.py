@@ -9,4 +9,11 @@ import credit_books
 import hard_cases
 from support import MODELS, holden_assets, reference_level, reference_model
 
-__all__ = ["MODELS", "credit_books", "hard_cases", "holden_assets", "reference_level", "reference_model"]
+__all__ = [
+    "MODELS",
+    "credit_books",
+    "hard_cases",
+    "holden_assets",
+    "reference_level",
+    "reference_model",
+]

@@ -49,7 +49,9 @@ def accuracy() -> None:
             runs = [ra.allocate(model, measures, seed=16 * number + k) for k in range(16)]
             times[level] = (time.perf_counter() - start) / 16
             found = np.array([[result.contributions for result in pair] for pair in runs])
-            upper = np.array([[result.confidence_interval()[1] for result in pair] for pair in runs])
+            upper = np.array(
+                [[result.confidence_interval()[1] for result in pair] for pair in runs]
+            )
             # The reference has nine digits, and rounding where the answer is 0.
             covered.append(abs(found - exact) <= upper - found + 5e-9 * abs(exact) + 1e-12)
             relative = (found - exact) / np.maximum(abs(exact), 1e-6)
@@ -145,7 +147,12 @@ def large() -> None:
         "Obligors", "Loadings", "Error: VaR (1%)", "ES (1%)", "s", "Microseconds per obligor",
         "Peak GB (2)", "NumPy's 20,000 plain draws, s", "Speed-up (target)",
     )  # fmt: skip
-    for obligors, dense in ((100_000, False), (100_000, True), (300_000, False), (1_000_000, False)):
+    for obligors, dense in (
+        (100_000, False),
+        (100_000, True),
+        (300_000, False),
+        (1_000_000, False),
+    ):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             seconds, peak, errors, var = fresh.submit(large_run, obligors, dense).result()
         against: list[object] = ["", ""]

@@ -378,7 +378,7 @@ class Inversion(Method):
     with K_i(s) = log(1 - p_i + p_i E exp(s * loss given default)). Its inverse at VaR, weighted by
     K_i'(s), is obligor i's contribution. It serves VaR, ES and sums of a few ES. `smoothing` is the
     deviation of a normal noise that is added to the total. By default, losses on a lattice get
-    none, and others the least that is affordable.
+    none, and others a fine one, which the result states.
 
     >>> import riskalloc as ra
     >>> book = ra.models.CreditPortfolio([0.02, 0.02], [[0.5], [0.5]], ead=[1, 10])

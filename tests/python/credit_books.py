@@ -125,7 +125,9 @@ def all_outcomes(book):
     masses = 0
     for root, root_weight in zip(*mixing_rule(book["df"], 0.1), strict=True):
         p = default_probabilities(book, root, factor).clip(1e-300, 1 - 1e-16)
-        masses += root_weight * np.exp(defaults @ np.log(p.T) + (1 - defaults) @ np.log1p(-p.T)) @ weights
+        masses += (
+            root_weight * np.exp(defaults @ np.log(p.T) + (1 - defaults) @ np.log1p(-p.T)) @ weights
+        )
     return defaults * np.array(book["loss"], float), masses
 
 
@@ -155,7 +157,9 @@ def random_book(rng, *, beta=False):
         count[0], loss[0] = 1, rng.integers(30, 300)
     book = {
         "df": rng.choice([3, 5, 10]) if rng.random() < 0.25 and sectors < 5 else None,
-        "global_loading": rng.uniform(*[(0.6, 0.9), (0, 0.6), (-0.8, 0.8)][rng.integers(3)], sectors),
+        "global_loading": rng.uniform(
+            *[(0.6, 0.9), (0, 0.6), (-0.8, 0.8)][rng.integers(3)], sectors
+        ),
         "sector": sector,
         "count": count,
         "pd": 10 ** rng.uniform(-3.7, -1, classes),

@@ -28,10 +28,8 @@ JOB = (
     "loans.csv",
     "--measure",
     "es:0.95",
-    "--method",
-    "empirical",
     "--n",
-    "20000",
+    "2048",
     "--seed",
     "1",
 )
@@ -56,9 +54,7 @@ def run(capsys):
 
 def in_python(measure=None, **options):
     book = ra.read_credit_portfolio("loans.csv", correlation=0.4, **options)
-    return book, ra.allocate(
-        book, measure or ra.ES(0.95), method=ra.methods.Empirical(), n=20_000, seed=1
-    )
+    return book, ra.allocate(book, measure or ra.ES(0.95), n=2048, seed=1)
 
 
 def test_the_table_says_what_was_read_and_shows_the_largest(run):

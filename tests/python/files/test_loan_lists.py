@@ -58,7 +58,7 @@ def test_labels_and_notes_reach_results_and_survive_a_pickle():
     book = pickle.loads(pickle.dumps(read()))
     assert book == BOOK and book.names[0] == "007"
     assert dict(book.labels) == {"Rating": ("BB", "B", "BB", "A"), "Sector": book.sectors}
-    result = ra.allocate(book, ra.ES(0.9), method=ra.methods.Empirical(), n=20_000, seed=1)
+    result = ra.allocate(book, ra.ES(0.9), n=2048, seed=1)
     assert "PD from 'PD'" in book.notes[0] and book.notes[0] in result.notes
     by_rating = result.group(book.labels["Rating"])
     assert by_rating.names == ("BB", "B", "A")

@@ -110,7 +110,7 @@ struct Conditional {
 /// For credit portfolios: simulates the factors alone, and inverts the loss's transform given them.
 struct Inversion {
   /// The deviation of a normal noise that is added to the total. By default losses on a lattice get
-  /// none, and others the least that is affordable.
+  /// none, and others a fine one.
   std::optional<double> smoothing = {};
   friend detail::EstimatorPtr estimator_of(const Inversion& settings);
 };

@@ -12,9 +12,6 @@ constexpr auto kReplicateCount = static_cast<double>(kReplicates);
 /// A bias that goes with the square of the smoothing, over its change when that is made coarser.
 constexpr double kBiasOverChange = 1 / (square(Contour::kCoarser) - 1);
 
-/// Scrambles have heavier tails than the normal law. With this divisor, intervals cover.
-double replicate_weight() { return 1 / std::sqrt(kReplicateCount * (kReplicateCount - 2)); }
-
 }  // namespace
 
 LevelContributions::LevelContributions(const Portfolio& portfolio, const BookLosses& losses,
@@ -60,7 +57,7 @@ void LevelContributions::add_replicates(std::size_t unit, const Parts& all, Figu
                      without(all.at, crossing_.values[r][kAtVar]),
                      without(all.own_beyond, sums_[r](kBeyondVar, unit)),
                      without(all.own_at, sums_[r](kAtVar, unit))};
-    deviations(r, unit) = (centre - figure(rest)) * (kReplicateCount - 1) * replicate_weight();
+    deviations(r, unit) = (centre - figure(rest)) * std::sqrt(1 - 1 / kReplicateCount);
   }
 }
 

@@ -111,7 +111,7 @@ void LevelRun::describe(std::size_t draws, const VarCrossing& crossing, Estimate
       " total is smoothed with a normal noise of deviation " + rounded(contour.smoothing * unit);
   if (rule_ == Rule::directional) note += ", which leaves no ties for the directional rule";
   note += ". The errors include its effect.";
-  if (crossing.roughness > 0.1 && !needs_.smoothing) {
+  if (crossing.roughness > 3 * MixedLaw::kSmooth && !needs_.smoothing) {
     note +=
         " Few sets of defaults come that close to VaR, so its contributions are erratic; "
         "Inversion(smoothing=...) averages over more.";
