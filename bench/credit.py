@@ -143,7 +143,7 @@ def large_run(obligors: int, dense: bool) -> tuple[float, float, list[float], fl
 
 def large() -> None:
     section(
-        "VaR and ES at 99.9% by default, on 50 factors. NumPy's time is 20 times that of 1,000 draws",
+        "VaR and ES at 99.9% by default, on 50 factors. NumPy's time is scaled from 1,000 draws",
         "Obligors", "Loadings", "Error: VaR (1%)", "ES (1%)", "s", "Microseconds per obligor",
         "Peak GB (2)", "NumPy's 20,000 plain draws, s", "Speed-up (target)",
     )  # fmt: skip

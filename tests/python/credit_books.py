@@ -87,6 +87,8 @@ def law_on_grid(book, step=1.0, spacing=0.1):
     excess, slope = fft.rfft(losses) - 1, fft.rfft(losses * offsets * step)
     factor, _ = normal_rule(spacing)
     common, common_weights = normal_rule(2 * spacing)
+    if not np.any(book["global_loading"]):
+        common, common_weights = np.zeros(1), np.ones(1)
     law, weighted = 0, np.zeros_like(slope)
     for root, root_weight in zip(*mixing_rule(book["df"], 2 * spacing), strict=True):
         transforms, parts = [], []
@@ -95,7 +97,7 @@ def law_on_grid(book, step=1.0, spacing=0.1):
             given /= given.sum(axis=1, keepdims=True)
             p = default_probabilities(book, root, factor, sector == s).T[:, :, None]
             own = 1 + p * excess[sector == s, None] + 1e-150
-            whole = np.prod(own ** count[sector == s, None, None], axis=0)
+            whole = np.exp(np.tensordot(count[sector == s], np.log(own), 1))
             transforms.append(given @ whole)
             parts.append(given @ (p * slope[sector == s, None] * whole / own))
         law += root_weight * common_weights @ np.prod(transforms, axis=0)

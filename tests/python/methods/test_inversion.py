@@ -135,6 +135,18 @@ def test_beta_losses_against_a_fine_grid(seed):
         assert abs(result.total - total) < 5 * result.total_stderr + step
 
 
+def test_beta_losses_in_a_book_that_goes_through_the_series():
+    book = single_names([0.01, 0.04, 0.002, 0.02], [1, 2, 12, -1.5], [0.4, 0.3, 0.5, 0.2])
+    book |= {"count": [900, 500, 10, 300], "lgd": [0.3, 0.6, 0.5, 0.5]}
+    book["lgd_stdev"] = [0.25, 0.1, 0.3, 0.4]
+    model, classes = classed_model(book)
+    law = law_on_grid(book, 0.04, spacing=0.1)
+    results = var_and_es_of(model, 0.999)
+    for result, (total, exact) in zip(results, var_and_es(law, 0.999), strict=True):
+        assert result.total == pytest.approx(total, abs=0.04)
+        assert result.contributions == pytest.approx(exact[classes], rel=3e-4)
+
+
 @pytest.mark.parametrize(("lgd_stdev", "df"), [(0, None), (0.25, 4), ([0, 0.1, 0.45] * 20, None)])
 def test_off_any_lattice_against_plain_draws(lgd_stdev, df):
     """The draws are NumPy's, and the loadings are on three correlated factors at once."""

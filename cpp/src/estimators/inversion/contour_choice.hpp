@@ -2,17 +2,9 @@
 
 #include <optional>
 
-#include "estimators/inversion/trial.hpp"
+#include "estimators/inversion/period.hpp"
 
 namespace riskalloc::detail {
-
-struct ContourNeeds {
-  double exceedance;
-  /// For each of the inversion's errors, relative to the tail.
-  double tolerance;
-  std::optional<double> smoothing = {};
-  bool may_tilt = true;
-};
 
 struct ChosenContour {
   Contour contour;
@@ -21,10 +13,6 @@ struct ChosenContour {
   double left_out = 0;
   std::size_t weakest = 0;
 };
-
-/// The rates for bounds, from the spread of the total at a typical point of the factors.
-std::vector<double> rates_for(const BookLosses& losses, const BookSketch& sketch,
-                              const Point& typical);
 
 /// A cheap contour for the window of `frame`, good enough to weigh the trial's own draws.
 std::pair<Contour, std::vector<DrawLaws>> rough_contour(Trial& trial, const Contour& frame,

@@ -6,8 +6,7 @@
 namespace riskalloc::detail {
 namespace {
 
-constexpr std::size_t kReplicates = InversionJob::kReplicates;
-constexpr auto kReplicateCount = static_cast<double>(kReplicates);
+constexpr auto kReplicateCount = static_cast<double>(InversionJob::kReplicates);
 
 /// A bias that goes with the square of the smoothing, over its change when that is made coarser.
 constexpr double kBiasOverChange = 1 / (square(Contour::kCoarser) - 1);
@@ -44,8 +43,7 @@ LevelContributions::Parts LevelContributions::parts(std::size_t unit, std::size_
   return mean;
 }
 
-template <class Figure>
-void LevelContributions::add_replicates(std::size_t unit, const Parts& all, Figure figure,
+void LevelContributions::add_replicates(std::size_t unit, const Parts& all, const Figure& figure,
                                         Matrix& deviations) const {
   // Leaving one replicate out moves the mean a little, so that ratios stay well behaved.
   const double centre = figure(all);
@@ -66,16 +64,6 @@ Estimate LevelContributions::blank() const {
   return {.per_unit = losses_.model.means(),
           .deviations = Matrix(kContourRow + 1, portfolio_.units() + 1),
           .degrees_of_freedom = kReplicateCount - 1};
-}
-
-/// The share of the atom at VaR that lies in the upper tail of the portfolio's own total.
-double LevelContributions::share_in_tail(const Parts& parts) const {
-  const double share = std::clamp((exceedance_ - parts.beyond) / parts.at, 0.0, 1.0);
-  return losses_.unit > 0 ? share : 1 - share;
-}
-
-bool LevelContributions::default_ranks_first(std::size_t unit) const {
-  return std::signbit(portfolio_.scales[unit]) == std::signbit(losses_.model.largest_loss(unit));
 }
 
 /// Whether the obligor defaults, if that is certain for any total from this one upwards or
@@ -143,16 +131,6 @@ double LevelContributions::shortfall(std::size_t unit, const Parts& parts) const
   return largest * std::clamp(upper / (upper_tail() * largest), 0.0, 1.0);
 }
 
-/// The tail's share of the atom is filled with the obligor's own worst outcomes first.
-double LevelContributions::directional_shortfall(std::size_t unit, const Parts& parts) const {
-  const double largest = losses_.model.largest_loss(unit);
-  const double share = share_in_tail(parts);
-  const double defaulted = at_var(unit, parts) / largest;
-  const double taken =
-      default_ranks_first(unit) ? std::min(defaulted, share) : std::max(0.0, share + defaulted - 1);
-  return shortfall(unit, parts) + largest * parts.at * (taken - share * defaulted) / upper_tail();
-}
-
 bool LevelContributions::is_free_at_var(std::size_t unit) const {
   return !must_default(unit, crossing_.total, true) &&
          !must_default(unit, crossing_.total, false) &&
@@ -183,43 +161,6 @@ void LevelContributions::estimate_var(std::size_t unit, Estimate& estimate) cons
   if (is_free_at_var(unit)) {
     estimate.deviations(kContourRow, unit) =
         contour_error(unit, (estimate.per_unit[unit] + all.own_beyond / exceedance_) / 2);
-  }
-}
-
-/// The obligor's own quantile within the atom, which is all of its loss or none.
-void LevelContributions::rank_within_atom(std::size_t unit, Estimate& estimate) const {
-  const double largest = losses_.model.largest_loss(unit);
-  const bool first = default_ranks_first(unit);
-  const auto margin = [&](double at, double share) {
-    return (first ? at / largest : 1 - at / largest) - share;
-  };
-  const auto figure = [&](double at, double share) {
-    return (margin(at, share) > 0) == first ? largest : 0;
-  };
-  const Parts all = parts(unit, kReplicates);
-  // At the very edge of an atom, what counts is whether a default is possible at all.
-  const double edge = 1e-9 + crossing_.inversion_error;
-  const auto inside = [&](double share) { return std::clamp(share, edge, 1 - edge); };
-  const double share = inside(share_in_tail(all));
-  const double at = estimate.per_unit[unit];
-  estimate.per_unit[unit] = figure(at, share);
-
-  Matrix& deviations = estimate.deviations;
-  add_replicates(
-      unit, all, [&](const Parts& some) { return margin(at_var(unit, some), share_in_tail(some)); },
-      deviations);
-  double variance = square(edge / 10);
-  for (std::size_t r = 0; r < kReplicates; ++r) variance += square(deviations(r, unit));
-  for (std::size_t r = 0; r < deviations.rows(); ++r) deviations(r, unit) = 0;
-  deviations(0, unit) =
-      largest * std::sqrt(normal_cdf(-std::abs(margin(at, share)) / std::sqrt(variance)));
-  for (const std::size_t side : {0, 1}) {
-    const Parts other = parts(unit, checked_, kBeyondVar, side == 0 ? kAtLowerVar : kAtHigherVar);
-    if (other.at == parts(unit, checked_).at) continue;
-    const double other_share = inside((side == 0) == (losses_.unit > 0) ? 0 : 1);
-    deviations(kLowerVarRow + side, unit) =
-        (figure(at_var(unit, other), other_share) - estimate.per_unit[unit]) *
-        std::sqrt(crossing_.chances.at(side));
   }
 }
 

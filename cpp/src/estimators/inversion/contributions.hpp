@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -25,6 +26,7 @@ class LevelContributions {
   Estimate es() const;
 
  private:
+  static constexpr std::size_t kReplicates = InversionJob::kReplicates;
   /// A total v, P(S > v) and P(S = v), and both again with an obligor's loss as a weight.
   struct Parts {
     double total;
@@ -36,9 +38,10 @@ class LevelContributions {
   /// The mean over the first so many replicates, at VaR or at another total.
   Parts parts(std::size_t unit, std::size_t replicates, Output beyond = kBeyondVar,
               Output at = kAtVar) const;
+  using Figure = std::function<double(const Parts&)>;
   /// Writes each replicate's effect on `figure(parts)` into the first rows.
-  template <class Figure>
-  void add_replicates(std::size_t unit, const Parts& all, Figure figure, Matrix& deviations) const;
+  void add_replicates(std::size_t unit, const Parts& all, const Figure& figure,
+                      Matrix& deviations) const;
   Estimate blank() const;
   double share_in_tail(const Parts& parts) const;
   bool default_ranks_first(std::size_t unit) const;

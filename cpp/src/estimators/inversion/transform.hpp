@@ -3,22 +3,10 @@
 #include <span>
 #include <vector>
 
+#include "estimators/inversion/draw_laws.hpp"
 #include "estimators/inversion/tail_bounds.hpp"
 
 namespace riskalloc::detail {
-
-/// The law of the total in each draw of a block, times that draw's weight.
-struct DrawLaws {
-  DrawLaws(std::size_t count, std::size_t nodes) : n(count), transform(2 * nodes) {}
-
-  std::size_t n;
-  Block transform;
-  Lanes plain{};
-  Lanes misplaced{};
-
-  MixedLaw sum() const;
-  void apply(const Functional& functional, double* out) const;
-};
 
 /// The transform of the total given the factors. A loss that is small for the contour goes through
 /// a power series, whose cost does not depend on the number of nodes. In a large book nearly all

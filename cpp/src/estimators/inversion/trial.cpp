@@ -69,10 +69,4 @@ std::vector<DrawLaws> Trial::laws(const Contour& contour) {
   return all;
 }
 
-MixedLaw mixture_of(std::span<const DrawLaws> blocks) {
-  MixedLaw mixture = blocks.front().sum();
-  for (const DrawLaws& block : blocks.subspan(1)) mixture.add(1, block.sum());
-  return mixture;
-}
-
 }  // namespace riskalloc::detail

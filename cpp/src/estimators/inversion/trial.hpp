@@ -36,6 +36,4 @@ class Trial {
   std::vector<TailBounds> bounds_;
 };
 
-MixedLaw mixture_of(std::span<const DrawLaws> blocks);
-
 }  // namespace riskalloc::detail
