@@ -83,7 +83,6 @@ void Runner::checkpoint() {
   const std::unique_lock lock(polling_, std::try_to_lock);
   if (!lock) return;
   try {
-    
     const double done = std::min(1.0, static_cast<double>(finished_) / stage_items_);
     const double fraction = stage_start_ + (stage_end_ - stage_start_) * done;
     if (execution_.progress && fraction >= reported_ + 0.002) {

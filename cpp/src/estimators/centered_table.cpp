@@ -100,12 +100,12 @@ class CenteringEstimator final : public Estimator {
   const char* name() const override { return inner_->name(); }
   std::string objection_to_bootstrap() const override { return inner_->objection_to_bootstrap(); }
   double depth(const MeasureCore& measure, std::size_t rows, bool with_errors) const override {
-    return with_errors ? 1 : inner_->depth(inner_core(measure), rows, false);
+    return with_errors ? 1 : inner_->depth(measure.inner(), rows, false);
   }
 
   Estimate on_table(Sample& sample, const MeasureCore& centered, Rule rule,
                     bool with_errors) const override {
-    const MeasureCore& measure = inner_core(centered);
+    const MeasureCore& measure = centered.inner();
     const auto* by_rows = dynamic_cast<const RowEstimator*>(inner_.get());
     Estimate estimate;
     if (with_errors && by_rows != nullptr) {
@@ -126,8 +126,8 @@ class CenteringEstimator final : public Estimator {
   }
 
   double total_on_table(Sample& sample, const MeasureCore& centered) const override {
-    const double total = inner_->total_on_table(sample, inner_core(centered));
-    check_spread_is_resolved(sample, inner_core(centered));
+    const double total = inner_->total_on_table(sample, centered.inner());
+    check_spread_is_resolved(sample, centered.inner());
     return total - dot(sample.means(), sample.scales());
   }
 

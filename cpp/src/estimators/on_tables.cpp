@@ -47,7 +47,7 @@ std::vector<EstimatorPtr> prepare_estimators(Sample& sample, std::span<const Mea
 
 EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
                              const Sample& sample) {
-  EstimatorPtr estimator = estimator_serving(method, inner_core(measure), sample);
+  EstimatorPtr estimator = estimator_serving(method, measure.inner(), sample);
   if (measure.uncentered() == nullptr) return estimator;
   return centering_on_tables(std::move(estimator));
 }
@@ -98,7 +98,7 @@ std::vector<double> risk_of_sample(Sample& sample, std::span<const Measure> meas
 
 std::vector<double> weights_of_sample(Sample& sample, const Measure& measure,
                                       const Options& options) {
-  const MeasureCore& inner = inner_core(core_of(measure));
+  const MeasureCore& inner = core_of(measure).inner();
   const EstimatorPtr estimator = table_estimator(options.method, inner, sample);
   const auto* by_rows = dynamic_cast<const RowEstimator*>(estimator.get());
   if (by_rows == nullptr || options.rule == Rule::directional) {

@@ -68,6 +68,10 @@ class MeasureCore {
   virtual bool counts_the_mean() const { return true; }
   /// The measure that this is less the mean, and else null. Estimators only ever see that one.
   virtual const Measure* uncentered() const { return nullptr; }
+  /// The measure itself, unless it is centered.
+  const MeasureCore& inner() const {
+    return uncentered() != nullptr ? core_of(*uncentered()) : *this;
+  }
 
   // Some estimators and closed forms serve one kind of measure only.
   virtual const Distortion* distortion() const { return nullptr; }
@@ -80,10 +84,5 @@ class MeasureCore {
   /// The multiple of a standard deviation, and else 0.
   virtual double deviations() const { return 0; }
 };
-
-/// The measure itself, unless it is centered.
-inline const MeasureCore& inner_core(const MeasureCore& measure) {
-  return measure.uncentered() != nullptr ? core_of(*measure.uncentered()) : measure;
-}
 
 }  // namespace riskalloc::detail

@@ -7,7 +7,7 @@
 namespace riskalloc::detail {
 namespace {
 
-constexpr double kMostSteps = 1 << 30;
+constexpr double kMostLatticeSteps = 1 << 30;
 /// Products of decimal numbers miss their lattice by a few roundings.
 constexpr double kLatticeSlack = 32 * kEpsilon;
 
@@ -29,7 +29,7 @@ double denominator_of(double ratio, double most) {
 double lattice_steps(std::span<const double> losses, double top) {
   double steps = 1;
   for (const double loss : losses) {
-    if (loss != 0) steps *= denominator_of(std::abs(loss) / top * steps, kMostSteps / steps);
+    if (loss != 0) steps *= denominator_of(std::abs(loss) / top * steps, kMostLatticeSteps / steps);
     if (steps == 0) break;
   }
   return steps;
