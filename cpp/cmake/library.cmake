@@ -41,11 +41,20 @@ target_link_libraries(riskalloc PUBLIC Threads::Threads PRIVATE $<BUILD_INTERFAC
 set_source_files_properties(cpp/src/core/dispatch.cpp PROPERTIES COMPILE_DEFINITIONS
   "RISKALLOC_VERSION=\"${PROJECT_VERSION}\";RISKALLOC_COMPILER=\"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\"")
 
-# Most of the time to compile a small file goes on the standard headers, so folders are compiled whole.
+# Most of the time to compile a small file goes on the standard headers and their templates, so
+# related folders are compiled as one.
+set(law_folders copulas marginals measures models random)
+set(simulation_folders conditional ibp importance mcmc simulation)
+set(table_folders accumulator closed_form core estimators files scenarios tables)
 set_target_properties(riskalloc PROPERTIES UNITY_BUILD ${RISKALLOC_UNITY} UNITY_BUILD_MODE GROUP)
 foreach(source IN LISTS sources)
   cmake_path(GET source PARENT_PATH folder)
   cmake_path(GET folder FILENAME group)
+  foreach(kind law simulation table)
+    if(group IN_LIST ${kind}_folders)
+      set(group ${kind}s_together)
+    endif()
+  endforeach()
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
 endforeach()
 set_source_files_properties(cpp/src/core/linear_algebra.cpp cpp/src/core/special.cpp PROPERTIES
