@@ -5,7 +5,7 @@ string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(riskalloc VERSION ${version} LANGUAGES CXX)
 
 option(RISKALLOC_PYTHON "Build the Python module" OFF)
-option(RISKALLOC_UNITY "Compile each folder as one unit, which is faster from scratch" ON)
+option(RISKALLOC_UNITY "Compile related files as one unit, which is faster from scratch" ON)
 option(RISKALLOC_TESTS "Build the C++ tests" OFF)
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)

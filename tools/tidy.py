@@ -1,6 +1,6 @@
 """Runs clang-tidy on every C++ file, with the flags of a configured build.
 
-Most of its time goes on the standard headers, so each folder is checked as one translation unit.
+Most of its time goes on the standard headers, so related folders are checked as one unit.
 """
 
 import json

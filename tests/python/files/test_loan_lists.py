@@ -139,7 +139,7 @@ def test_small_pds_in_percent_follow_the_other_columns():
         (changed(PD=SMALL_PDS, LGD=PERCENTS["LGD"]), "may be a percent, as the cells of 'LGD'"),
         (changed({"PD": "PD (%)"}), "may hold fractions.*scales="),
         (changed({"LGD": "LGD %"}), "may hold fractions.*scales="),
-        (changed(LGD=[0.4, 1.05, 0.4, 0.4]), "line 3, column 'LGD'.* above 1"),
+        (changed(LGD=[0.4, 1.05, 0.4, 0.4]), "obligor '.+' on line 3, column 'LGD'.* above 1"),
         (changed(PD=["2%", 0.5, "1%", "1%"]), "line 3.* no percent sign"),
         (changed(LGD=["40%", "140%", "4%", "4%"]), "line 3.* from 0 to 1"),
         (changed({"Loading": "rho"}, Loading=-0.1), "asset correlation -0.1"),

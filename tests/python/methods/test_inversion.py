@@ -262,7 +262,7 @@ def test_a_level_on_the_edge_of_an_atom(seed):
     model = CreditPortfolio([0.01], 0.5)
     result = ra.allocate(model, ra.VaR(0.99), seed=seed)
     assert result.total == 0
-    assert "edge of an atom" in result.notes[0]
+    assert "edge of an atom" in result.notes[-1]
     rough = ra.allocate(model, ra.VaR(0.99), n=256, seed=seed)
     assert rough.total <= 7 * rough.total_stderr
 

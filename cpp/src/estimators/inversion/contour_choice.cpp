@@ -15,6 +15,8 @@ constexpr std::size_t kFewestSmoothNodes = 128;
 constexpr std::size_t kMostSmoothNodes = 2048;
 /// The most nodes that are searched for revivals.
 constexpr double kMostScannedNodes = 1 << 18;
+/// A trial keeps 4 kB for each node and block of draws.
+constexpr std::size_t kMostNodeBlocks = 1 << 17;
 
 /// Limits on the nodes, and on ConditionalTransform::Work::on_nodes.
 struct Budget {
@@ -33,7 +35,7 @@ struct TriedContour {
 
   /// Returns false, and leaves the laws as they were, if the nodes cost too much.
   bool evaluate(Trial& trial, const ContourNeeds& needs, const Budget& budget) {
-    if (contour.nodes.size() > budget.nodes ||
+    if (contour.nodes.size() > std::min(budget.nodes, kMostNodeBlocks / trial.blocks().size()) ||
         ConditionalTransform::work(trial.losses(), contour).on_nodes > budget.work) {
       return false;
     }

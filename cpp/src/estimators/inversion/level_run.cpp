@@ -26,7 +26,9 @@ double tolerance_for(const CreditModel& model, const Options& options) {
   const std::size_t drivers = model.common_drivers();
   const double usual = drivers == 1 ? 1e-7 : drivers == 2 ? 1e-5 : 1e-4;
   const double by_draws = options.n && !options.rtol ? 2 / static_cast<double>(*options.n) : 1;
-  return std::max(1e-8, std::min({usual, by_draws, options.rtol.value_or(1) / 30}));
+  // `rtol` holds the largest name's error against the mean contribution.
+  const double inequality = std::min(static_cast<double>(model.units()), 300.0);
+  return std::max(1e-8, std::min({usual, by_draws, options.rtol.value_or(1) / (10 * inequality)}));
 }
 
 /// The total's sampling error over the gross contributions, which one large name may dominate.
@@ -111,11 +113,6 @@ void LevelRun::describe(std::size_t draws, const VarCrossing& crossing, Estimate
       " total is smoothed with a normal noise of deviation " + rounded(contour.smoothing * unit);
   if (rule_ == Rule::directional) note += ", which leaves no ties for the directional rule";
   note += ". The errors include its effect.";
-  if (crossing.roughness > 3 * MixedLaw::kSmooth && !needs_.smoothing) {
-    note +=
-        " Few sets of defaults come that close to VaR, so its contributions are erratic; "
-        "Inversion(smoothing=...) averages over more.";
-  }
   estimate.notes.push_back(std::move(note));
 }
 
@@ -138,14 +135,19 @@ std::optional<LevelEstimates> LevelRun::try_run(const Attempt& attempt) {
                                  rule_);
   LevelEstimates estimates{wanted_.var ? found.var() : Estimate(),
                            wanted_.es ? found.es() : Estimate(), crossing.is_on_edge};
+  for (Estimate* estimate : {&estimates.var, &estimates.es})
+    describe(per_replicate * InversionJob::kReplicates, crossing, *estimate);
+  if (crossing.roughness > 3 * MixedLaw::kSmooth && !needs_.smoothing) {
+    estimates.var.notes.emplace_back(
+        "Few sets of defaults come that close to VaR, so its contributions are erratic. The method "
+        "Inversion with a wider smoothing averages over more, and so does ES.");
+  }
   if (crossing.is_on_edge) {
     estimates.var.notes.emplace_back(
         "The level falls on the edge of an atom, as far as can be told. VaR is the lower of the "
         "two "
         "totals there, and its errors allow for the other.");
   }
-  for (Estimate* estimate : {&estimates.var, &estimates.es})
-    describe(per_replicate * InversionJob::kReplicates, crossing, *estimate);
   return estimates;
 }
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -110,8 +111,9 @@ def _loans(
 ) -> Loans:
     if unused := [role for role in choices.scales if role not in columns]:
         raise ValueError(f"a scale was given for {unused[0]}, but no column holds it")
+    named = _naming_obligors(grid, columns)
     shares = [
-        Share(grid, j, role, values[j], choices) for role in SHARES for j in columns.get(role, ())
+        Share(named, j, role, values[j], choices) for role in SHARES for j in columns.get(role, ())
     ]
     settle_scales(shares)
     labels = _labels(grid, [j for role in ("id", *AMOUNTS) for j in columns.get(role, ())])
@@ -132,6 +134,14 @@ def _loans(
     lgd = found["lgd"] if "lgd" in found else 1 - found["recovery"]
     deviation = found.get("lgd_stdev", np.zeros(len(grid)))
     return Loans(found["ead"], found["pd"], lgd, deviation, loadings, names, labels)
+
+
+def _naming_obligors(grid: Grid, columns: Columns) -> Grid:
+    """The same cells, for messages that give the obligor beside the line."""
+    if "id" not in columns:
+        return grid
+    ids = grid.columns[columns["id"][0]]
+    return replace(grid, line=lambda row: f"obligor {shown(ids, row)} on {grid.line(row)}")
 
 
 def _without_gaps(share: Share) -> Floats:
