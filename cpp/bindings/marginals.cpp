@@ -49,6 +49,11 @@ Array evaluate_marginal(const Marginal& marginal, int function, const Array& x) 
   return out;
 }
 
+Marginal under_treaty(const Marginal& marginal, bool is_net, double attachment, double limit,
+                      double share) {
+  return (is_net ? marginals::net : marginals::layer)(marginal, {attachment, limit, share});
+}
+
 }  // namespace
 
 void register_marginals(py::module_& module) {
@@ -67,6 +72,11 @@ void register_marginals(py::module_& module) {
       .def_static("discrete", &marginals::discrete)
       .def_static("zero_inflated", &marginals::zero_inflated)
       .def_static("affine", &marginals::affine)
+      .def_static("mixture", &marginals::mixture)
+      .def_static("poisson", &marginals::poisson)
+      .def_static("negative_binomial", &marginals::negative_binomial)
+      .def_static("compound", &marginals::compound, Unlocked())
+      .def_static("under_treaty", &under_treaty, Unlocked())
       .def_static("histogram", &detail::histogram)
       .def_static("from_python",
                   [](const py::object& law, double low, double high, double mean) {

@@ -39,7 +39,8 @@ void register_methods(py::module_& module) {
           "mcmc",
           [](Total var, std::optional<std::size_t> chains) { return checked(MCMC{var, chains}); })
       .def_static("conditional", [](Total var) { return checked(Conditional{var}); })
-      .def_static("inversion", [](Total smoothing) { return checked(Inversion{smoothing}); });
+      .def_static("inversion", [](Total smoothing) { return checked(Inversion{smoothing}); })
+      .def_static("convolution", [] { return checked(Convolution{}); });
 }
 
 }  // namespace riskalloc::bindings

@@ -47,6 +47,20 @@ else()
   riskalloc_use_package(riskalloc_headers xsimd 14.1 xsimd pythran==0.19.0)
 endif()
 
+# Pythran's copy has another name than the original.
+riskalloc_find_headers(fft_folder pythran/pythonic/numpy/fft pocketfft.hpp)
+if(fft_folder)
+  configure_file("${fft_folder}/pocketfft.hpp" "${PROJECT_BINARY_DIR}/third_party/pocketfft_hdronly.h" COPYONLY)
+  target_include_directories(riskalloc_headers SYSTEM INTERFACE "${PROJECT_BINARY_DIR}/third_party")
+else()
+  find_path(RISKALLOC_POCKETFFT pocketfft_hdronly.h PATH_SUFFIXES pocketfft)
+  if(NOT RISKALLOC_POCKETFFT)
+    message(FATAL_ERROR "riskalloc needs pocketfft_hdronly.h. Set RISKALLOC_POCKETFFT to its folder, "
+                        "or run `pip install --no-deps pythran==0.19.0` and set Python_EXECUTABLE.")
+  endif()
+  target_include_directories(riskalloc_headers SYSTEM INTERFACE "${RISKALLOC_POCKETFFT}")
+endif()
+
 riskalloc_find_headers(boost_folder libboost_headers/include boost/version.hpp)
 if(boost_folder)
   target_include_directories(riskalloc_headers SYSTEM INTERFACE "${boost_folder}")

@@ -14,7 +14,8 @@ target_compile_options(riskalloc_private INTERFACE
 # The inline functions of a static library merge with the host's, which may come from another version
 # or other flags. So the libraries that we compile in get namespaces of our own. Boost's user
 # configuration is empty, and the macro that names it would be renamed too.
-set(private_namespaces Eigen=riskalloc_algebra boost=riskalloc_special BOOST_NO_USER_CONFIG)
+set(private_namespaces Eigen=riskalloc_algebra boost=riskalloc_special pocketfft=riskalloc_fourier
+  BOOST_NO_USER_CONFIG)
 # Boost also builds some of its include paths with macros, so they must exist under the new name.
 get_target_property(header_folders riskalloc_headers INTERFACE_INCLUDE_DIRECTORIES)
 foreach(folder IN LISTS header_folders)
@@ -43,8 +44,8 @@ set_source_files_properties(cpp/src/core/dispatch.cpp PROPERTIES COMPILE_DEFINIT
 
 # Most of the time to compile a small file goes on the standard headers and their templates, so
 # related folders are compiled as one.
-set(law_folders copulas marginals measures models random)
-set(simulation_folders conditional ibp importance mcmc simulation)
+set(law_folders compound copulas marginals measures models random)
+set(simulation_folders conditional convolution ibp importance mcmc simulation)
 set(table_folders accumulator closed_form core estimators files scenarios tables)
 set_target_properties(riskalloc PROPERTIES UNITY_BUILD ${RISKALLOC_UNITY} UNITY_BUILD_MODE GROUP)
 foreach(source IN LISTS sources)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 import math
-import sys
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias, overload
 
 from . import _core
+from ._adapters.scipy_recipes import Recipe as _Recipe
+from ._adapters.scipy_recipes import reader_of as _scipy_reader
 from ._base.messages import described as _described
 from ._base.types import (
     Floats,
@@ -24,14 +25,20 @@ from ._inputs.alignment import warn_if_misaligned as _warn_if_misaligned
 
 __all__ = [
     "Affine",
+    "Compound",
     "Discrete",
     "Exponential",
     "Gamma",
     "GeneralizedPareto",
+    "Layer",
     "LogNormal",
     "Lomax",
     "Marginal",
+    "Mixture",
+    "NegativeBinomial",
+    "Net",
     "Normal",
+    "Poisson",
     "SkewT",
     "StudentT",
     "Uniform",
@@ -347,6 +354,124 @@ class Affine(Marginal):
         self._define(native, marginal=inner, loc=loc, scale=scale)
 
 
+class Mixture(Marginal):
+    """A draw of marginals[k] with probability weights[k] / sum(weights).
+
+    >>> import riskalloc as ra
+    >>> small, large = ra.marginals.Exponential(1), ra.marginals.Lomax(3, 200)
+    >>> round(ra.marginals.Mixture([small, large], [0.9, 0.1]).mean(), 4)
+    10.9
+    """
+
+    marginals: tuple[Marginal, ...]
+    weights: Floats
+
+    def __init__(self, marginals: Iterable[MarginalLike], weights: Numbers) -> None:
+        if not isinstance(marginals, Iterable) or isinstance(marginals, str | Mapping):
+            raise TypeError(f"marginals must be a list of marginals, got {_described(marginals)}")
+        parts, shares = tuple(map(_as_marginal, marginals)), _checks.frozen("weights", weights, 1)
+        _warn_if_misaligned([("marginals", marginals), ("weights", weights)])
+        native = _core.Marginal.mixture([part._native for part in parts], shares.tolist())
+        self._define(native, marginals=parts, weights=shares)
+
+
+class Poisson(Marginal):
+    """A count with P(N = k) = exp(-rate) rate^k / k!.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.Poisson(2).pdf(0), 4)
+    0.1353
+    """
+
+    rate: float
+
+    def __init__(self, rate: float) -> None:
+        self._parametric("poisson", rate=rate)
+
+
+class NegativeBinomial(Marginal):
+    """A count with the mean `rate` and a variance of at least that: Poisson's, with a gamma rate.
+
+    If the rate has the coefficient of variation c, the variance is rate + (c rate)^2.
+
+    >>> import riskalloc as ra
+    >>> round(ra.marginals.NegativeBinomial(2, 4).pdf(0), 4)
+    0.25
+    """
+
+    rate: float
+    variance: float
+
+    def __init__(self, rate: float, variance: float) -> None:
+        self._parametric("negative_binomial", rate=rate, variance=variance)
+
+
+class Compound(Marginal):
+    """The sum of `frequency` independent claims, each with the law `severity`.
+
+    The frequency is any law of counts. The mean is exact; docs/insurance.md gives the accuracy of
+    the probabilities.
+
+    >>> import riskalloc as ra
+    >>> line = ra.marginals.Compound(ra.marginals.Poisson(2), ra.marginals.Exponential(0.1))
+    >>> round(line.mean(), 4), round(line.cdf(0), 4), round(line.ppf(0.99), 2)
+    (20.0, 0.1353, 86.23)
+    """
+
+    frequency: Marginal
+    severity: Marginal
+
+    def __init__(self, frequency: MarginalLike, severity: MarginalLike) -> None:
+        count, size = _as_marginal(frequency), _as_marginal(severity)
+        native = _core.Marginal.compound(count._native, size._native)
+        self._define(native, frequency=count, severity=size)
+
+
+class _UnderTreaty(Marginal):
+    marginal: Marginal
+    attachment: float
+    limit: float
+    share: float
+
+    def __init__(
+        self,
+        marginal: MarginalLike,
+        *,
+        attachment: float = 0,
+        limit: float = math.inf,
+        share: float = 1,
+    ) -> None:
+        gross = _as_marginal(marginal)
+        given = {"attachment": attachment, "limit": limit, "share": share}
+        terms = {name: _checks.real(name, value) for name, value in given.items()}
+        native = _core.Marginal.under_treaty(gross._native, isinstance(self, Net), *terms.values())
+        self._define(native, marginal=gross, **terms)
+
+
+class Layer(_UnderTreaty):
+    """What a treaty pays: share * min(max(X - attachment, 0), limit).
+
+    On a severity it applies to each claim, and on a Compound to the year.
+
+    >>> import riskalloc as ra
+    >>> claim = ra.marginals.Uniform(0, 100)
+    >>> ceded = ra.marginals.Layer(claim, attachment=50, limit=20)
+    >>> round(ceded.mean(), 4), round(ceded.pdf(20), 4)
+    (8.0, 0.3)
+    """
+
+
+class Net(_UnderTreaty):
+    """What a treaty leaves: X - share * min(max(X - attachment, 0), limit).
+
+    >>> import riskalloc as ra
+    >>> claim = ra.marginals.Uniform(0, 100)
+    >>> kept = ra.marginals.Net(claim, attachment=50, limit=20)
+    >>> round(kept.mean(), 4), round(kept.ppf(0.9), 4)
+    (42.0, 70.0)
+    """
+
+
 class SciPyLaw(Marginal):
     """A continuous SciPy distribution that is none of the above."""
 
@@ -389,66 +514,6 @@ class SciPyLaw(Marginal):
         return hash(repr(self))
 
 
-# Each takes SciPy's shape parameters and its scale, and gives the law at location 0.
-_SCIPY_EQUIVALENTS: dict[str, Callable[..., Marginal]] = {
-    "norm": lambda scale: Normal(0, scale),
-    "lognorm": lambda s, scale: LogNormal(math.log(scale), s),
-    "expon": lambda scale: Exponential(1 / scale),
-    "gamma": lambda a, scale: Gamma(a, 1 / scale),
-    "erlang": lambda a, scale: Gamma(a, 1 / scale),
-    "chi2": lambda df, scale: Gamma(df / 2, 0.5 / scale),
-    "genpareto": GeneralizedPareto,
-    "lomax": Lomax,
-    "pareto": lambda b, scale: Affine(Lomax(b, scale), loc=scale),
-    "weibull_min": Weibull,
-    "uniform": lambda scale: Uniform(0, scale),
-    "t": lambda df, scale: StudentT(df, 0, scale) if df < math.inf else Normal(0, scale),
-    "cauchy": lambda scale: StudentT(1, 0, scale),
-}
-
-
-def _from_scipy(frozen: Any) -> Marginal:
-    from ._adapters import scipy_laws
-
-    family = frozen.dist
-    shapes, loc, scale = scipy_laws.parameters(frozen)
-    if scipy_laws.is_discrete(family):
-        # SciPy finds no mass where subtracting a fractional loc just misses a whole number.
-        values, masses = scipy_laws.atoms(family(*shapes))
-        return Discrete(values + loc, masses)
-    if family.name not in _SCIPY_EQUIVALENTS or not scipy_laws.is_standard(family):
-        return SciPyLaw(frozen)
-    law = _SCIPY_EQUIVALENTS[family.name](*map(float, shapes), float(scale))
-    return Affine(law, loc=loc) if loc else law
-
-
-def _from_variable(law: Any) -> Marginal:
-    from ._adapters import scipy_laws, scipy_variables
-
-    variable = scipy_variables.Variable(law)
-    if variable.is_discrete:
-        return Discrete(*scipy_laws.atoms(variable))
-    if variable.is_a("Normal", "StandardNormal"):
-        return Normal(float(law.mean()), float(law.standard_deviation()))
-    if variable.is_a("Uniform"):
-        return Uniform(*map(float, law.support()))
-    if variable.is_a("ShiftedScaledDistribution") and hasattr(law, "_dist"):
-        return Affine(law._dist, loc=float(law.loc), scale=float(law.scale))
-    return SciPyLaw(law)
-
-
-def _scipy_reader(law: object) -> Callable[[Any], Marginal] | None:
-    """What makes a marginal of it, if it is one of SciPy's laws."""
-    if hasattr(law, "dist") and hasattr(law, "kwds"):
-        return _from_scipy
-    if (stats := sys.modules.get("scipy.stats")) is None or isinstance(law, type):
-        return None
-    if isinstance(law, stats.rv_histogram):
-        return SciPyLaw if type(law) is stats.rv_histogram else lambda own: SciPyLaw(own())
-    is_variable = all(hasattr(law, name) for name in ("icdf", "iccdf", "ccdf", "support"))
-    return _from_variable if is_variable else None
-
-
 def _mean_or_nan(law: Marginal) -> float:
     try:
         return law.mean()
@@ -459,8 +524,11 @@ def _mean_or_nan(law: Marginal) -> float:
 def _as_marginal(law: object) -> Marginal:
     if isinstance(law, Marginal):
         return law
+    if isinstance(law, _Recipe):
+        built: Marginal = globals()[law.family](*law.arguments, **law.keywords)
+        return built
     if reader := _scipy_reader(law):
-        return reader(law)
+        return _as_marginal(reader(law))
     raise TypeError(
         "a marginal must come from riskalloc.marginals or be a frozen scipy.stats distribution "
         f"such as scipy.stats.gamma(2), or one like scipy.stats.Normal(), got {_described(law)}"

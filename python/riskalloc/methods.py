@@ -29,6 +29,7 @@ __all__ = [
     "Blocks",
     "ClosedForm",
     "Conditional",
+    "Convolution",
     "CornishFisher",
     "Empirical",
     "ImportanceSampling",
@@ -391,3 +392,22 @@ class Inversion(Method):
     def __init__(self, *, smoothing: float | None = None) -> None:
         smoothing = _checks.optional_real("smoothing", smoothing)
         self._define(_core.Method.inversion(smoothing), smoothing=smoothing)
+
+
+class Convolution(Method):
+    """The default for copula models with atoms, whose units are independent given one factor.
+
+    At each node of a quadrature over the factor, it puts the units' laws on a grid and convolves
+    them by FFT, which gives E[X_i | S = x] for every x. It draws nothing, so `n` and `seed` play no
+    part. Its errors are the differences from coarser grids, and `rtol` asks for finer ones.
+
+    >>> import riskalloc as ra
+    >>> wind = ra.marginals.Discrete([0, 99], [0.8, 0.2])
+    >>> quake = ra.marginals.Discrete([0, 100], [0.95, 0.05])
+    >>> model = ra.models.CopulaModel(ra.copulas.Independence(), [wind, quake])
+    >>> ra.allocate(model, ra.ES(0.98), method=ra.methods.Convolution()).contributions.round(4)
+    array([ 49.5, 100. ])
+    """
+
+    def __init__(self) -> None:
+        self._define(_core.Method.convolution())

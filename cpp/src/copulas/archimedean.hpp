@@ -17,6 +17,7 @@ class ArchimedeanCopula : public FrailtyCopula {
   std::size_t factors() const override { return 1; }
   std::size_t state_width() const override { return 3; }
   StateInference state_inference(Laws laws) const final;
+  std::unique_ptr<CommonFactor> common_factor(std::size_t units) const final;
 
  protected:
   /// Given log t, where t is the sum of phi(u_j) over the units, sets what `inverse` and
@@ -55,6 +56,9 @@ class ArchimedeanCopula : public FrailtyCopula {
   /// log phi(u)
   virtual void log_inverse(std::size_t n, TailsIn u, double* out) const = 0;
   virtual Posterior posterior(std::size_t units) const = 0;
+  /// The law of log V, as many light atoms by rising value. By default it is read off the one
+  /// driver.
+  virtual std::vector<Atom> log_frailty_law() const;
 
   void own_quantiles(std::size_t n, Columns state, TailsIn p, TailsOut u) const final;
   void own_tails(std::size_t n, Columns state, TailsIn u, TailsOut p, double* density) const final;

@@ -7,6 +7,7 @@
 #include <span>
 #include <stdexcept>
 
+#include "copulas/common_factor.hpp"
 #include "copulas/factorisation.hpp"
 #include "random/drivers.hpp"
 #include "riskalloc/copulas/copula.hpp"
@@ -79,6 +80,8 @@ class CopulaCore {
 
   /// `sensitivities` says how much the total moves with each unit's normal score.
   virtual std::unique_ptr<Factorisation> factorise(std::span<const double> sensitivities) const = 0;
+  /// Null unless the units are independent given a factor whose law is known.
+  virtual std::unique_ptr<CommonFactor> common_factor(std::size_t /*units*/) const { return {}; }
 };
 
 }  // namespace riskalloc::detail

@@ -30,6 +30,8 @@ class EllipticalCopula final : public CopulaCore {
   void coupling(std::size_t n, Columns latent, Columns scratch, double* out) const override;
   std::unique_ptr<Factorisation> factorise(std::span<const double> sensitivities) const override;
 
+  std::unique_ptr<CommonFactor> common_factor(std::size_t units) const override;
+
   const Matrix& correlation() const { return correlation_.matrix; }
   const Matrix& precision() const { return precision_; }
 

@@ -47,6 +47,7 @@ class FrailtyCopula : public CopulaCore {
   double state_direction() const { return !has_continuous_state() ? 0 : (survival_ ? -1 : 1); }
 
  protected:
+  bool is_survival() const { return survival_; }
   template <class T>
   TailArrays<T> oriented(TailArrays<T> tails) const {
     return survival_ ? TailArrays<T>{tails.upper, tails.lower} : tails;

@@ -115,6 +115,21 @@ class Frank final : public ArchimedeanCopula {
         };
   }
 
+  // P(V = k) = (1 - exp(-theta))^k / (k theta). For large k, an integral stands for the sum.
+  std::vector<Atom> log_frailty_law() const override {
+    constexpr int kListed = 4096;
+    constexpr double kStep = 0.002;
+    const double rate = theta_ < 1 ? -std::log(mass_) : -std::log1p(-std::exp(-theta_));
+    std::vector<Atom> law;
+    for (int k = 1; k <= kListed && rate * (k - 1) < 60; ++k)
+      law.push_back({std::log(k), std::exp(-rate * k) / (k * theta_)});
+    for (double k = 0.5;; ++k) {
+      const double log_v = std::log(kListed + 0.5) + k * kStep;
+      if (rate * std::exp(log_v) > 60) return law;
+      law.push_back({log_v, kStep * std::exp(-rate * std::exp(log_v)) / theta_});
+    }
+  }
+
   // At 0 the density is positive only if V = 1, and vanishes linearly if V = 2.
   Edge own_edge(bool upper) const override { return {1, true, upper}; }
 

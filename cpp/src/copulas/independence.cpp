@@ -10,6 +10,10 @@ class Independence final : public FrailtyCopula {
 
   std::size_t factors() const override { return 0; }
 
+  std::unique_ptr<CommonFactor> common_factor(std::size_t /*units*/) const override {
+    return no_common_factor();
+  }
+
   void unit_tails(std::size_t n, const Law& law, Columns /*state*/, const double* x, TailsOut p,
                   double* density) const override {
     law.tails(n, x, p.lower, p.upper);

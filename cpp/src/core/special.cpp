@@ -91,6 +91,12 @@ double log_gamma_quantile(double shape, Tails p) {
   return leading < -37 ? leading : std::log(gamma_quantile(shape, p));
 }
 
+Tails beta_tails(double a, double b, Tails x) {
+  if (x.lower <= x.upper)
+    return {bm::ibeta(a, b, x.lower, Policy()), bm::ibetac(a, b, x.lower, Policy())};
+  return {bm::ibetac(b, a, x.upper, Policy()), bm::ibeta(b, a, x.upper, Policy())};
+}
+
 double beta_quantile(double a, double b, Tails p) {
   if (std::min(a, b) > kHugeShape / 100) {
     // The Cornish-Fisher series to the skewness, whose error is under 1e-4 deviations.

@@ -29,6 +29,8 @@ double gamma_quantile(double shape, Tails p);
 /// Stays finite where the quantile itself underflows.
 double log_gamma_quantile(double shape, Tails p);
 
+/// At a point given with its complement.
+Tails beta_tails(double a, double b, Tails x);
 double beta_quantile(double a, double b, Tails p);
 
 Tails student_tails(double df, double t);

@@ -2,6 +2,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/dyadic_table.hpp"
 #include "marginals/laws.hpp"
 
 namespace riskalloc {
@@ -69,6 +70,11 @@ class AffineLaw final : public Law {
   void masses(std::size_t n, const double* x, double* mass) const override {
     through(&Law::masses, n, x, 1, mass);
   }
+  std::vector<Atom> atoms() const override {
+    std::vector<Atom> listed = base_->atoms();
+    for (Atom& atom : listed) atom.value = loc_ + scale_ * atom.value;
+    return merged(std::move(listed));
+  }
   void to_normals(std::size_t n, const double* x, double* z) const override {
     through(&Law::to_normals, n, x, scale_ > 0 ? 1 : -1, z);
   }
@@ -85,14 +91,14 @@ class AffineLaw final : public Law {
     each(n, [=, loc = loc_, scale = scale_](std::size_t i) { y[i] = (x[i] - loc) / scale; });
     if (!traits().has_atoms) return;
     // An atom must be found again, although moving it there and back may have rounded.
+    const std::vector<Atom>& atoms = base_atoms_.get([this] { return base_->atoms(); });
+    const auto image = [sign = scale_ > 0 ? 1 : -1, this](const Atom& atom) {
+      return sign * (loc_ + scale_ * atom.value);
+    };
     for (std::size_t i = 0; i < n; ++i) {
-      const double slack = 2 * kEpsilon * (std::abs(x[i]) + std::abs(loc_)) / std::abs(scale_);
-      if (!std::isfinite(slack)) continue;
-      const Tails before = tails_of(*base_, y[i] - slack);
-      const Tails after = tails_of(*base_, y[i] + slack);
-      const Tails between{(before.lower + after.lower) / 2, (before.upper + after.upper) / 2};
-      const double atom = quantile_of(*base_, between);
-      if (loc_ + scale_ * atom == x[i]) y[i] = atom;
+      const double wanted = scale_ > 0 ? x[i] : -x[i];
+      const auto found = std::ranges::lower_bound(atoms, wanted, {}, image);
+      if (found != atoms.end() && image(*found) == wanted) y[i] = found->value;
     }
   }
 
@@ -108,6 +114,7 @@ class AffineLaw final : public Law {
   std::shared_ptr<const Law> base_;
   double loc_;
   double scale_;
+  Lazy<std::vector<Atom>> base_atoms_;
 };
 
 }  // namespace

@@ -66,6 +66,12 @@ class DiscreteLaw final : public Law {
     }
   }
 
+  std::vector<Atom> atoms() const override {
+    std::vector<Atom> listed(values_.size());
+    for (std::size_t k = 0; k < listed.size(); ++k) listed[k] = {values_[k], masses_[k]};
+    return listed;
+  }
+
   void densities(std::size_t n, const double* /*x*/, double* f) const override { fill(n, 0, f); }
   void slopes(std::size_t /*n*/, const double* /*x*/, double* /*slope*/) const override {
     fail("a discrete marginal has no density, so its log density has no slope");

@@ -36,6 +36,10 @@ Marginal wrap_marginal(const Marginal& inner, Arguments... arguments) {
                    std::make_shared<const Wrapper>(laws_of(inner).fast, arguments...)});
 }
 
+/// Sorted, with the masses added of values that differ by no more than this part of their size.
+std::vector<Atom> merged(std::vector<Atom> atoms, double rounding = 0);
+double mass_of(std::span<const Atom> atoms);
+
 double quantile_of(const Law& law, Tails p);
 Tails tails_of(const Law& law, double x);
 double density_of(const Law& law, double x);

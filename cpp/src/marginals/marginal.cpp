@@ -54,6 +54,26 @@ void Law::measure_tails() {
       (traits_.upper_index >= 1 ? kInfinity : 0) - (traits_.lower_index >= 1 ? kInfinity : 0);
 }
 
+std::vector<Atom> merged(std::vector<Atom> atoms, double rounding) {
+  std::ranges::sort(atoms, {}, &Atom::value);
+  std::vector<Atom> distinct;
+  for (const Atom& atom : atoms) {
+    if (!(atom.mass > 0)) continue;
+    if (distinct.empty() || atom.value - distinct.back().value > rounding * std::abs(atom.value)) {
+      distinct.push_back(atom);
+    } else {
+      distinct.back().mass += atom.mass;
+    }
+  }
+  return distinct;
+}
+
+double mass_of(std::span<const Atom> atoms) {
+  Sum mass;
+  for (const Atom& atom : atoms) mass += atom.mass;
+  return mass.value();
+}
+
 double quantile_of(const Law& law, Tails p) {
   double x = 0;
   law.quantiles(1, &p.lower, &p.upper, &x);

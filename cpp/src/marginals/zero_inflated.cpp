@@ -61,6 +61,13 @@ class ZeroInflatedLaw final : public Law {
     }
   }
 
+  std::vector<Atom> atoms() const override {
+    std::vector<Atom> listed = base_->atoms();
+    for (Atom& atom : listed) atom.mass *= probability_;
+    listed.push_back({0, 1 - probability_});
+    return merged(std::move(listed));
+  }
+
   void slopes(std::size_t n, const double* x, double* slope) const override {
     base_->slopes(n, x, slope);
   }

@@ -24,7 +24,9 @@ from .storage import MOST_MODEL_BYTES, PathLike, as_path, blaming, read_bytes, w
 
 FORMAT = "riskalloc-model"
 VERSION = 1
-_NESTED_ROLES = {"copula": "copula", "marginal": "marginal", "radius": "marginal"}
+_NESTED_ROLES = {"copula": "copula"} | dict.fromkeys(
+    ("marginal", "radius", "frequency", "severity"), "marginal"
+)
 _DEEPEST = 20
 _MOST_KEY_PARTS = 50
 _STRING_OR_COMMENT = re.compile(
@@ -142,7 +144,9 @@ def _built(role: str, table: Any, where: str, depth: int) -> Any:
             fields[key] = _built(_NESTED_ROLES[key], value, inner, depth + 1)
         elif isinstance(value, list | dict) and key != "marginals":
             _check_list(key, value, where)
-    if "marginals" in fields:
+    if "marginals" in fields and role == "marginal":
+        fields["marginals"] = _built_parts(fields["marginals"], where, depth + 1)
+    elif "marginals" in fields:
         _build_marginals(fields)
     try:
         return build(**fields)
@@ -171,6 +175,15 @@ def _check_list(key: str, items: list[Any] | dict[str, Any], where: str) -> None
             _check_list(key, item, where)
         elif type(item) not in ((str, int) if holds_names else (float, int)):
             raise ValueError(f"{where}: {key} cannot hold {described(item)}")
+
+
+def _built_parts(given: Any, where: str, depth: int) -> list[Any]:
+    if not isinstance(given, list):
+        raise ValueError(f"{where}: marginals must be a list of tables, got {described(given)}")
+    return [
+        _built("marginal", table, f"marginal {position} in {where}", depth)
+        for position, table in enumerate(given, 1)
+    ]
 
 
 def _build_marginals(fields: dict[str, Any]) -> None:

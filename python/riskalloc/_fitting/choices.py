@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import Any, TypeAlias
 
+from .._adapters.scipy_recipes import reader_of
 from .._base.messages import described, listed
 from .._base.names import plain
 from .._base.types import Labelled
 from .._inputs import checks
 from ..copulas import Copula
-from ..marginals import Marginal, MarginalLike, _as_marginal, _scipy_reader
+from ..marginals import Marginal, MarginalLike, _as_marginal
 from .dependence import COPULAS
 from .families import FAMILIES
 
@@ -39,7 +40,7 @@ def marginal_choices(marginals: Any, names: tuple[str, ...]) -> list[list[str] |
         entries = [marginals] * len(names)
     return [
         _as_marginal(entry)
-        if isinstance(entry, Marginal) or _scipy_reader(entry)
+        if isinstance(entry, Marginal) or reader_of(entry)
         else _shortlist("marginals", entry, FAMILIES, Marginal)
         for entry in entries
     ]

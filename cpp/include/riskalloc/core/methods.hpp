@@ -115,6 +115,11 @@ struct Inversion {
   friend detail::EstimatorPtr estimator_of(const Inversion& settings);
 };
 
+/// For copula models whose units are independent given a factor: convolves their laws on a grid.
+struct Convolution {
+  friend detail::EstimatorPtr estimator_of(const Convolution& settings);
+};
+
 }  // namespace methods
 
 /// The one list of estimators. Each defines `estimator_of` in its own files.
@@ -122,7 +127,7 @@ using Method =
     std::variant<methods::Automatic, methods::Empirical, methods::Window, methods::Kernel,
                  methods::KernelScore, methods::Blocks, methods::CornishFisher, methods::ClosedForm,
                  methods::IBP, methods::Malliavin, methods::ImportanceSampling, methods::MCMC,
-                 methods::Conditional, methods::Inversion>;
+                 methods::Conditional, methods::Inversion, methods::Convolution>;
 
 std::string name_of(const Method& method);
 

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <vector>
 
 #include "riskalloc/core/standard.hpp"
 
@@ -24,6 +25,13 @@ struct LawTraits {
   double upper_index = 0;
   bool has_atoms = false;
   Continuity continuity = Continuity::continuous;
+  /// The relative error of its probabilities, if they come from a grid.
+  double error = 0;
+};
+
+struct Atom {
+  double value;
+  double mass;
 };
 
 /// A univariate law, evaluated on blocks of at most 256 values. Outputs never alias inputs.
@@ -44,6 +52,8 @@ class Law {
   virtual void slopes(std::size_t n, const double* x, double* slope) const = 0;
   /// P(X = x)
   virtual void masses(std::size_t n, const double* x, double* mass) const;
+  /// By rising value. A law with too many leaves out light ones.
+  virtual std::vector<Atom> atoms() const { return {}; }
 
   /// To and from standard normal scores, for laws that can skip the trip through probabilities.
   virtual void from_normals(std::size_t n, const double* z, double* x) const;

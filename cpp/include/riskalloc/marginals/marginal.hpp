@@ -111,6 +111,25 @@ Marginal discrete(const std::vector<double>& values, const std::vector<double>& 
 Marginal zero_inflated(const Marginal& marginal, double probability);
 /// loc + scale * X, for a scale of either sign.
 Marginal affine(const Marginal& marginal, double loc, double scale);
+/// A draw of one of the marginals. The weights need not add up to 1.
+Marginal mixture(const std::vector<Marginal>& marginals, const std::vector<double>& weights);
+
+Marginal poisson(double rate);
+/// `rate` is the mean count. At a variance equal to it, the law is Poisson's.
+Marginal negative_binomial(double rate, double variance);
+/// The sum of `frequency` independent draws of `severity`.
+Marginal compound(const Marginal& frequency, const Marginal& severity);
+
+/// It pays share * min(max(X - attachment, 0), limit).
+struct Treaty {
+  double attachment = 0;
+  double limit = detail::LawTraits::kUnbounded;
+  double share = 1;
+};
+/// What the treaty pays.
+Marginal layer(const Marginal& marginal, const Treaty& treaty);
+/// X less what the treaty pays.
+Marginal net(const Marginal& marginal, const Treaty& treaty);
 
 template <MarginalLaw M>
 Marginal custom(M law) {

@@ -14,10 +14,11 @@ constexpr double kAcceptableError = 0.008;
 
 std::string objection_to_conditioning(const Portfolio& portfolio, const MeasureCore& measure,
                                       const methods::Conditional& method) {
-  if (dynamic_cast<const CopulaModel*>(&portfolio.model) == nullptr)
-    return "it serves copula models only";
-  if (std::string lack = portfolio.model.lack_of_density(); !lack.empty()) return lack;
+  const auto* model = dynamic_cast<const CopulaModel*>(&portfolio.model);
+  if (model == nullptr) return "it serves copula models only";
+  if (model->copula().singular()) return model->lack_of_density();
   if (portfolio.active().empty()) return "no unit has exposure";
+  if (method.var && total_has_atoms(portfolio)) return "var needs a total without atoms";
   if (measure.is_var()) return "";
   if (method.var) return "var conditions on a total, which has a meaning for VaR only";
   return measure.distortion() == nullptr ? "it serves distortion measures only" : "";
@@ -47,6 +48,8 @@ std::vector<Estimate> estimate_by_conditioning(const Simulation& simulation,
   check_memory("Conditional on " + std::to_string(units) + " units",
                5 * sizeof(double) * Block::kStride * static_cast<double>(units));
   Readings readings(simulation, measures, method.var);
+  if (options.rule == Rule::directional && readings.reads_an_atom())
+    throw Unserved("the level falls on an atom, where the directional rule needs whole draws");
   const std::size_t least = readings.least_draws();
   if (options.n && *options.n < least / 2) {
     throw Unserved("it needs an n of " + std::to_string(least) +

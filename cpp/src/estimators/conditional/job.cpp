@@ -46,13 +46,19 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
     const auto loss_at = [&](double p) {
       return scales[j] * quantile_of(law, upper ? Tails{p, 1 - p} : Tails{1 - p, p});
     };
-    sensitivities.push_back((upper ? 1 : -1) * (loss_at(0.99) - loss_at(0.16)));
+    // A rare loss shows only further out.
+    double spread = loss_at(0.99) - loss_at(0.16);
+    for (double tail = 1e-3;
+         law.traits().has_atoms && tail > 1e-12 && (spread == 0 || tail == 1e-3); tail /= 10)
+      spread = std::max(spread, (loss_at(1 - tail) - loss_at(tail)) / 2);
+    sensitivities.push_back((upper ? 1 : -1) * spread);
     const double index = upper ? law.traits().upper_index : law.traits().lower_index;
     tail_indices.push_back(std::max(index, std::min(0.8, effective_index(law, upper))));
     heaviest = std::max(heaviest, tail_indices.back());
   }
   const double size =
       std::abs(std::ranges::max(sensitivities, {}, [](double s) { return std::abs(s); }));
+  if (size == 0) throw Unserved("its total is certain");
   for (double& sensitivity : sensitivities) {
     sensitivity /= size;
     handicaps.push_back(std::min(-0.7 * std::log(std::abs(sensitivity)), 3.0));

@@ -104,6 +104,9 @@ struct ConditionalJob {
   /// To the side planes; 0 for none.
   double step = 0;
   bool shortfall = false;
+  /// Positive if the total is an atom. The planes then hold its probability over this length, and
+  /// the tail includes it.
+  double atom_length = 0;
   std::vector<Stratum> strata;
   std::size_t line = 0;
   RootGuess root;
@@ -122,8 +125,8 @@ struct ConditionalJob {
                                                : setup.factorisation->layout;
   }
   void fields(Archive& archive) {
-    archive(mirrored, total, scale, step, shortfall, strata, line, root, thresholds, draws,
-            per_scramble, segments, first_scramble);
+    archive(mirrored, total, scale, step, shortfall, atom_length, strata, line, root, thresholds,
+            draws, per_scramble, segments, first_scramble);
   }
   Task task(const Portfolio& portfolio) const;
   /// `traces` is empty, or has one for each task and within that for each stratum.

@@ -45,7 +45,7 @@ Reading read_level(const Simulation& simulation, Aim& aim, const Goal& goal, dou
     const std::optional<double> gap =
         goal.total ? std::nullopt : std::optional(reader.gap_to(goal.exceedance));
     Reading reading = reading_of(reader, aim.job, goal.exceedance, gap);
-    const bool done = reader.corrects_well(gap.value_or(0), reading.var);
+    const bool done = aim.job.atom_length > 0 || reader.corrects_well(gap.value_or(0), reading.var);
     const bool narrows = gap && pass < kMostPasses - 1 && reader.step_is_too_wide();
     aim.job.total += gap.value_or(0);
     aim.job.step /= narrows ? 4 : 1;

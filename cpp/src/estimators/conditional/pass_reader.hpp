@@ -20,6 +20,8 @@ class PassReader {
         routes_(aim.routes.front().all().size()),
         all_(d_),
         scrambles_(job_.scrambles(), all_) {
+    for (const Law* law : aim.setup->model.laws())
+      law_error_ = std::max(law_error_, law->traits().error);
     simulation.run(job_, job_.task(aim.setup),
                    {job_.scrambles() * job_.segments, job_.draws, share},
                    [&](std::size_t task, std::span<const double> sums) {
@@ -35,6 +37,20 @@ class PassReader {
   double exceedance() { return all_.exceedance() / all_.draws(); }
 
   double density() { return all_.density(kAimed) / all_.draws(); }
+
+  AtomEdges atom_edges() {
+    const auto beyond = [&](ConditionalSums& sums) {
+      return sums.exceedance() - job_.atom_length * sums.density(kAimed);
+    };
+    Tails variances{0, 0};
+    for (ConditionalSums& own : scrambles_) {
+      const double share = own.draws() / all_.draws();
+      variances.lower += square(own.exceedance() - share * all_.exceedance());
+      variances.upper += square(beyond(own) - share * beyond(all_));
+    }
+    return {beyond(all_) / all_.draws(), exceedance(),
+            std::sqrt(std::max(variances.lower, variances.upper)) / all_.draws()};
+  }
 
   /// How far VaR lies from the total aimed at, taking the density as exponential nearby.
   double gap_to(double exceedance) {
@@ -143,7 +159,7 @@ class PassReader {
     // scale.
     for (double& term : estimate.deviations.values()) term *= std::sqrt(count / (count - 3));
     // No result claims more than the quantile tables, or the search along the line, are good to.
-    const double floor = job_.slides() ? 1e-6 : 1e-10;
+    const double floor = std::max(job_.slides() ? 1e-6 : 1e-10, law_error_);
     for (std::size_t j = 0; j < d_; ++j)
       estimate.deviations(scrambles_.size(), j) = floor * estimate.per_unit[j];
     estimate.deviations(scrambles_.size(), d_) =
@@ -169,6 +185,7 @@ class PassReader {
   std::span<const double> scales_;
   std::size_t d_;
   std::size_t routes_;
+  double law_error_ = 0;
   ConditionalSums all_;
   std::vector<ConditionalSums> scrambles_;
 };

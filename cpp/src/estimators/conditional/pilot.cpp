@@ -6,6 +6,7 @@
 
 #include "estimators/conditional/pass_reader.hpp"
 #include "estimators/conditional/probes.hpp"
+#include "marginals/laws.hpp"
 
 namespace riskalloc::detail {
 namespace {
@@ -13,6 +14,26 @@ namespace {
 constexpr std::size_t kPlainDraws = 1024;
 /// A line that is not the last resort must make this share of its draws count.
 constexpr double kLeastShare = 0.3;
+
+/// The probability that the unit which most often does so loses more than it usually does.
+double chance_of_loss(const Portfolio& portfolio) {
+  const Laws laws = dynamic_cast<const CopulaModel&>(portfolio.model).laws();
+  double chance = 0;
+  for (const std::size_t j : portfolio.active()) {
+    if (!laws[j]->traits().has_atoms) return 1;
+    const double median = quantile_of(*laws[j], {0.5, 0.5});
+    double mass = 0;
+    laws[j]->masses(1, &median, &mass);
+    chance = std::max(chance, 1 - mass);
+  }
+  return chance;
+}
+
+/// Enough for some dozens to differ from the usual total.
+std::size_t plain_draws_for(const Portfolio& portfolio) {
+  return static_cast<std::size_t>(
+      std::clamp(100 / chance_of_loss(portfolio), double{kPlainDraws}, 1e6));
+}
 
 Aim on_line(const Aim& start, std::size_t number) {
   const ConditionalSetup& setup = *start.setup;
@@ -45,12 +66,19 @@ Aim on_line(const Aim& start, std::size_t number) {
 }  // namespace
 
 Pilot::Pilot(const Simulation& simulation)
-    : runs_{simulation, kPlainDraws},
-      plain_(simulation, {kPlainDraws}, SimulatedSample::Values::unused, 0),
+    : runs_{simulation, plain_draws_for(simulation.portfolio())},
+      plain_(simulation, {runs_.draws}, SimulatedSample::Values::unused, 0),
       ranking_(plain_.ranked(1)) {}
 
 double Pilot::exceedance_of(double total) const {
   return std::clamp(ranking_.above(ranking_.count_above(total)), 1e-6, 1 - 1e-6);
+}
+
+bool Pilot::met_atom() const {
+  for (std::size_t rank = 1; rank < ranking_.size(); ++rank) {
+    if (ranking_[rank].ties_with_previous()) return true;
+  }
+  return false;
 }
 
 double Pilot::plain_quantile(bool mirrored, double tail) const {
@@ -60,11 +88,19 @@ double Pilot::plain_quantile(bool mirrored, double tail) const {
 Aim Pilot::start(bool mirrored, const Goal& goal) {
   auto& setup = setups_.at(mirrored ? 1 : 0);
   if (!setup) setup = std::make_shared<ConditionalSetup>(simulation().portfolio(), mirrored);
-  const double first_level = std::max(goal.exceedance, 0.01);
+  const double chance = chance_of_loss(simulation().portfolio());
+  const double first_level = std::max(goal.exceedance, std::min(0.01, chance / 4));
   Aim aim{setup, {mirrored}};
   aim.job.total =
       goal.total && goal.exceedance > 0.01 ? *goal.total : plain_quantile(mirrored, first_level);
   aim.job.scale = (plain_quantile(mirrored, 0.16) - plain_quantile(mirrored, 0.84)) / 2;
+  // Where most totals are alike, only the rare ones give a scale.
+  if (chance < 0.5 || aim.job.scale == 0) {
+    const double rare = std::min(chance / 8, 0.01);
+    aim.job.scale = std::max(aim.job.scale,
+                             (plain_quantile(false, rare) - plain_quantile(false, 1 - rare)) / 3);
+  }
+  if (aim.job.scale == 0) throw Unserved("its total hardly ever varies");
   aim.job.strata = {{Stratum::Move::units}};
   aim.routes = {Routes(setup->factorisation->layout)};
   aim.guards = {sectors_of(*setup).shifts};
@@ -135,6 +171,19 @@ Aim Pilot::aim(bool mirrored, const Goal& goal) {
     return *by_line;
   }
   return better_of(by_units, *by_line, goal);
+}
+
+Aim Pilot::aim_at_atom(bool mirrored, const Goal& goal) {
+  Aim aim = start(mirrored, goal);
+  aim.job.total = goal.total.value_or(0);
+  aim.job.atom_length = aim.job.scale;
+  return aim_from(aim, goal);
+}
+
+AtomEdges Pilot::edges_of(Aim aim) {
+  aim.job.shortfall = false;
+  runs_.prepare(aim.job, 16, 4096);
+  return PassReader(simulation(), aim, 0).atom_edges();
 }
 
 Aim Pilot::aim_from(const Aim& neighbour, const Goal& goal) {

@@ -21,6 +21,11 @@ class Pilot {
 
   const Simulation& simulation() const { return runs_.simulation; }
   std::size_t draws() const { return runs_.draws; }
+  /// At the goal's total, which is an atom.
+  Aim aim_at_atom(bool mirrored, const Goal& goal);
+  AtomEdges edges_of(Aim aim);
+  /// Whether any of its plain draws tie.
+  bool met_atom() const;
 
  private:
   double plain_quantile(bool mirrored, double tail) const;

@@ -44,6 +44,11 @@ std::size_t Readings::least_draws() const {
   return least;
 }
 
+bool Readings::reads_an_atom() const {
+  return std::ranges::any_of(levels_,
+                             [](const auto& entry) { return entry.second.place.aim.has_value(); });
+}
+
 std::vector<Estimate> Readings::run(const Attempt& attempt) {
   const PassSize size(attempt);
   auto left = static_cast<double>(levels_.size() + (has_ladders() ? 3 : 0));
@@ -95,16 +100,28 @@ void Readings::prepare(const MeasureCore& measure) {
   if (!terms.empty()) return;
   if (!can_aim(portfolio_))
     throw Unserved("for this measure it needs a generator with frailty_quantile");
+  if (total_has_atoms(portfolio_) && pilot_.met_atom())
+    throw Unserved("for this measure it needs a total without atoms");
   for (Ladder& ladder : ladders_) ladder.cover(*measure.distortion());
 }
 
 void Readings::aim_levels() {
   const Level* before = nullptr;
   for (auto& [side, level] : levels_) {
+    level.place = place_among_atoms(pilot_, side.mirrored, level.goal);
+    if (level.place.aim) {
+      level.aim = *level.place.aim;
+      level.goal.total = level.aim.job.total;
+      continue;
+    }
     const bool follows = before != nullptr && before->aim.job.mirrored == side.mirrored &&
                          side.tail > 0.04 * before->goal.exceedance;
     level.aim =
         follows ? pilot_.aim_from(before->aim, level.goal) : pilot_.aim(side.mirrored, level.goal);
+    // A step across an atom would miss its probability.
+    const double room = std::min(2 * level.aim.job.step, (level.place.high - level.place.low) / 2);
+    level.aim.job.total =
+        std::min(std::max(level.aim.job.total, level.place.low + room), level.place.high - room);
     before = &level;
   }
 }
@@ -112,6 +129,18 @@ void Readings::aim_levels() {
 Estimate Readings::var_of(const MeasureCore& measure) const {
   const Side side = side_of_var(measure);
   Estimate estimate = levels_.at(side).reading.var;
+  const AtomPlace& place = levels_.at(side).place;
+  if (place.aim) estimate.notes.emplace_back("VaR is an atom of the total.");
+  if (place.light_share > 0.01) {
+    estimate.notes.push_back("Near VaR, " + rounded(100 * place.light_share, 2) +
+                             "% of the probability is on light atoms. The contributions are those "
+                             "of the totals between them.");
+  }
+  if (place.is_on_edge) {
+    estimate.warnings.emplace_back(
+        "The level lies within sampling error of the edge of an atom, so VaR and its contributions "
+        "may be those of a neighbouring total; move the level a little, or use ES.");
+  }
   if (!side.mirrored) return estimate;
   estimate.total = -estimate.total;
   for (std::size_t r = 0; r < estimate.deviations.rows(); ++r)

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "estimators/conditional/atom_level.hpp"
 #include "estimators/conditional/ladder.hpp"
 
 namespace riskalloc::detail {
@@ -30,6 +31,7 @@ class Readings {
            std::optional<double> total);
 
   std::size_t least_draws() const;
+  bool reads_an_atom() const;
   std::vector<Estimate> run(const Attempt& attempt);
 
  private:
@@ -37,6 +39,7 @@ class Readings {
     Goal goal;
     Aim aim = {};
     Reading reading = {};
+    AtomPlace place = {};
   };
 
   bool has_ladders() const { return ladders_[0].rungs() + ladders_[1].rungs() > 0; }

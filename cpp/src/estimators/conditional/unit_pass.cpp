@@ -64,6 +64,14 @@ class UnitPass final : public ConditionalPass {
       each(n_, [rarity = others_[j], size = std::abs(setup_.scales[j])](std::size_t i) {
         rarity[i] = size / larger(rarity[i], 1e-250 * size + 1e-300);
       });
+      const Law& law = *setup_.model.laws()[j];
+      if (!law.traits().has_atoms) continue;
+      // No term moves a unit onto an atom, so there it takes no share.
+      Lanes mass;
+      law.masses(n_, values_[j], mass);
+      each(n_, [&, rarity = others_[j]](std::size_t i) {
+        rarity[i] = either(mass[i] > 0, 0, rarity[i]);
+      });
     }
     sums_of_others(n_, d_, others_, rivals_);
   }
@@ -111,6 +119,7 @@ class UnitPass final : public ConditionalPass {
   /// Each unit is moved so that the total is `total`. The terms share the plane out by rarity, the
   /// reciprocal density: the unit that is furthest in its tail is the one to integrate over.
   void add_plane(double total, std::size_t plane, ConditionalSums& sums) {
+    if (job_.atom_length > 0) return add_atom(plane, sums);
     Lanes moved;
     Lanes balance;
     Lanes within;
@@ -134,6 +143,38 @@ class UnitPass final : public ConditionalPass {
       });
       sums.density(plane) += sum_of(n_, weight);
       sums.on_plane(plane)[j] += math().dot(n_, weight, moved);
+    }
+    add_unmoved(sums.on_plane(plane));
+  }
+
+  /// An atom of the total is split as the tail is: each unit's term is its probability of taking
+  /// the value that completes the total, and of leading there.
+  void add_atom(std::size_t plane, ConditionalSums& sums) {
+    find_bars(setup_.handicaps, -37);
+    for (std::size_t j = 0; j < d_; ++j) fill(n_, 0, weights_[j]);
+    const double rounding = 1e-11 * (std::abs(job_.total) + job_.atom_length);
+    Lanes moved;
+    Lanes past;
+    Lanes leading;
+    Lanes unused;
+    Lanes also_unused;
+    for (const std::size_t j : setup_.active) {
+      const double scale = setup_.scales[j];
+      const auto tails_at = [&](double total, double* beyond) {
+        affine(n_, total / scale, -1 / scale, rests_[j], moved);
+        conditioner_->law_at(j, moved, scale > 0 ? within_[j] : beyond,
+                             scale > 0 ? beyond : within_[j], unused, also_unused);
+      };
+      tails_at(job_.total + rounding, past);
+      tails_at(job_.total - rounding, beyond_[j]);
+      tails_at_bar(j, unused, leading);
+      each(n_, [&, from = beyond_[j], weight = weights_[j], ratio = ratio_of(j),
+                length = job_.atom_length](std::size_t i) {
+        weight[i] = larger(smaller(from[i], leading[i]) - past[i], 0) * ratio[i] / length;
+      });
+      affine(n_, job_.total / scale, -1 / scale, rests_[j], moved);
+      sums.density(plane) += sum_of(n_, weights_[j]);
+      sums.on_plane(plane)[j] += math().dot(n_, weights_[j], moved);
     }
     add_unmoved(sums.on_plane(plane));
   }

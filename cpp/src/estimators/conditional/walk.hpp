@@ -44,6 +44,13 @@ struct Goal {
   bool shortfall = false;
 };
 
+/// The probabilities of a total beyond an atom and from it on, with the larger standard error.
+struct AtomEdges {
+  double beyond;
+  double from;
+  double error;
+};
+
 /// The pilots of one call.
 struct PilotRuns {
   const Simulation& simulation;
