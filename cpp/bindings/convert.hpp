@@ -29,6 +29,7 @@ void register_methods(py::module_& module);
 void register_scenarios(py::module_& module);
 void register_accumulator(py::module_& module);
 void register_files(py::module_& module);
+void register_capital(py::module_& module);
 
 inline Kind kind_of(bool pnl) { return pnl ? Kind::pnl : Kind::loss; }
 

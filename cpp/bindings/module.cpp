@@ -11,4 +11,5 @@ PYBIND11_MODULE(_core, module) {
   register_scenarios(module);
   register_accumulator(module);
   register_files(module);
+  register_capital(module);
 }

@@ -2,6 +2,8 @@
 
 // The whole interface. Names in riskalloc::detail are not part of it.
 
+#include "riskalloc/capital/layers.hpp"
+#include "riskalloc/capital/shapley.hpp"
 #include "riskalloc/copulas/custom.hpp"
 #include "riskalloc/core/build_info.hpp"
 #include "riskalloc/estimators/allocate.hpp"

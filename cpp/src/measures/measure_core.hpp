@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 
 #include "core/special.hpp"
@@ -83,6 +84,8 @@ class MeasureCore {
   virtual double copies() const { return 0; }
   /// The multiple of a standard deviation, and else 0.
   virtual double deviations() const { return 0; }
+  /// Where a measure that shares out layers caps the total. Infinity if no amount is fixed.
+  virtual std::optional<double> assets() const { return {}; }
 };
 
 }  // namespace riskalloc::detail

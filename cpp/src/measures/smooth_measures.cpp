@@ -48,6 +48,7 @@ class WorstOfCopies final : public Distortion {
   }
 
   double dual(double p) const override { return std::pow(p, copies_); }
+  std::optional<double> slope_at_one() const override { return copies_ == 1 ? 1 : 0; }
   double upper_tail_power() const override { return 1; }
   double lower_tail_power() const override { return copies_; }
   bool is_concave() const override { return true; }
@@ -86,6 +87,7 @@ class Power final : public Distortion {
   }
 
   double dual(double p) const override { return -std::expm1(power_ * std::log1p(-p)); }
+  std::optional<double> slope_at_one() const override { return power_; }
   double upper_tail_power() const override { return power_; }
   double lower_tail_power() const override { return 1; }
   bool is_concave() const override { return power_ <= 1; }
@@ -109,6 +111,10 @@ class NormalShift final : public Distortion {
   }
 
   double dual(double p) const override { return normal_cdf(normal_quantile({p, 1 - p}) - shift_); }
+  std::optional<double> slope_at_one() const override {
+    if (shift_ == 0) return 1;
+    return shift_ > 0 ? 0 : kInfinity;
+  }
   double upper_tail_power() const override { return 1; }
   double lower_tail_power() const override { return 1; }
   bool is_concave() const override { return shift_ >= 0; }

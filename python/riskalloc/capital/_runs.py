@@ -42,11 +42,7 @@ class Runs:
         self.doubts: list[str] = []
 
     def refuse_fixed_var(self) -> None:
-        if getattr(self.method, "var", None) is not None:
-            raise ValueError(
-                f"method {self.method!r} fixes the VaR of one portfolio, but this compares "
-                "several; leave var out"
-            )
+        refuse_fixed_var(self.method)
 
     def exposures(self, given: Any) -> Floats:
         return (
@@ -90,6 +86,14 @@ def closing_notes(
     for doubt in distinct:
         warnings.warn(doubt, EstimateWarning, stacklevel=stacklevel)
     return tuple(dict.fromkeys([*notes, *distinct]))
+
+
+def refuse_fixed_var(method: Method | None) -> None:
+    if getattr(method, "var", None) is not None:
+        raise ValueError(
+            f"method {method!r} fixes the VaR of one portfolio, but this compares several; "
+            "leave var out"
+        )
 
 
 def as_source(source: Any) -> Scenarios | Model:

@@ -2,6 +2,7 @@
 
 #include <concepts>
 #include <cstddef>
+#include <optional>
 #include <span>
 #include <type_traits>
 #include <utility>
@@ -39,6 +40,8 @@ class Distortion {
 
   /// 1 - g(1 - p), for a lower tail too thin for 1 - p to show.
   virtual double dual(double p) const { return 1 - (*this)(1 - p); }
+  /// The limit of dual(p) / p at 0, if it is known and `dual` keeps its digits all the way there.
+  virtual std::optional<double> slope_at_one() const { return {}; }
 
   /// g is 0 up to `start` and 1 beyond `depth`, so only the rows in between have weight.
   virtual double start() const { return 0; }

@@ -1,0 +1,87 @@
+#include "estimators/shapley/selection.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "core/scatter.hpp"
+#include "scenarios/table_passes.hpp"
+
+namespace riskalloc::detail {
+
+double Selection::at_rank(std::span<const double> values, std::size_t rank) {
+  const std::size_t lanes = std::max<std::size_t>(64, 2 * rank + 2);
+  candidates_ = values;
+  if (values.size() < 3 * lanes) return by_partition(values, rank);
+
+  // The maxima of disjoint sets are values too, so their own rank bounds the result from below.
+  picked_.assign(values.data(), values.data() + lanes);
+  for (std::size_t first = lanes; first < values.size(); first += lanes) {
+    each(std::min(lanes, values.size() - first),
+         [top = picked_.data(), x = &values[first]](std::size_t i) {
+           top[i] = larger(top[i], x[i]);
+         });
+  }
+  const double bound = by_partition(picked_, rank);
+  const std::span<const std::size_t> above = reaching(values, std::nextafter(bound, kInfinity));
+  picked_.resize(above.size());
+  for (std::size_t k = 0; k < above.size(); ++k) picked_[k] = values[above[k]];
+  candidates_ = picked_;
+  return above.size() <= rank ? bound : by_partition(picked_, rank);
+}
+
+double Selection::excess_over(double selected) const {
+  double excess = 0;
+  in_blocks(candidates_.size(), [&](std::size_t first, std::size_t n) {
+    Lanes over;
+    each(n,
+         [&, selected, x = &candidates_[first]](auto i) { over[i] = larger(x[i] - selected, 0); });
+    excess += sum_of(n, over);
+  });
+  return excess;
+}
+
+std::span<const std::size_t> Selection::reaching(std::span<const double> values, double threshold) {
+  std::array<std::uint16_t, kChunkRows> found;
+  places_.resize(values.size());
+  std::size_t count = 0;
+  for (std::size_t first = 0; first < values.size(); first += kChunkRows) {
+    const double* x = &values[first];
+    const std::size_t n = kernels().table.pick_rows(std::min(kChunkRows, values.size() - first), x,
+                                                    x, 0, threshold, found.data());
+    for (std::size_t k = 0; k < n; ++k) places_[count++] = first + found[k];
+  }
+  return std::span(places_).first(count);
+}
+
+// Quickselect without branches on the values, which std::nth_element mispredicts half the time.
+double Selection::by_partition(std::span<const double> values, std::size_t rank) {
+  higher_.resize(values.size());
+  lower_.resize(values.size());
+  double* const higher = higher_.data();
+  double* const lower = lower_.data();
+  for (;;) {
+    const std::size_t n = values.size();
+    const double a = values[scattered_below(n, n)];
+    const double b = values[n / 2];
+    const double pivot = larger(smaller(a, b), smaller(larger(a, b), values[n / 7]));
+    std::size_t above = 0;
+    std::size_t below = 0;
+    for (const double x : values) {
+      higher[above] = x;
+      lower[below] = x;
+      above += static_cast<std::size_t>(x > pivot);
+      below += static_cast<std::size_t>(x < pivot);
+    }
+    if (rank < above) {
+      values = {higher, above};
+    } else if (rank >= n - below) {
+      rank -= n - below;
+      values = {lower, below};
+    } else {
+      return pivot;
+    }
+  }
+}
+
+}  // namespace riskalloc::detail

@@ -1,0 +1,280 @@
+"""Premiums, capital and percentile layers, against published values and layer-by-layer sums."""
+
+import json
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import integrate, sparse, stats
+
+import riskalloc as ra
+from riskalloc import capital, marginals
+from support import TABLES
+
+INSCO = np.array(TABLES["insco"]["losses"], dtype=float)
+AMOUNTS = ("expected_loss", "premium", "margin", "capital")
+# Each with its function, and its slope at 1.
+DISTORTIONS = [
+    (ra.ProportionalHazard(0.7), lambda s: s**0.7, 0.7),
+    (ra.Distortion(lambda s: s**0.7), lambda s: s**0.7, 0.7),
+    (ra.Wang(0.4), lambda s: stats.norm.cdf(stats.norm.ppf(s) + 0.4), 0),
+    (ra.MinVaR(2.5), lambda s: 1 - (1 - s) ** 2.5, 0),
+    (ra.ES(0.35), lambda s: min(1, s / 0.65), 0),
+    (ra.WeightedVaR([0, 0.8], [0.75, 0.25]), lambda s: 0.75 * s + 0.25 * min(1, s / 0.2), 0.75),
+    (ra.ProportionalHazard(1.5), lambda s: s**1.5, 1.5),
+]
+
+
+def by_layers(losses, masses, assets, g, slope_at_one):
+    """Expected loss, premium, margin, capital and percentile layer, added up over the layers."""
+    losses, masses = losses[masses > 0], masses[masses > 0]
+    totals, whole = losses.sum(axis=1), sum(map(Fraction, masses))
+
+    def chance(rows):
+        return float(sum(map(Fraction, masses[rows])) / whole)
+
+    p = masses / float(whole)
+    q = p * [(g(chance(totals >= t)) - g(chance(totals > t))) / chance(totals == t) for t in totals]
+    parts = losses / np.where(totals > 0, totals, 1)[:, np.newaxis]
+    sums = np.zeros((5, losses.shape[1]))
+    edges = np.unique([0, assets, *totals[totals < assets]])
+    for x, thickness in zip(edges, np.diff(edges), strict=False):
+        if not (above := totals > x).any():
+            top = totals == totals.max()
+            sums[3:] += thickness * p[top] @ parts[top] / chance(top)
+            continue
+        s, loss, premium = chance(above), p[above] @ parts[above], q[above] @ parts[above]
+        ratio = slope_at_one / (1 - slope_at_one) if s == 1 else (1 - g(s)) / (g(s) - s)
+        margin = premium - loss
+        sums += thickness * np.array([loss, premium, margin, margin * ratio, loss / s])
+    return sums
+
+
+def arrays(result):
+    return np.array([getattr(result, name) for name in AMOUNTS])
+
+
+def gammas(shapes=(3, 1)):
+    return ra.models.CopulaModel(
+        ra.copulas.Independence(), [marginals.Gamma(shape, 1) for shape in shapes]
+    )
+
+
+@pytest.mark.parametrize(
+    ("family", "parameter", "expected"),
+    [
+        (ra.ProportionalHazard, "power", 0.720479),
+        (ra.Wang, "shift", 0.342731),
+        (ra.MinVaR, "n", 1.595151),
+        (ra.ES, "alpha", 0.271287),
+    ],
+)
+def test_calibration_of_insco(family, parameter, expected):
+    measure = capital.calibrate(family, INSCO, assets=100, cost_of_capital=0.15)
+    assert type(measure) is family
+    assert getattr(measure, parameter) == pytest.approx(expected, abs=1e-6)
+    totals = capital.price(INSCO, measure, assets=100).totals
+    assert totals["premium"] == pytest.approx(53.5652, abs=5e-5)
+    assert totals["margin"] / totals["capital"] == pytest.approx(0.15, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("wind", "expected"), [(99, (80.5266, 19.4734)), (50, (43.6111, 56.3889)), (5, (4.873, 95.127))]
+)
+def test_bodoffs_examples(wind, expected):
+    losses = [[0, 0], [wind, 0], [0, 100], [wind, 100]]
+    table = ra.Scenarios(losses, probabilities=[0.76, 0.19, 0.04, 0.01])
+    for assets in (100, ra.VaR(0.99)):
+        result = capital.percentile_layer(table, assets=assets)
+        assert result.total == 100
+        assert result.contributions == pytest.approx(expected, abs=5e-5)
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_random_tables_against_sums_over_layers(seed):
+    rng = np.random.default_rng(seed)
+    measure, g, slope = DISTORTIONS[seed % len(DISTORTIONS)]
+    losses = rng.integers(0, 6, (30, 3)) * (rng.random((30, 3)) < 0.6) + np.array([seed % 2, 0, 0])
+    masses = rng.integers(0, 4, 30).astype(float) if seed % 3 else np.ones(30)
+    exposures = np.array([1, 0.5, 2])
+    for assets in (9.25, 10, 40):
+        expected = by_layers(losses * exposures, masses, assets, g, slope)
+        probabilities = masses if seed % 3 else None
+        for cells, kind in ((losses, "loss"), (-losses, "pnl"), (sparse.csr_array(losses), "loss")):
+            table = ra.Scenarios(cells, kind=kind, probabilities=probabilities)
+            result = capital.price(table, measure, assets=assets, exposures=exposures)
+            layers = capital.percentile_layer(table, assets=assets, exposures=exposures)
+            np.testing.assert_allclose(arrays(result), expected[:4], atol=2e-7)
+            np.testing.assert_allclose(layers.contributions, expected[4], atol=1e-12)
+            assert result.totals["premium"] + result.totals["capital"] == pytest.approx(assets)
+
+
+def test_tiny_probabilities_keep_their_digits_at_both_ends():
+    losses = np.array([[10, 0], [20, 40], [100, 20], [0, 400]], dtype=float)
+    table = ra.Scenarios(losses, probabilities=[1e-200, 1, 1e-100, 1e-200])
+    layers = capital.percentile_layer(table, assets=400)
+    assert layers.contributions == pytest.approx([20 + 50, 40 + 10 + 280], rel=1e-13)
+    result = capital.price(table, ra.ProportionalHazard(0.01), assets=400)
+    # g is 0.01 in the top layer and 0.1 in the next; the lowest two have 1 - g = 0.
+    weights = np.array([0, 0.9, 0.09, 0.01])
+    assert result.premium == pytest.approx(weights @ losses, rel=1e-13)
+    parts = losses / losses.sum(axis=1, keepdims=True)
+    low = 60 * (weights @ parts - parts[1]) * 0.01 / 0.99
+    middle = 60 * (weights[2:] @ parts[2:]) * 0.9 / 0.1
+    assert result.capital == pytest.approx(low + middle + 280 * 0.99 * parts[3], rel=1e-12)
+
+
+def test_a_billion_empty_years_cost_nothing():
+    years = ra.Scenarios.from_events([1, 2, 2], ["a", "a", "b"], [4, 2, 6], scenarios=10**9)
+    rows, masses = np.array([[4.0, 0], [2, 6], [0, 0]]), np.array([1, 1, 10**9 - 2.0])
+    expected = by_layers(rows, masses, 6, np.sqrt, 0.5)
+    result = capital.price(years, ra.ProportionalHazard(0.5), assets=6)
+    np.testing.assert_allclose(arrays(result), expected[:4], rtol=1e-10)
+    np.testing.assert_allclose(capital.percentile_layer(years, assets=6).contributions, expected[4])
+
+
+def test_frames_and_chunks():
+    dask = pytest.importorskip("dask.array")
+    expected = capital.price(INSCO, ra.Wang(0.3), assets=ra.VaR(0.85))
+    assert expected.assets == 65
+    for table in (pd.DataFrame(INSCO, columns=list("abc")), dask.from_array(INSCO, chunks=(4, 3))):
+        result = capital.price(table, ra.Wang(0.3), assets=65)
+        np.testing.assert_allclose(arrays(result), arrays(expected))
+
+
+def test_without_assets_claims_are_paid_in_full():
+    result = capital.price(INSCO, ra.Wang(0.3))
+    assert result.assets == 100
+    expected = by_layers(
+        INSCO, np.ones(10), 100, lambda s: stats.norm.cdf(stats.norm.ppf(s) + 0.3), 0
+    )
+    np.testing.assert_allclose(arrays(result), expected[:4])
+    signed = capital.price(INSCO - 20, ra.Wang(0.3))
+    assert (signed.capital, signed.assets, signed.rorac) == (None, None, None)
+    assert signed.premium == pytest.approx(result.premium - 20)
+    normal = capital.price(ra.models.MultivariateNormal([1, 2], [[9, 0], [0, 16]]), ra.Wang(0.5))
+    assert normal.expected_loss == pytest.approx([1, 2])
+    assert normal.margin == pytest.approx([0.9, 1.6])
+    assert (normal.capital, normal.stderr) == (None, None)
+    assert "Capital needs assets" in repr(normal)
+
+
+def test_layers_without_margin_share_capital_like_loss():
+    measure = capital.calibrate(ra.Wang, INSCO, assets=80, cost_of_capital=0)
+    assert measure == ra.Wang(0)
+    result = capital.price(INSCO, measure, assets=80)
+    expected = by_layers(INSCO, np.ones(10), 80, np.sqrt, 0.5)
+    assert result.capital == pytest.approx(expected[4] - expected[0])
+    assert "earns no margin" in repr(result)
+    with pytest.warns(ra.EstimateWarning, match="changes sign"):
+        capital.price(INSCO, ra.RangeVaR(0.2, 0.75), assets=80)
+
+
+def test_a_model_against_quadrature():
+    """Independent gammas of one scale split every total 3 to 1."""
+    law, assets = stats.gamma(4), stats.gamma(4).ppf(0.99)
+    loss = integrate.quad(law.sf, 0, assets)[0]
+    premium = integrate.quad(lambda x: law.sf(x) ** 0.7, 0, assets)[0]
+    settings = {"assets": ra.VaR(0.99), "n": 40_000, "seed": 1}
+    result = capital.price(gammas(), ra.ProportionalHazard(0.7), **settings)
+    for name, total in zip(AMOUNTS, (loss, premium, premium - loss, assets - premium), strict=True):
+        errors = result.stderr[name]
+        assert (abs(getattr(result, name) - total * np.array([0.75, 0.25])) < 4 * errors).all()
+        assert abs(result.totals[name] - total) < 4 * result.total_stderr[name] < 0.06
+    layers = capital.percentile_layer(gammas(), **settings)
+    assert layers.total == result.assets
+    assert 0 < layers.total_stderr < 0.01
+    assert abs(layers.contributions[1] - assets / 4) < 4 * layers.stderr[1] < 0.1
+    cost = (premium - loss) / (assets - premium)
+    found = capital.calibrate(ra.ProportionalHazard, gammas(), cost_of_capital=cost, **settings)
+    assert found.power == pytest.approx(0.7, abs=0.005)
+    totals = capital.price(gammas(), found, **settings).totals
+    assert totals["margin"] / totals["capital"] == pytest.approx(cost, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("measure", "assets"),
+    [(ra.ProportionalHazard(0.6), 12), (ra.Wang(0.5), ra.VaR(0.95)), (ra.ES(0.4), ra.ES(0.9))],
+)
+def test_standard_errors_match_the_spread_of_fresh_tables(measure, assets):
+    rng = np.random.default_rng(2)
+    values, errors = [], []
+    for _ in range(150):
+        table = rng.lognormal(0, [0.3, 1, 1.2], (1500, 3)) * (rng.random((1500, 3)) < [1, 1, 0.5])
+        result = capital.price(table, measure, assets=assets, stderr=True)
+        layers = capital.percentile_layer(table, assets=assets, stderr=True)
+        values.append([*arrays(result), layers.contributions])
+        errors.append([*map(result.stderr.get, AMOUNTS), layers.stderr])
+    ratios = np.sqrt(np.mean(np.square(errors), axis=0)) / np.std(values, axis=0)
+    assert 0.8 < ratios.min() <= ratios.max() < 1.3
+
+
+def test_few_draws_at_the_assets_warn():
+    with pytest.warns(ra.EstimateWarning, match="rests on 1 of the draws") as caught:
+        capital.percentile_layer(gammas(), assets=50, n=1000, seed=1)
+    assert caught[0].filename == __file__
+
+
+def test_results_print_pickle_group_plot_and_survive_json():
+    table = gammas((3, 1, 2)).sample(500, seed=1)
+    result = capital.price(table, ra.Wang(0.3), assets=10, stderr=True)
+    copy = pickle.loads(pickle.dumps(result))
+    assert repr(copy) == repr(result)
+    assert "not an Euler allocation" in result.notes[0]
+    assert not copy.capital.flags.writeable
+    assert result.rorac == pytest.approx(result.margin / result.capital)
+    assert list(result.to_frame()) == [*AMOUNTS, *(f"{name}_stderr" for name in AMOUNTS)]
+    for assets in (10, ra.VaR(0.9)):
+        layers = capital.percentile_layer(table, assets=assets, stderr=True)
+        assert "not an Euler allocation" in layers.notes[0]
+        read = ra.Allocation.from_dict(json.loads(json.dumps(layers.to_dict())))
+        assert read.to_dict() == layers.to_dict() == pickle.loads(pickle.dumps(layers)).to_dict()
+        assert repr(read) == repr(layers)
+        assert layers.group(["a", "a", "a"]).stderr[0] == pytest.approx(
+            layers.total_stderr, abs=1e-9
+        )
+        layers.plot(Figure().add_subplot())
+
+
+def price(source=INSCO, measure=None, **settings):
+    return lambda: capital.price(source, measure or ra.Wang(0.3), **settings)
+
+
+def calibrate(family=ra.Wang, source=INSCO, assets=100, cost=0.1):
+    return lambda: capital.calibrate(family, source, assets=assets, cost_of_capital=cost)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (price(assets=40), "the assets, 40, are below the expected loss, 46.6"),
+        (price(gammas(), assets=3, n=1000), "below the expected loss, 4;"),
+        (calibrate(assets=ra.VaR(0.2)), "below the expected loss"),
+        (calibrate(assets=1000), "no Wang reaches the premium 133.273.*largest loss, 100"),
+        (calibrate(ra.ES, cost=0), "no ES reaches"),
+        (calibrate(cost=-0.1), "cost_of_capital must be finite and not negative"),
+        (calibrate(ra.StdDev), "StdDev is no family"),
+        (calibrate(source=INSCO - 10), "never negative, but the smallest is -8"),
+        (price(INSCO - 10, assets=50), "never negative"),
+        (lambda: capital.percentile_layer(-INSCO, assets=5), "never negative"),
+        (lambda: capital.percentile_layer(0 * INSCO, assets=5), "no scenario has a loss"),
+        (price(measure=ra.StdDev()), "needs a distortion"),
+        (price(measure=ra.Centered(ra.ES(0.9)), assets=100), "needs a distortion"),
+        (price(assets=np.inf), "assets must be positive and finite"),
+        (price([0, 0, 0, 1], assets=ra.VaR(0.5)), "sets the assets must be positive"),
+        (price(assets=100, n=1000), "a table is used whole"),
+    ],
+)
+def test_errors_name_the_cause(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_wrong_types():
+    with pytest.raises(TypeError, match="one of the classes"):
+        calibrate(ra.Wang(0.3))()
+    with pytest.raises(TypeError, match="a number or a measure"):
+        price(assets="100")()
