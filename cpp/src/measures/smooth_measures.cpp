@@ -83,7 +83,11 @@ class Power final : public Distortion {
       power_differences(n, power_, &edges[first + 1], below, &widths[first], &out[first]);
     });
     // With a small power, one bit of doubt in width / top would move much of the first weight.
-    if (!out.empty() && edges[0] == 0) out[0] = std::pow(edges[1], power_);
+    // The same goes for a group that is far likelier than all above it.
+    for (std::size_t i = 0; i < out.size() && edges[i] < 1e-8; ++i) {
+      if (edges[i] <= 1e-8 * edges[i + 1])
+        out[i] = std::pow(edges[i + 1], power_) - std::pow(edges[i], power_);
+    }
   }
 
   double dual(double p) const override { return -std::expm1(power_ * std::log1p(-p)); }
