@@ -150,7 +150,7 @@ class LayerMeasure final : public MeasureCore {
     Estimate estimate;
     estimate.diagnostics["assets"] = layers.assets;
     estimate.diagnostics["mean_total"] = spread_of(whole).mean;
-    if (!holds_surplus() || layers.surplus() == 0) return estimate;
+    if (!holds_surplus() || layers.surplus() <= whole[0].rounding()) return estimate;
     if (layers.totals[0] == 0) fail("no scenario has a loss, so no unit has a share in the assets");
     estimate.notes.push_back("The assets above the largest total, " + rounded(layers.totals[0], 6) +
                              ", are shared in the proportions of that total.");

@@ -148,11 +148,10 @@ class _Search:
             if max(self.known.values()) < target:
                 self.known.update(zip(loads, self.premiums(loads), strict=True))
         if (highest := max(self.known.values())) < target:
-            seen = " that was drawn" if self.noise else ""
             raise ValueError(
-                f"no {type(self.member(1)).__name__} reaches the premium {target:.6g}, since none "
-                f"charges more than the largest loss{seen}, {highest:.6g}; lower the assets or "
-                "cost_of_capital"
+                f"no {type(self.member(1)).__name__} reaches the premium {target:.6g}: the most "
+                f"that any charges is {highest:.6g}, as none goes beyond the largest loss; lower "
+                "the assets or cost_of_capital"
             )
         tolerance = max(_ROUNDING * target, min(1e-4 * self.noise, 1e-7 * target))
         return batched_root(self.premiums, target, self.known, tolerance)

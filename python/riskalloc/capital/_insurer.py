@@ -58,7 +58,7 @@ class Insurer:
     def hold(self, assets: object) -> None:
         """A table's measure is read along with the layers, so that their errors are joint."""
         if not isinstance(assets, Measure):
-            self.assets = _checked_assets(assets)
+            self.assets = checked_amount(assets)
         elif not self.is_model:
             self.assets = assets._native
         else:
@@ -71,10 +71,15 @@ class Insurer:
 
     def run(self, measures: list[_core.Measure], **changes: Any) -> list[Allocation]:
         request = Request(self.source, self.exposures, **self.settings | changes)
-        if request.table is not None:
-            found = request.run(request.table.allocate, measures)
-        else:
-            found = request.run(request.model._native.allocate, measures, None)
+        try:
+            if request.table is not None:
+                found = request.run(request.table.allocate, measures)
+            else:
+                found = request.run(request.model._native.allocate, measures, None)
+        except ValueError as error:
+            if self.assets != math.inf and "does not apply" in str(error):
+                error.add_note("Amounts that are capped at the assets are no distortion measures.")
+            raise
         for fields in found:
             self.doubts += fields["warnings"]
         return [request.allocation({**fields, "warnings": []}, self.label) for fields in found]
@@ -134,7 +139,7 @@ class Insurer:
             raise ValueError(f"{shortage}; give an amount, or a measure such as VaR(0.995)")
 
 
-def _checked_assets(assets: object) -> float:
+def checked_amount(assets: object) -> float:
     try:
         amount = checks.real("assets", assets)
     except TypeError:

@@ -8,7 +8,7 @@ from .._results.allocation import Allocation
 from .._results.stored import NamedMeasure
 from ..measures import Measure
 from ..methods import Method
-from ._insurer import Insurer
+from ._insurer import Insurer, checked_amount
 from ._runs import closing_notes
 
 _NOT_EULER = (
@@ -49,15 +49,14 @@ def percentile_layer(
     >>> ra.capital.percentile_layer(perils, assets=ra.VaR(0.99)).contributions.round(4)
     array([80.5266, 19.4734])
     """
-    unnamed = NamedMeasure("Assets")
-    insurer = Insurer(source, unnamed, exposures, method, n, rtol, seed, threads, stderr)
+    if isinstance(assets, Measure):
+        label = assets
+    else:
+        label = NamedMeasure(f"Assets({checked_amount(assets):.12g})")
+    insurer = Insurer(source, label, exposures, method, n, rtol, seed, threads, stderr)
     insurer.hold(assets)
     (result,) = insurer.layers(["percentile_layer"])
     if shortage := insurer.shortage(result):
         insurer.notes.append(f"{shortage.capitalize()}.")
-    return result._with(
-        measure=assets
-        if isinstance(assets, Measure)
-        else NamedMeasure(f"Assets({insurer.assets:.12g})"),
-        notes=closing_notes([_NOT_EULER, *insurer.notes, *result.notes], insurer.doubts),
-    )
+    notes = closing_notes([_NOT_EULER, *insurer.notes, *result.notes], insurer.doubts)
+    return result._with(notes=notes)

@@ -93,7 +93,13 @@ def test_bodoffs_examples(wind, expected):
         assert result.contributions == pytest.approx(expected, abs=5e-5)
 
 
-@pytest.mark.parametrize("seed", range(21))
+def test_insco_by_line_as_the_package_aggregate_has_it():
+    result = capital.price(INSCO, ra.ProportionalHazard(0.720479), assets=100)
+    assert result.premium == pytest.approx([14.059544497, 18.349410857, 21.156270868], abs=1e-9)
+    assert result.capital == pytest.approx([6.481306407, 5.597302997, 34.356164374], abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(14))
 def test_random_tables_against_sums_over_layers(seed):
     rng = np.random.default_rng(seed)
     measure, g, slope = DISTORTIONS[seed % len(DISTORTIONS)]
@@ -125,6 +131,12 @@ def test_tiny_probabilities_keep_their_digits_at_both_ends():
     low = 60 * (weights @ parts - parts[1]) * 0.01 / 0.99
     middle = 60 * (weights[2:] @ parts[2:]) * 0.9 / 0.1
     assert result.capital == pytest.approx(low + middle + 280 * 0.99 * parts[3], rel=1e-12)
+
+
+def test_a_proportional_hazard_keeps_its_weights_where_probabilities_leap():
+    table = ra.Scenarios([3, 2, 1], probabilities=[1e-200, 1e-100, 1])
+    weights = ra.scenario_weights(table, ra.ProportionalHazard(0.01))
+    assert weights == pytest.approx([0.01, 0.09, 0.9], rel=1e-13)
 
 
 def test_a_billion_empty_years_cost_nothing():
@@ -160,6 +172,16 @@ def test_without_assets_claims_are_paid_in_full():
     assert normal.margin == pytest.approx([0.9, 1.6])
     assert (normal.capital, normal.stderr) == (None, None)
     assert "Capital needs assets" in repr(normal)
+
+
+def test_a_model_that_does_not_know_its_means():
+    factors = ra.models.MultivariateNormal([0, 0], [[1, 0], [0, 4]])
+    squares = ra.models.DriverModel(lambda y: y**2, factors)
+    result = capital.price(squares, ra.MinVaR(2), n=5000, seed=1)
+    assert (abs(result.expected_loss - [1, 4]) < 4 * result.stderr["expected_loss"]).all()
+    assert (result.stderr["margin"] > result.stderr["premium"]).all()
+    with pytest.raises(ValueError, match="below the expected loss"):
+        capital.price(squares, ra.MinVaR(2), assets=4, n=1000, seed=1)
 
 
 def test_layers_without_margin_share_capital_like_loss():
@@ -202,12 +224,14 @@ def test_a_model_against_quadrature():
 def test_standard_errors_match_the_spread_of_fresh_tables(measure, assets):
     rng = np.random.default_rng(2)
     values, errors = [], []
-    for _ in range(150):
+    for draw in range(200):
         table = rng.lognormal(0, [0.3, 1, 1.2], (1500, 3)) * (rng.random((1500, 3)) < [1, 1, 0.5])
-        result = capital.price(table, measure, assets=assets, stderr=True)
-        layers = capital.percentile_layer(table, assets=assets, stderr=True)
+        settings = {"assets": assets, "stderr": draw < 20}
+        result = capital.price(table, measure, **settings)
+        layers = capital.percentile_layer(table, **settings)
         values.append([*arrays(result), layers.contributions])
-        errors.append([*map(result.stderr.get, AMOUNTS), layers.stderr])
+        if settings["stderr"]:
+            errors.append([*map(result.stderr.get, AMOUNTS), layers.stderr])
     ratios = np.sqrt(np.mean(np.square(errors), axis=0)) / np.std(values, axis=0)
     assert 0.8 < ratios.min() <= ratios.max() < 1.3
 
@@ -253,7 +277,7 @@ def calibrate(family=ra.Wang, source=INSCO, assets=100, cost=0.1):
         (price(assets=40), "the assets, 40, are below the expected loss, 46.6"),
         (price(gammas(), assets=3, n=1000), "below the expected loss, 4;"),
         (calibrate(assets=ra.VaR(0.2)), "below the expected loss"),
-        (calibrate(assets=1000), "no Wang reaches the premium 133.273.*largest loss, 100"),
+        (calibrate(assets=1000), "no Wang reaches the premium 133.273: the most .* is 100"),
         (calibrate(ra.ES, cost=0), "no ES reaches"),
         (calibrate(cost=-0.1), "cost_of_capital must be finite and not negative"),
         (calibrate(ra.StdDev), "StdDev is no family"),

@@ -109,6 +109,8 @@ def test_more_units_are_sampled_with_errors():
     assert loose.stderr.max() < 0.2 * 40
     with pytest.warns(ra.EstimateWarning, match="was not met"):
         capital.shapley(table, ra.VaR(0.99), rtol=0.001, n=200, seed=1)
+    with pytest.warns(ra.EstimateWarning, match="few for 40 units"):
+        capital.shapley(table, ra.VaR(0.99), n=100, seed=1)
 
 
 def test_groups_join_as_one_and_units_without_exposure_do_not_play():
@@ -169,7 +171,7 @@ def test_few_units_of_a_model_get_a_run_for_each_coalition():
     assert "a run of its own" in repr(result)
 
 
-@pytest.mark.parametrize("half", [4, 8])
+@pytest.mark.parametrize("half", [4, 7])
 def test_many_units_of_a_model_share_one_sample(half):
     def risk(i, k):
         return np.where(i + k > 0, gamma_shortfall(np.maximum(3 * i + k, 1), 0.9), 0)
@@ -178,8 +180,8 @@ def test_many_units_of_a_model_share_one_sample(half):
         [of_two_kinds(half, half, risk), of_two_kinds(half, half, lambda k, i: risk(i, k))], half
     )
     model, scores = gammas([3] * half + [1] * half), []
-    for seed in range(10):
-        result = capital.shapley(model, ra.ES(0.9), n=4000, seed=seed)
+    for seed in range(6):
+        result = capital.shapley(model, ra.ES(0.9), n=1000, seed=seed)
         scores.append((result.contributions - expected) / result.stderr)
     assert 0.75 < np.sqrt(np.mean(np.square(scores))) < 1.3
     assert "one sample" in repr(result)

@@ -14,6 +14,9 @@ namespace {
 
 constexpr std::size_t kMostUsualPairs = 4096;
 constexpr std::size_t kMostPairs = std::size_t{1} << 19;
+/// A player may add far more in the first few places than elsewhere, so its errors are too small
+/// until it has been there several times.
+constexpr std::size_t kPairsPerPlayer = 4;
 
 void shuffle_players(std::span<std::size_t> order, std::uint64_t key) {
   std::iota(order.begin(), order.end(), 0);
@@ -83,8 +86,8 @@ Estimate exact_shapley(std::span<const double> risks, std::size_t players) {
 
 Estimate sampled_shapley(const Game& game, std::size_t pairs, std::uint64_t seed, Runner& runner) {
   const std::size_t players = game.players();
-  const std::size_t sections = std::min(pairs, kLeastOrderPairs);
-  const std::size_t per_section = divide_up(pairs, sections);
+  const std::size_t per_section = divide_up(pairs, kLeastOrderPairs);
+  const std::size_t sections = pairs / per_section;
   const auto count = static_cast<double>(sections);
   Matrix means(sections, players + 1);
   const double work = game.cost() * static_cast<double>(2 * pairs * players);
@@ -120,22 +123,31 @@ Estimate sampled_shapley(const Game& game, std::size_t pairs, std::uint64_t seed
   return estimate;
 }
 
+std::size_t least_order_pairs(std::size_t players, double cost) {
+  const double affordable = 3e10 / (cost * static_cast<double>(players));
+  return std::max(kLeastOrderPairs,
+                  std::min(kPairsPerPlayer * players, static_cast<std::size_t>(affordable)));
+}
+
 std::size_t order_pairs(const Game& game, const Options& options, Runner& runner) {
   if (options.rtol) check_positive("rtol", *options.rtol);
   if (options.n)
     check(*options.n >= 100, "n", "at least 100 permutations", static_cast<double>(*options.n));
   const std::size_t players = game.players();
   if (players <= kMostExactPlayers) return 0;
+  const std::size_t least = least_order_pairs(players, game.cost());
   if (!options.rtol) {
     if (options.n) return divide_up(*options.n, 2);
     const double affordable = 1e9 / (game.cost() * static_cast<double>(players));
-    return std::clamp(static_cast<std::size_t>(affordable), kLeastOrderPairs, kMostUsualPairs);
+    return std::max(least, std::min(static_cast<std::size_t>(affordable), kMostUsualPairs));
   }
-  // A trial on other orders sets the number, so that no lucky run can end the sampling.
-  const Estimate trial = sampled_shapley(game, kLeastOrderPairs, ~options.seed, runner);
-  const double error = relative_error(trial, std::vector<double>(players, 1.0));
-  const double needed = kLeastOrderPairs * std::max(1.0, square(1.2 * error / *options.rtol));
   const std::size_t most = options.n ? divide_up(*options.n, 2) : kMostPairs;
+  if (most <= least) return most;
+  // A trial on other orders sets the number, so that no lucky run can end the sampling.
+  const Estimate trial = sampled_shapley(game, least, ~options.seed, runner);
+  const double error = relative_error(trial, std::vector<double>(players, 1.0));
+  const double needed =
+      static_cast<double>(least) * std::max(1.0, square(1.2 * error / *options.rtol));
   return needed < static_cast<double>(most) ? static_cast<std::size_t>(needed) : most;
 }
 
@@ -145,6 +157,12 @@ Estimate shapley_of(const Game& game, std::size_t pairs, std::uint64_t seed, Run
   if (pairs == 0) return estimate;
   const auto orders = static_cast<std::size_t>(estimate.diagnostics["permutations"]);
   estimate.notes.push_back("They are averaged over " + std::to_string(orders) + " random orders.");
+  if (orders < kPairsPerPlayer * game.players()) {
+    estimate.warnings.push_back(std::to_string(orders) + " random orders are few for " +
+                                std::to_string(game.players()) +
+                                " units or groups, so the errors may be too small; use fewer "
+                                "groups or, on a table, raise n.");
+  }
   return estimate;
 }
 

@@ -51,8 +51,12 @@ std::vector<double> coalition_weights(std::size_t players);
 
 Estimate exact_shapley(std::span<const double> risks, std::size_t players);
 
-/// Over at least so many random orders and their reverses, with errors.
+/// Over about so many random orders and their reverses, with errors.
 Estimate sampled_shapley(const Game& game, std::size_t pairs, std::uint64_t seed, Runner& runner);
+
+/// The fewest pairs of orders that give honest errors, unless they would take minutes. `cost` is
+/// that of a coalition.
+std::size_t least_order_pairs(std::size_t players, double cost);
 
 /// The pairs of orders that `options.n` or `options.rtol` ask for, or that take a second or so.
 /// None if the players are few enough for all coalitions.

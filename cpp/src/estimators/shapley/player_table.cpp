@@ -15,10 +15,9 @@ namespace {
 /// `source` gives a function that, for a block of rows, returns the units' values.
 template <class Source>
 PlayerTable dense_players(std::size_t rows, const Players& players, Runner& runner, Source source) {
-  check_memory(
-      "the losses of " + std::to_string(players.size()) + " units or groups in " +
-          std::to_string(rows) + " scenarios",
-      8 * static_cast<double>(rows) * static_cast<double>(players.size() + 16 * runner.threads()));
+  check_memory("the losses of " + std::to_string(players.size()) + " units or groups in " +
+                   std::to_string(rows) + " scenarios",
+               8 * static_cast<double>(rows) * static_cast<double>(players.size() + 16));
   PlayerTable table{.rows = rows};
   for (std::size_t p = 0; p < players.size(); ++p)
     table.columns.push_back({std::vector<double>(rows)});

@@ -26,6 +26,11 @@ constexpr std::size_t kMostSamplePlayers = 12;
 /// The nanoseconds beyond which closed forms give way to a sample.
 constexpr double kMostFormulaWork = 2e10;
 
+/// How many are evaluated: all, if there are no pairs of orders.
+double coalitions(std::size_t players, std::size_t pairs) {
+  return static_cast<double>(pairs == 0 ? std::size_t{1} << players : 2 * pairs * players);
+}
+
 void check_order_tolerance(const Options& options, Estimate& estimate) {
   if (!options.rtol || estimate.diagnostics.count("permutations") == 0) return;
   const double error = estimate.diagnostics["relative_error"] =
@@ -57,7 +62,8 @@ class ModelShapley {
     if ((is_automatic || std::holds_alternative<methods::ClosedForm>(options_.method)) &&
         portfolio_.model.has_closed_form(measure.inner())) {
       const auto game = closed_form_game(portfolio_.model, measure, players_, runner_);
-      const double work = game->cost() * coalitions(kMostExactPlayers);
+      const std::size_t pairs = players_.size() > kMostExactPlayers ? kLeastOrderPairs : 0;
+      const double work = game->cost() * coalitions(players_.size(), pairs);
       return is_automatic && work > kMostFormulaWork ? on_one_sample() : in_closed_form(*game);
     }
     if (is_automatic && players_.size() > kUsualRunPlayers) return on_one_sample();
@@ -72,13 +78,6 @@ class ModelShapley {
   }
 
  private:
-  /// How many are evaluated at the least, if all are for up to `most_exact` players.
-  double coalitions(std::size_t most_exact) const {
-    const std::size_t count = players_.size();
-    return static_cast<double>(count <= most_exact ? std::size_t{1} << count
-                                                   : 2 * kLeastOrderPairs * count);
-  }
-
   Allocation in_closed_form(const Game& game) {
     Estimate estimate =
         shapley_of(game, order_pairs(game, options_, runner_), options_.seed, runner_);
@@ -135,15 +134,20 @@ class ModelShapley {
     if (options_.n)
       check(*options_.n >= 100, "n", "at least 100 draws", static_cast<double>(*options_.n));
     const MeasureCore& inner = core_of(measure_).inner();
-    const double per_draw = coalitions(kMostSamplePlayers) * TotalsRisk::cost_per_row(inner, true);
+    const std::size_t count = players_.size();
     const std::size_t least = draws_for_tail(inner.focus(), 200, 16384);
+    const double row_cost = TotalsRisk::cost_per_row(inner, true);
+    const std::size_t usual_pairs =
+        count > kMostSamplePlayers
+            ? least_order_pairs(count, row_cost * static_cast<double>(options_.n.value_or(least)))
+            : 0;
+    const double per_draw = row_cost * coalitions(count, usual_pairs);
     const std::size_t usual =
         std::max(least, static_cast<std::size_t>(std::min(2e9 / per_draw, 1e6)));
     const auto attempt_once = [&](const Attempt& attempt) {
       // Under a tolerance the error of the orders must fall too.
       const std::size_t growth = options_.rtol ? divide_up(attempt.draws, usual) : 1;
-      const std::size_t pairs =
-          players_.size() > kMostSamplePlayers ? kLeastOrderPairs * growth : 0;
+      const std::size_t pairs = usual_pairs * growth;
       const PlayerTable table =
           player_draws(portfolio_.model, players_, attempt.draws, options_.seed, runner_);
       const TableGame game(table, core_of(measure_));

@@ -34,7 +34,8 @@ class CoalitionTree {
     }
     if (rows.totals.size() << count > 1 << 16) runner_.checkpoint();
     Level& level = levels_[count];
-    if (risk_.weighs_a_tail() && count >= 3 && count % 2 == 1) prune(rows, columns, level);
+    if (risk_.weighs_a_tail() && count >= 3 && (count % 2 == 1 || count == open_.size()))
+      prune(rows, columns, level);
     visit(coalition, rows, columns.first(count - 1));
     level.joined.resize(rows.totals.size());
     columns.back()->add(rows.totals.size(), rows.totals.data(), level.joined.data());
@@ -132,7 +133,7 @@ void TableGame::risks_along(std::span<const std::size_t> order, std::span<double
 
 std::vector<double> TableGame::all_risks(Runner& runner) const {
   const std::vector<std::size_t> order = players_by_size(table_, runner);
-  const std::size_t open = std::min(kMostOpenPlayers, std::max<std::size_t>(players(), 3) - 3);
+  const std::size_t open = std::min(kMostOpenPlayers, std::max<std::size_t>(players(), 4) - 4);
   std::vector<const PlayerColumn*> columns(open);
   for (std::size_t p = 0; p < open; ++p) columns[p] = &table_.columns[order[p]];
   std::vector<double> risks(std::size_t{1} << players());
