@@ -98,6 +98,7 @@ std::vector<LayerSharing> capital_sharings(const Layers& layers, const Distortio
   g.values(std::span(layers.edges).subspan(1), prices);
   bool lacks_margin = false;
   bool has_pole = false;
+  double last_sign = 0;
   Sum below;
   for (std::size_t j = layers.size(); j-- > 0; below += layers.widths[j]) {
     const double s = layers.exceedance(j);
@@ -106,8 +107,11 @@ std::vector<LayerSharing> capital_sharings(const Layers& layers, const Distortio
     if (!rate) by_loss.rates[j] = (1 - prices[j]) / s;
     if (layers.thickness(j) == 0) continue;
     lacks_margin = lacks_margin || (!rate && s < 1);
-    has_pole =
-        has_pole || (j + 1 < layers.size() && by_margin.rates[j] * by_margin.rates[j + 1] < 0);
+    // A g that rounds to just above 1 gives a rate just below 0, which is no pole.
+    if (std::abs(by_margin.rates[j]) > 1e-6) {
+      has_pole = has_pole || by_margin.rates[j] * last_sign < 0;
+      last_sign = std::copysign(1.0, by_margin.rates[j]);
+    }
     if (draws == 0 || below.value() < 4 * kThinnestBottom) continue;
     const double slope = by_margin.slopes[j];
     if (rate) {

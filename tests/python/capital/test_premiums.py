@@ -193,6 +193,7 @@ def test_layers_without_margin_share_capital_like_loss():
     assert "earns no margin" in repr(result)
     with pytest.warns(ra.EstimateWarning, match="changes sign"):
         capital.price(INSCO, ra.RangeVaR(0.2, 0.75), assets=80)
+    capital.price(INSCO, ra.Distortion(lambda s: np.minimum(2 * s, 1 + 1e-15)), assets=80)
 
 
 def test_a_model_against_quadrature():

@@ -108,7 +108,7 @@ def test_more_units_are_sampled_with_errors():
     loose = capital.shapley(table, ra.VaR(0.99), rtol=0.2, seed=1)
     assert loose.stderr.max() < 0.2 * 40
     with pytest.warns(ra.EstimateWarning, match="was not met"):
-        capital.shapley(table, ra.VaR(0.99), rtol=0.001, n=200, seed=1)
+        capital.shapley(table, ra.VaR(0.99), rtol=0.001, n=400, seed=1)
     with pytest.warns(ra.EstimateWarning, match="few for 40 units"):
         capital.shapley(table, ra.VaR(0.99), n=100, seed=1)
 

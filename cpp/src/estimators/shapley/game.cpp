@@ -157,7 +157,7 @@ Estimate shapley_of(const Game& game, std::size_t pairs, std::uint64_t seed, Run
   if (pairs == 0) return estimate;
   const auto orders = static_cast<std::size_t>(estimate.diagnostics["permutations"]);
   estimate.notes.push_back("They are averaged over " + std::to_string(orders) + " random orders.");
-  if (orders < kPairsPerPlayer * game.players()) {
+  if (pairs < kPairsPerPlayer * game.players()) {
     estimate.warnings.push_back(std::to_string(orders) + " random orders are few for " +
                                 std::to_string(game.players()) +
                                 " units or groups, so the errors may be too small; use fewer "
