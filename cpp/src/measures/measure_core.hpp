@@ -84,6 +84,7 @@ class MeasureCore {
   virtual double copies() const { return 0; }
   /// The multiple of a standard deviation, and else 0.
   virtual double deviations() const { return 0; }
+  /// Where a measure that shares out layers caps the total. Infinity if no amount is fixed.
   virtual std::optional<double> assets() const { return {}; }
 };
 
