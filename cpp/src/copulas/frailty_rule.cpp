@@ -111,8 +111,15 @@ class Frailty final : public CommonFactor {
     const double width =
         std::min(natural, (law.back().value - law.front().value) / 2) / std::pow(1.5, order);
     std::vector<FactorNode> nodes;
-    while (!law.empty()) {
-      const auto end = std::ranges::upper_bound(law, law.front().value + width, {}, &Atom::value);
+    for (double below = rarest; !law.empty();) {
+      // Where the law rises steeply, the integrand's steep fall matters.
+      const double most =
+          below < 0.3 ? normal_cdf(normal_quantile({below, 1 - below}) + 2.5 / std::pow(1.5, order))
+                      : kInfinity;
+      auto end = law.begin();
+      do {
+        below += end++->mass;
+      } while (end != law.end() && end->value <= law.front().value + width && below < most);
       add_panel({law.begin(), end}, nodes);
       law = {end, law.end()};
     }

@@ -11,7 +11,7 @@
 namespace riskalloc::detail {
 
 /// How accurate an estimator usually is on a model. Automatic takes the best that applies.
-enum class Accuracy : std::uint8_t { exact, high, good, fair, plain };
+enum class Accuracy : std::uint8_t { exact, nearly_exact, high, good, fair, plain };
 
 /// One way to estimate, with its settings. It says for itself what it serves, and why not: an
 /// objection is the reason, or nothing. By default it serves neither tables nor models.

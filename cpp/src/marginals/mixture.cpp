@@ -45,7 +45,11 @@ class MixtureLaw final : public Law {
   void quantiles(std::size_t n, const double* lower, const double* upper,
                  double* x) const override {
     if (!exact_) return bisect(n, lower, upper, x);
-    table_.get([this] { return TailTable(*exact_); }).quantiles(n, lower, upper, x);
+    const auto build = [this] {
+      return with_quick_quantiles(std::make_shared<const TailTable>(*exact_),
+                                  std::max(1e-10, traits().error / 4));
+    };
+    table_.get(build)->quantiles(n, lower, upper, x);
   }
 
   void tails(std::size_t n, const double* x, double* lower, double* upper) const override {
@@ -142,7 +146,7 @@ class MixtureLaw final : public Law {
 
   std::vector<Ingredient> parts_;
   std::shared_ptr<const Law> exact_;
-  Lazy<TailTable> table_;
+  Lazy<std::shared_ptr<const Law>> table_;
 };
 
 }  // namespace

@@ -12,23 +12,6 @@ namespace {
 
 using Places = std::array<std::size_t, kLanes>;
 
-struct Derivatives {
-  double value = 0;
-  double first = 0;
-  double second = 0;
-};
-
-Derivatives derivatives_at(const TailTable::Polynomial& polynomial, double u) {
-  Derivatives at;
-#pragma GCC unroll 9
-  for (std::size_t back = 0; back <= TailTable::kDegree; ++back) {
-    at.second = at.second * u + 2 * at.first;
-    at.first = at.first * u + at.value;
-    at.value = at.value * u + polynomial[TailTable::kDegree - back];
-  }
-  return at;
-}
-
 /// Rises with the probability, and keeps the digits of both tails.
 double key_of(Tails p) { return p.lower < p.upper ? p.lower : 1 / p.upper; }
 
@@ -45,14 +28,15 @@ void count_reached(std::span<const double> sorted, std::size_t n, const double* 
 }
 
 /// Where a panel's share is `target`: Newton's method within a bracket.
-double place_with_share(const TailTable::Polynomial& share, double target) {
+double place_with_share(const TailTable::Panel& panel, double target) {
   double low = -1;
   double high = 1;
   double u = std::clamp(2 * target - 1, low, high);
   for (int step = 0; step < 60; ++step) {
-    const Derivatives at = derivatives_at(share, u);
-    (at.value < target ? low : high) = u;
-    const double move = (target - at.value) / at.first;
+    const double gap = target - panel.share_at(u);
+    low = either(gap > 0, u, low);
+    high = either(gap > 0, high, u);
+    const double move = gap / panel.slope_at(u);
     if (std::abs(move) < 1e-7) return u + move;
     u = u + move > low && u + move < high ? u + move : (low + high) / 2;
   }
@@ -147,25 +131,13 @@ TailTable::TailTable(const LawTraits& traits, const Function& function, std::vec
         beyond(panels_.back().start.upper, edges_.size() - 1, edges_.back(), traits.upper_index);
 }
 
-void TailTable::find_panels(std::size_t n, const double* x, std::size_t* panels) const {
-  count_reached(edges_, n, x, panels);
-}
-
-Tails TailTable::tails_in(std::size_t panel, double x) const {
-  if (panel == 0) {
+Tails TailTable::tails_beyond(bool is_below, double x) const {
+  if (is_below) {
     const double lower = x < traits().low ? 0 : below_.mass_past(edges_.front() - x);
     return {lower, 1 - lower};
   }
-  if (panel == edges_.size()) {
-    const double upper = x >= traits().high ? 0 : above_.mass_past(x - edges_.back());
-    return {1 - upper, upper};
-  }
-  const Panel& own = panels_[panel];
-  if (x == own.from) return own.start;
-  const double share = std::clamp(derivatives_at(own.share, own.place_of(x)).value, 0.0, 1.0);
-  const double mass = std::max(own.mass(), 0.0);
-  return {std::min(own.start.lower + mass * share, 1.0),
-          std::min(own.end.upper + mass * (1 - share), 1.0)};
+  const double upper = x >= traits().high ? 0 : above_.mass_past(x - edges_.back());
+  return {1 - upper, upper};
 }
 
 Tails TailTable::tails_before(double x) const {
@@ -177,13 +149,13 @@ double TailTable::density_in(std::size_t panel, double x) const {
   if (panel == 0) return x < traits().low ? 0 : below_.density_at(edges_.front() - x);
   if (panel == edges_.size()) return x > traits().high ? 0 : above_.density_at(x - edges_.back());
   const Panel& own = panels_[panel];
-  const double slope = std::max(derivatives_at(own.share, own.place_of(x)).first, 0.0);
+  const double slope = std::max(own.slope_at(own.place_of(x)), 0.0);
   return 2 * std::max(own.mass(), 0.0) * slope / (own.to - own.from);
 }
 
 void TailTable::tails(std::size_t n, const double* x, double* lower, double* upper) const {
   Places panels;
-  find_panels(n, x, panels.data());
+  count_reached(edges_, n, x, panels.data());
   for (std::size_t i = 0; i < n; ++i) {
     const Tails p = tails_in(panels[i], x[i]);
     lower[i] = p.lower;
@@ -193,18 +165,21 @@ void TailTable::tails(std::size_t n, const double* x, double* lower, double* upp
 
 void TailTable::densities(std::size_t n, const double* x, double* f) const {
   Places panels;
-  find_panels(n, x, panels.data());
+  count_reached(edges_, n, x, panels.data());
   for (std::size_t i = 0; i < n; ++i) f[i] = density_in(panels[i], x[i]);
 }
 
 void TailTable::slopes(std::size_t n, const double* x, double* slope) const {
   Places panels;
-  find_panels(n, x, panels.data());
+  count_reached(edges_, n, x, panels.data());
   for (std::size_t i = 0; i < n; ++i) {
     const Panel& own = panels_[panels[i]];
     if (is_inner(panels[i])) {
-      const Derivatives at = derivatives_at(own.share, own.place_of(x[i]));
-      slope[i] = at.first > 0 ? 2 * at.second / (at.first * (own.to - own.from)) : 0;
+      const double u = own.place_of(x[i]);
+      double bend = 0;
+      for (std::size_t power = kDegree; power > 1; --power)
+        bend = bend * u + static_cast<double>(power * (power - 1)) * own.share[power];
+      slope[i] = own.slope_at(u) > 0 ? 2 * bend / (own.slope_at(u) * (own.to - own.from)) : 0;
       continue;
     }
     const Beyond& tail = panels[i] == 0 ? below_ : above_;
@@ -245,7 +220,7 @@ void TailTable::quantiles(std::size_t n, const double* lower, const double* uppe
       const double below =
           lower[i] < upper[i] ? lower[i] - own.start.lower : own.start.upper - upper[i];
       const double target = own.mass() > 0 ? std::clamp(below / own.mass(), 0.0, 1.0) : 0;
-      const double u = place_with_share(own.share, target);
+      const double u = place_with_share(own, target);
       x[i] = std::clamp(own.from + (own.to - own.from) * (u + 1) / 2, own.from, own.to);
     }
   }

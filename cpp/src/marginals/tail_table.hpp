@@ -45,7 +45,9 @@ class TailTable final : public Law {
 
   /// Panel k lies between edges k - 1 and k. Panel 0 and the last are the tails beyond.
   std::span<const double> edges() const { return edges_; }
-  Tails tails_in(std::size_t panel, double x) const;
+  [[gnu::always_inline]] Tails tails_in(std::size_t panel, double x) const {
+    return is_inner(panel) ? panels_[panel].tails_at(x) : tails_beyond(panel == 0, x);
+  }
 
   static constexpr std::size_t kDegree = 8;
   /// The share of a panel's mass below u, for u from -1 to 1, by rising powers.
@@ -62,6 +64,25 @@ class TailTable final : public Law {
       return start.lower < end.upper ? end.lower - start.lower : start.upper - end.upper;
     }
     double place_of(double x) const { return (x - from) / (to - from) * 2 - 1; }
+
+    // Estrin's order, whose steps need not wait for each other.
+    [[gnu::always_inline]] double share_at(double u) const {
+      const double u2 = u * u;
+      const double u4 = u2 * u2;
+      return share[0] + share[1] * u + (share[2] + share[3] * u) * u2 +
+             (share[4] + share[5] * u + (share[6] + share[7] * u) * u2 + share[8] * u4) * u4;
+    }
+    [[gnu::always_inline]] double slope_at(double u) const {
+      const double u2 = u * u;
+      return share[1] + 2 * share[2] * u + (3 * share[3] + 4 * share[4] * u) * u2 +
+             (5 * share[5] + 6 * share[6] * u + (7 * share[7] + 8 * share[8] * u) * u2) * (u2 * u2);
+    }
+    [[gnu::always_inline]] Tails tails_at(double x) const {
+      const double below = either(x == from, 0, smaller(larger(share_at(place_of(x)), 0), 1));
+      const double size = larger(mass(), 0);
+      return {smaller(start.lower + size * below, 1),
+              x == from ? start.upper : smaller(end.upper + size * (1 - below), 1)};
+    }
   };
 
  private:
@@ -76,7 +97,7 @@ class TailTable final : public Law {
     double integral_past(double distance) const;
   };
 
-  void find_panels(std::size_t n, const double* x, std::size_t* panels) const;
+  Tails tails_beyond(bool is_below, double x) const;
   double density_in(std::size_t panel, double x) const;
   bool is_inner(std::size_t panel) const { return panel > 0 && panel < edges_.size(); }
 
@@ -88,6 +109,9 @@ class TailTable final : public Law {
   Beyond below_;
   Beyond above_;
 };
+
+/// The same law, with quantiles from a DyadicTable at their first use, to this relative tolerance.
+std::shared_ptr<const Law> with_quick_quantiles(std::shared_ptr<const Law> law, double tolerance);
 
 /// The panels that fit a function between some edges, by rising place.
 std::vector<TailTable::Panel> fit_panels(const TailTable::Function& function,

@@ -15,8 +15,6 @@ namespace {
 constexpr double kHeaviestGains = 0.06;
 /// Its transforms' rounding is this part of a thinner tail's error.
 constexpr double kThinnestLevel = 1e-9;
-/// By default, another estimator takes over from a run that ends with a larger error.
-constexpr double kUselessGridError = 0.03;
 constexpr std::size_t kMostGridUnits = 2000;
 
 std::string objection_to_unit(const CopulaModel& model, std::size_t j, double scale,
@@ -68,7 +66,7 @@ class ConvolutionEstimator final : public Estimator {
       const LawTraits traits = portfolio.model.traits(j);
       is_suited = is_suited || traits.has_atoms || traits.error > 0;
     }
-    return is_suited ? Accuracy::exact : Accuracy::plain;
+    return is_suited ? Accuracy::nearly_exact : Accuracy::plain;
   }
   bool tames_heavy_tails(const Portfolio& /*portfolio*/) const override { return true; }
   bool shares_draws() const override { return true; }
@@ -76,14 +74,7 @@ class ConvolutionEstimator final : public Estimator {
   std::vector<Estimate> all_on_model(const Simulation& simulation,
                                      std::span<const Measure> measures,
                                      const Options& options) const override {
-    std::vector<Estimate> estimates = refine_on_grids(simulation, measures, options);
-    for (const Estimate& estimate : estimates) {
-      const double error = relative_error(estimate, simulation.portfolio().scales);
-      if (std::holds_alternative<methods::Automatic>(options.method) && error > kUselessGridError &&
-          error < kInfinity)
-        throw Unserved("its grids do not resolve the total");
-    }
-    return estimates;
+    return refine_on_grids(simulation, measures, options);
   }
 };
 

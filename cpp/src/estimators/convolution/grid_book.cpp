@@ -71,8 +71,9 @@ GridBook::GridBook(const Simulation& simulation, double tail)
 const std::vector<FactorNode>& GridBook::rule(int order) {
   std::vector<FactorNode>& nodes = rules_[order];
   // The far tail of a unit without exposure still counts in its mean.
-  if (nodes.empty())
-    nodes = factor->rule(order, idle.empty() ? std::max(kNeglectedShare * thinnest, 1e-12) : 1e-15);
+  const double rarest =
+      idle.empty() ? std::max((is_discrete ? 1e-10 : kNeglectedShare) * thinnest, 1e-13) : 1e-15;
+  if (nodes.empty()) nodes = factor->rule(order, rarest);
   return nodes;
 }
 

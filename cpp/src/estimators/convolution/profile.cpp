@@ -123,8 +123,11 @@ void Profile::append_means(const Grid& grid, std::span<const double> sums, doubl
     const double scale = book_.units[j].scale;
     const double share =
         whole > 0 ? loss_of(j) / whole : 1 / static_cast<double>(book_.active.size());
-    out.push_back(scale == 0 ? sums[j] / sums.back()
-                             : grid.bases[j] + share * (total - grid.origin) / scale);
+    const double value =
+        scale == 0 ? sums[j] / sums.back() : grid.bases[j] + share * (total - grid.origin) / scale;
+    // A unit that loses nothing would otherwise show the rounding of the other losses.
+    out.push_back(std::abs(scale * value) < 1e-13 * std::abs(grid.origin) && scale != 0 ? 0
+                                                                                        : value);
   }
 }
 

@@ -83,7 +83,10 @@ ProfileReading read_var(const GridBook& book, const Profile& profile, double tai
   const std::size_t plain = row_at(tail).first;
   const auto [row, above] = row_at(is_atom(plain) || is_atom(row_at(reach).first) ? reach : tail);
   const Profile::Row& found = profile.rows[row];
-  ProfileReading reading{{.total = found.total}, is_atom(row), row != plain};
+  ProfileReading reading{{.total = found.total}, is_atom(row), above / tail};
+  if (is_atom(row) || is_atom(plain))
+    reading.clearance =
+        std::min(std::abs(tail - above), std::abs(above + profile.masses[row] - tail)) / tail;
   Estimate& estimate = reading.estimate;
   estimate.per_unit.assign(profile.values_of(row).begin(), profile.values_of(row).end());
   if (is_atom(row) && rule == Rule::directional) {
@@ -113,7 +116,9 @@ ProfileReading read_profile(const GridBook& book, const Profile& profile,
                        ->on_table(sample, measure, g != nullptr ? Rule::linear : rule, false);
   if (g != nullptr && rule == Rule::directional)
     reorder_on_atoms(book, profile, [g](double s) { return (*g)(s); }, found.per_unit);
-  return {{.total = found.total, .per_unit = std::move(found.per_unit)}};
+  // What a distortion says of the rows is about the table, and not about the model.
+  if (!measure.assets()) return {{.total = found.total, .per_unit = std::move(found.per_unit)}};
+  return {std::move(found)};
 }
 
 }  // namespace riskalloc::detail

@@ -7,8 +7,10 @@ namespace riskalloc::detail {
 struct ProfileReading {
   Estimate estimate;
   bool is_on_atom = false;
-  /// Whether VaR would have been another, had the level not been taken to lie on a jump.
-  bool leans_on_slack = false;
+  /// For VaR: the probability of the totals beyond its row, and how far the level lies from an edge
+  /// of an atom. Both are parts of the tail.
+  double beyond = 0;
+  double clearance = kInfinity;
 };
 
 /// Probabilities within the share `slack` of VaR's tail count as that tail.

@@ -12,6 +12,8 @@ constexpr double kTolerableGridError = 5e-4;
 constexpr double kUsualGridWork = 6e7;
 constexpr double kMostGridWork = 5e8;
 constexpr double kMostGridWorkForRtol = 2e10;
+/// By default, another estimator takes over from a run that ends with a larger error.
+constexpr double kUselessGridError = 0.03;
 constexpr int kHighestOrder = 12;
 
 class Refinement {
@@ -21,6 +23,7 @@ class Refinement {
       : portfolio_(simulation.portfolio()),
         measures_(measures),
         rtol_(options.rtol),
+        may_give_up_(std::holds_alternative<methods::Automatic>(options.method)),
         run_(simulation, measures, options.rule) {}
 
   std::vector<Estimate> estimates() {
@@ -28,6 +31,8 @@ class Refinement {
     while (rule_error() > target() / 2 && can_afford(finer_rule(), rule_error()))
       now_ = finer_rule();
     while (const std::optional<Resolution> next = next_resolution()) now_ = *next;
+    if (may_give_up_ && distance(coarser(0), coarser(1)) > kUselessGridError)
+      throw Unserved("its grids do not resolve the total");
     std::vector<Estimate> all;
     for (std::size_t m = 0; m < measures_.size(); ++m) all.push_back(finished(m));
     return all;
@@ -71,11 +76,21 @@ class Refinement {
     return largest;
   }
 
-  double rule_error() {
+  /// Two rules may agree on an atom that is the wrong one, if the level is near its edge.
+  bool doubts_atom() {
     const GridResult& result = coarser(1);
-    const bool is_in_doubt = result.slack > 3e-5 &&
-                             std::ranges::any_of(result.readings, &ProfileReading::leans_on_slack);
-    return is_in_doubt ? kInfinity : distance(result, coarser(1, 1));
+    const GridResult& before = coarser(1, 1);
+    for (std::size_t m = 0; m < measures_.size() && run_.nodes(0) > 1; ++m) {
+      const ProfileReading& reading = result.readings[m];
+      const double doubt = 3 * std::abs(reading.beyond - before.readings[m].beyond) + result.slack;
+      const bool is_settled = doubt < (run_.book().is_discrete ? 1e-8 : 2e-5) || now_.order >= 5;
+      if (reading.clearance < doubt && !is_settled) return true;
+    }
+    return false;
+  }
+
+  double rule_error() {
+    return std::max(distance(coarser(1), coarser(1, 1)), doubts_atom() ? 2 * target() : 0);
   }
 
   std::optional<Resolution> next_resolution() {
@@ -148,6 +163,7 @@ class Refinement {
   const Portfolio& portfolio_;
   std::span<const Measure> measures_;
   std::optional<double> rtol_;
+  bool may_give_up_;
   GridRun run_;
   Resolution now_{2, 1};
 };

@@ -61,7 +61,9 @@ struct RelativeErrors {
                       static_cast<double>(losses.members.size());
       }
     }
-    sampling = std::max({sampling, std::sqrt(std::reduce(squares.begin(), squares.end() - 2)),
+    sampling = std::max({sampling,
+                         std::sqrt(std::reduce(
+                             squares.begin(), squares.begin() + LevelContributions::kSmoothingRow)),
                          sampled_share(estimate, scales)});
     smoothing = std::max(smoothing, std::sqrt(squares[LevelContributions::kSmoothingRow]));
     contour = std::max(contour, std::sqrt(squares[LevelContributions::kContourRow]));
@@ -145,8 +147,7 @@ std::optional<LevelEstimates> LevelRun::try_run(const Attempt& attempt) {
   if (crossing.is_on_edge) {
     estimates.var.notes.emplace_back(
         "The level falls on the edge of an atom, as far as can be told. VaR is the lower of the "
-        "two "
-        "totals there, and its errors allow for the other.");
+        "two totals there, and its errors allow for the other.");
   }
   return estimates;
 }

@@ -50,7 +50,7 @@ Marginal compound_of(const Law& count, const Law& size) {
   const ListedOutcomes listed(claims);
   const Remainder remainder(claims, listed, traits.mean, traits.high);
   // Atoms that are too many to list are spread out, and no grid could agree with another there.
-  if (remainder.error() > 0.01 && listed.has_all_atoms) {
+  if (remainder.error() > 1e-3 && listed.has_all_atoms) {
     fail(
         "the compound law cannot be resolved: its severity has features too narrow beside its "
         "range, such as "
@@ -91,9 +91,11 @@ Marginal compound_of(const Law& count, const Law& size) {
   traits.continuity =
       mass_of(listed.beside_one) > kEpsilon ? Continuity::unknown : Continuity::continuous;
   const bool is_exact = claims.severity.continuous() == 0 && listed.has_all_atoms;
-  traits.error += is_exact ? 1e-11 : std::max(remainder.error() / 2, kCompoundTolerance);
+  traits.error += is_exact ? 1e-11 : std::max(remainder.error(), kCompoundTolerance);
   const TailTable::Fit fit{std::max(kCompoundTolerance, remainder.error() / 20), 1e-4};
-  return make_marginal<TailTable>(traits, function, std::move(seeds), listed.atoms, fit);
+  const auto table =
+      std::make_shared<const TailTable>(traits, function, std::move(seeds), listed.atoms, fit);
+  return Marginal({table, with_quick_quantiles(table, kCompoundTolerance / 4)});
 }
 
 }  // namespace

@@ -10,12 +10,12 @@ namespace {
 constexpr double kLadderRatio = 4;
 /// A window answers from this part of its width on, and is blended into the next from 4 times that.
 constexpr double kOwnedFrom = 0.2;
-constexpr int kMostWindowsDown = 40;
-constexpr std::size_t kFirstSteps = 128;
-/// Steps double up to the first number for the last digits, and up to the second for the first
-/// four.
-constexpr std::size_t kUsualSteps = 1 << 12;
-constexpr std::size_t kMostSteps = 1 << 17;
+
+constexpr std::size_t kFirstSteps = 96;
+/// Steps double up to the first number until every point agrees, and up to the second until the
+/// points do on average. A lone point that does not, as at a pole, is a quantile off by one step.
+constexpr std::size_t kUsualSteps = 32 * kFirstSteps;
+constexpr std::size_t kMostSteps = 1024 * kFirstSteps;
 
 }  // namespace
 
@@ -30,13 +30,14 @@ Remainder::Remainder(const Claims& claims, const ListedOutcomes& listed, double 
   mass_ = transform.mass();
   const double first_width = std::max(least_width_, kLadderRatio * claims.severity.typical());
   double width = first_width;
-  for (int count = 0; count < kMostWindowsDown; ++count, width /= kLadderRatio) {
+  // Below a pole of the density the windows would go on and on, so ever more counts as negligible.
+  for (double negligible = 1e-10 * any_claim_; width > 1e-290; width /= kLadderRatio) {
+    negligible = std::min(1.5 * negligible, 1e-6 * any_claim_);
     const bool is_last = width / kLadderRatio < least_width_;
     Refined next = refined(transform, width, is_last ? 0 : kOwnedFrom);
     reach_ = std::min(reach_, next.reach);
     windows_.insert(windows_.begin(), std::move(next.window));
-    if (is_last || windows_.front().at(start_ + kOwnedFrom * width).lower < 1e-10 * any_claim_)
-      break;
+    if (is_last || windows_.front().at(start_ + kOwnedFrom * width).lower < negligible) break;
   }
   climb(transform, first_width, high);
 
@@ -77,6 +78,7 @@ Remainder::Refined Remainder::refined(RemainderTransform& transform, double widt
     Refined fine{transform.window(width, steps), kInfinity};
     double in_tail = 0;
     double in_body = 0;
+    double count = 0;
     for (std::size_t k = 3; coarse.point(k) < start_ + width; ++k) {
       const double x = coarse.point(k);
       if (x < start_ + from * width) continue;
@@ -85,14 +87,14 @@ Remainder::Refined Remainder::refined(RemainderTransform& transform, double widt
       const double gap =
           std::abs(p.lower < p.upper ? p.lower - other.lower : p.upper - other.upper);
       const double size = std::min(p.lower + 1e-2 * any_claim_, p.upper);
-      in_tail = std::max(in_tail, gap / (size + 1e-8 * any_claim_));
-      in_body = std::max(in_body, gap / (size + 1e-4 * any_claim_));
+      in_tail = std::max(in_tail, gap / allowed_at(size));
+      in_body += (gap / (size + 1e-4 * any_claim_) - in_body) / ++count;
       const bool is_noise =
           p.upper < 1e-13 * any_claim_ || (p.upper < 1e-9 * any_claim_ && gap > 0.01 * p.upper);
       if (is_noise)
         fine.reach = std::min(fine.reach, std::max(x - coarse.step, start_ + fine.window.step));
     }
-    if (in_tail < 1e-5 || (steps >= kUsualSteps && in_body < 1e-4) || steps >= kMostSteps) {
+    if (in_tail < 1 || (steps >= kUsualSteps && in_body < 4e-6) || steps >= kMostSteps) {
       error_ = std::max(error_, in_body);
       return fine;
     }
@@ -104,7 +106,7 @@ void Remainder::climb(RemainderTransform& transform, double width, double high) 
   for (int matches = 0; reach_ == kInfinity;) {
     const double top = start_ + width;
     const double left = windows_.back().at(top).upper;
-    matches = std::abs(left - one_jump(top)) < 1e-6 * left ? matches + 1 : 0;
+    matches = std::abs(left - one_jump(top)) < 0.1 * allowed_at(left) ? matches + 1 : 0;
     if (matches == 2 || top >= high || top > 1e300) {
       reach_ = top;
       return;
@@ -114,6 +116,11 @@ void Remainder::climb(RemainderTransform& transform, double width, double high) 
     reach_ = next.reach;
     windows_.push_back(std::move(next.window));
   }
+}
+
+// The finer of two grids is about sixteen times closer than they are to each other.
+double Remainder::allowed_at(double tail) const {
+  return 2e-5 * tail + 1e-8 * std::sqrt(tail * any_claim_) + 1e-13 * any_claim_;
 }
 
 double Remainder::one_jump(double x) const {

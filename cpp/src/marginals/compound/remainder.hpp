@@ -18,7 +18,7 @@ class Remainder {
   /// Points that span the windows.
   std::vector<double> seeds() const;
   double start() const { return start_; }
-  /// The largest relative difference between the last two grids.
+  /// The mean relative difference between the last two grids, in the worst window.
   double error() const { return error_; }
 
  private:
@@ -32,6 +32,8 @@ class Remainder {
   /// The window answers for the totals from this part of its width on.
   Refined refined(RemainderTransform& transform, double width, double from);
   void climb(RemainderTransform& transform, double width, double high);
+  /// How far two grids may differ in a tail of this probability.
+  double allowed_at(double tail) const;
   /// The probability of passing x through one large claim.
   double one_jump(double x) const;
   Tails in_windows(double x) const;

@@ -8,6 +8,10 @@
 namespace riskalloc::detail {
 namespace {
 
+/// Enough for a small part of a panel.
+constexpr std::array<Atom, 2> kTwoPointRule = {
+    {{0.21132486540518712, 0.5}, {0.78867513459481288, 0.5}}};
+
 std::vector<Atom> nonzero_atoms(const Law& law, double nonzero) {
   std::vector<Atom> atoms = law.atoms();
   std::erase_if(atoms, [](const Atom& atom) { return atom.value == 0; });
@@ -92,6 +96,8 @@ std::vector<Pair> Severity::on_grid(double step, double cap, double decay,
                                     std::size_t length) const {
   const std::span<const double> edges = table_.edges();
   const double last = std::min(cap, std::max(edges.back(), 0.0));
+  const double given = 1 / nonzero_;
+  const double per_step = 1 / step;
   double from = std::min(least_, 0.0);
   const double first_cell = std::floor(from / step);
   std::vector<Pair> terms(static_cast<std::size_t>(last / step - first_cell) + 4);
@@ -100,14 +106,15 @@ std::vector<Pair> Severity::on_grid(double step, double cap, double decay,
     const double number = first_cell + static_cast<double>(cell);
     const double panel_end = panel < edges.size() ? edges[panel] : kInfinity;
     const double to = std::min({(number + 1) * step, panel_end, last});
-    const Tails on_atoms = atoms_.at(from);
-    for (const Atom& node : kLegendreRule) {
+    const Tails on_atoms = atoms_.atoms().empty() ? Tails{0, 0} : atoms_.at(from);
+    const bool is_short = panel > 0 && to - from < 0.1 * (panel_end - edges[panel - 1]);
+    for (const Atom& node : is_short ? std::span<const Atom>(kTwoPointRule) : kLegendreRule) {
       const double y = from + (to - from) * node.value;
       const Tails p = table_.tails_in(panel, y);
-      const Pair tail = number < 0 ? Pair{-p.lower / nonzero_, -on_atoms.lower}
-                                   : Pair{p.upper / nonzero_, on_atoms.upper};
-      const Pair part = tail * (node.mass * (to - from) / step);
-      const double t = y / step - number;
+      const Pair tail = number < 0 ? Pair{-p.lower * given, -on_atoms.lower}
+                                   : Pair{p.upper * given, on_atoms.upper};
+      const Pair part = tail * (node.mass * (to - from) * per_step);
+      const double t = y * per_step - number;
       const double before = 0.5 * t * t - t + 1.0 / 3;
       const double after = 0.5 * t * t - 1.0 / 6;
       terms[cell] += part * before;

@@ -33,6 +33,21 @@ std::complex<double> series_at(const std::vector<double>& weights, std::complex<
   return sum;
 }
 
+Tails kept_between(Tails p, Tails before, Tails after) {
+  return {std::max(std::min(std::max(p.lower, before.lower), after.lower), 0.0),
+          std::max(std::max(std::min(p.upper, before.upper), after.upper), 0.0)};
+}
+
+/// A peak that is narrower than a step leaves ripples for a few steps around it.
+std::vector<Tails> without_ripples(const std::vector<Tails>& tails) {
+  constexpr std::size_t kReach = 6;
+  std::vector<Tails> calm(tails.size());
+  for (std::size_t k = 0; k < tails.size(); ++k)
+    calm[k] = kept_between(tails[k], tails[k - std::min(k, kReach)],
+                           tails[std::min(k + kReach, tails.size() - 1)]);
+  return calm;
+}
+
 }  // namespace
 
 Tails RemainderWindow::at(double x) const {
@@ -46,8 +61,7 @@ Tails RemainderWindow::at(double x) const {
   for (std::size_t k = 0; k < weights.size(); ++k)
     sum = {sum.lower + weights[k] * near[k].lower, sum.upper + weights[k] * near[k].upper};
   // Beside a step, a cubic would overshoot.
-  return {std::clamp(sum.lower, near[1].lower, near[2].lower),
-          std::clamp(sum.upper, near[2].upper, near[1].upper)};
+  return kept_between(sum, near[1], near[2]);
 }
 
 RemainderTransform::Circle::Circle(std::size_t steps)
@@ -132,10 +146,9 @@ RemainderWindow RemainderTransform::window(double width, std::size_t steps) {
     if (k < kSkipped) continue;
     const double correction = (undamped(k + 1)[0] - undamped(k)[0]) / 24;
     const double upper = k < kMargin ? mass_ - below : undamped(k)[1];
-    const Tails last = window.tails.empty() ? Tails{0, mass_} : window.tails.back();
-    window.tails.push_back({std::max(below + correction, last.lower),
-                            std::clamp(upper - correction, 0.0, last.upper)});
+    window.tails.push_back({below + correction, upper - correction});
   }
+  window.tails = without_ripples(window.tails);
   return window;
 }
 
