@@ -14,38 +14,39 @@ using marginals::Treaty;
 
 struct TreatyMap {
   TreatyMap(const Treaty& treaty, bool net)
-      : is_net(net),
+      : outer_slope(net ? 1 : 0),
         start(treaty.attachment),
         limit(treaty.limit),
         slope(net ? 1 - treaty.share : treaty.share),
         at_start(net ? start : 0),
         at_end(at_start + (slope == 0 ? 0 : slope * limit)) {}
 
+  bool is_net() const { return outer_slope > 0; }
   double end() const { return start + limit; }
 
   double operator()(double x) const {
     const double inside = at_start + either(slope == 0, 0, slope * (x - start));
-    const double before = either(is_net, x, 0);
-    const double after = at_end + either(is_net & (x > end()), x - end(), 0);
+    const double before = either(is_net(), x, 0);
+    const double after = at_end + either(is_net() & (x > end()), x - end(), 0);
     return either(x <= start, before, either(x >= end(), after, smaller(inside, at_end)));
   }
 
   /// The largest x that gives no more than y.
   double inverse(double y) const {
-    const double before = either(is_net, y, -kInfinity);
-    const double after = either(is_net, end() + either(y > at_end, y - at_end, 0), kInfinity);
+    const double before = either(is_net(), y, -kInfinity);
+    const double after = either(is_net(), end() + either(y > at_end, y - at_end, 0), kInfinity);
     return either(y < at_start, before, either(y >= at_end, after, start + (y - at_start) / slope));
   }
 
   /// The slope of the inverse, and 0 where no draw lands.
   double stretch(double y) const {
-    return either((y >= at_start) & (y < at_end), 1 / slope, either(is_net, 1, 0));
+    return either((y >= at_start) & (y < at_end), 1 / slope, outer_slope);
   }
 
-  bool is_net;
+  /// Before the start and after the end: 1 for a net loss, and 0 for a layer.
+  double outer_slope;
   double start;
   double limit;
-  /// Between the start and the end. Outside, it is 1 for a net loss and 0 for a layer.
   double slope;
   double at_start;
   double at_end;
@@ -54,7 +55,7 @@ struct TreatyMap {
 double mean_under(const TreatyMap& map, const TailTable& table) {
   const double inside = table.integral(map.start, map.end(), true);
   const double kept = map.slope == 0 ? 0 : map.slope * inside;
-  if (!map.is_net) return kept;
+  if (!map.is_net()) return kept;
   // The gross mean is exact, so it is used unless most of it cancels.
   const double gross = table.traits().mean;
   const double ceded = (1 - map.slope) * inside;
@@ -73,7 +74,7 @@ std::vector<Atom> flats_of(const TreatyMap& map, const Law& law) {
     const Tails p = tails_of(law, x);
     return Tails{p.lower - mass, p.upper + mass};
   };
-  if (!map.is_net) {
+  if (!map.is_net()) {
     const double exhausted = map.end() < kInfinity ? before(map.end()).upper : 0;
     return merged({{0, tails_of(law, map.start).lower}, {map.at_end, exhausted}});
   }
@@ -88,11 +89,12 @@ struct TreatyShape {
       : map(given), traits(law.traits()), flats(flats_of(map, law)) {
     for (const Atom& atom : law.atoms()) {
       const bool is_inside = atom.value > map.start && atom.value < map.end();
-      const bool is_flat = map.is_net ? map.slope == 0 && map(atom.value) == map.start : !is_inside;
+      const bool is_flat =
+          map.is_net() ? map.slope == 0 && map(atom.value) == map.start : !is_inside;
       if (!is_flat) kept.push_back(atom);
     }
     const auto is_inner = [&](double x) { return x > traits.low && x < traits.high; };
-    if (map.is_net && (is_inner(map.start) || is_inner(map.end())))
+    if (map.is_net() && (is_inner(map.start) || is_inner(map.end())))
       traits.continuity = Continuity::jumps;
     traits.low = map(traits.low);
     traits.high = map(traits.high);

@@ -11,7 +11,8 @@ constexpr double kLadderRatio = 4;
 /// A window answers from this part of its width on, and is blended into the next from 4 times that.
 constexpr double kOwnedFrom = 0.2;
 
-constexpr std::size_t kFirstSteps = 96;
+/// Three times this is a quick length for a transform.
+constexpr std::size_t kFirstSteps = 85;
 /// Steps double up to the first number until every point agrees, and up to the second until the
 /// points do on average. A lone point that does not, as at a pole, is a quantile off by one step.
 constexpr std::size_t kUsualSteps = 32 * kFirstSteps;
@@ -67,7 +68,7 @@ void Remainder::find_start() {
   if (bound.total > start_) {
     start_ = bound.total;
     // Damping magnifies what lies below the start, and must not outgrow the bound's tilt.
-    least_width_ = std::max(least_width_, 5 / bound.tilt);
+    least_width_ = std::max(least_width_, 6 / bound.tilt);
   }
   if (!std::isfinite(start_)) fail("the severity's gains have too heavy a tail for a compound law");
 }

@@ -42,7 +42,27 @@ Severity::Severity(const Law& law)
       nonzero_(std::min(beside_zero_.lower + beside_zero_.upper, 1.0)),
       atoms_(nonzero_atoms(law, nonzero_)),
       continuous_(atoms_.mass() < 1 - 1e-11 ? 1 - atoms_.mass() : 0),
-      least_(quantile({1e-14, 1 - 1e-14})) {}
+      least_(quantile({1e-14, 1 - 1e-14})) {
+  sum_moments();
+}
+
+void Severity::sum_moments() {
+  const std::span<const double> edges = table_.edges();
+  moments_ = {{0, {}}};
+  for (std::size_t k = 0; k < edges.size() && edges[k] < 1e90; ++k) {
+    Moments next = moments_.back();
+    const double from = std::exchange(next.to, edges[k]);
+    if (next.to <= from) continue;
+    const double on_atoms = atoms_.at(from).upper;
+    for (const Atom& node : kLegendreRule) {
+      const double y = from + (next.to - from) * node.value;
+      const Pair part =
+          Pair{table_.tails_in(k, y).upper / nonzero_, on_atoms} * (node.mass * (next.to - from));
+      next.sums = {next.sums[0] + part, next.sums[1] + part * y, next.sums[2] + part * y * y};
+    }
+    moments_.push_back(next);
+  }
+}
 
 double Severity::quantile(Tails p) const {
   const double lower = p.lower * nonzero_;
@@ -101,13 +121,30 @@ std::vector<Pair> Severity::on_grid(double step, double cap, double decay,
   double from = std::min(least_, 0.0);
   const double first_cell = std::floor(from / step);
   std::vector<Pair> terms(static_cast<std::size_t>(last / step - first_cell) + 4);
-  auto panel = static_cast<std::size_t>(std::ranges::upper_bound(edges, from) - edges.begin());
-  for (std::size_t cell = 0; from < last;) {
+  const auto panel_at = [&](double y) {
+    return static_cast<std::size_t>(std::ranges::upper_bound(edges, y) - edges.begin());
+  };
+  const auto add = [&](std::size_t cell, Pair mass, Pair first, Pair second) {
+    const Pair before = 0.5 * second - first + mass / 3;
+    const Pair after = 0.5 * second - mass / 6;
+    terms[cell] += before;
+    terms[cell + 1] += mass - before - after;
+    terms[cell + 2] += after;
+  };
+  for (std::size_t cell = 0, panel = panel_at(from); from < last;) {
     const double number = first_cell + static_cast<double>(cell);
+    if (from == 0 && step > 1e-90) {
+      const auto end = std::ranges::lower_bound(moments_, step, {}, &Moments::to);
+      const auto& [to, sums] = *(end - 1);
+      add(cell, sums[0] * per_step, sums[1] * square(per_step),
+          sums[2] * square(per_step) * per_step);
+      panel = panel_at(from = to);
+    }
     const double panel_end = panel < edges.size() ? edges[panel] : kInfinity;
     const double to = std::min({(number + 1) * step, panel_end, last});
     const Tails on_atoms = atoms_.atoms().empty() ? Tails{0, 0} : atoms_.at(from);
     const bool is_short = panel > 0 && to - from < 0.1 * (panel_end - edges[panel - 1]);
+    std::array<Pair, 3> sums{};
     for (const Atom& node : is_short ? std::span<const Atom>(kTwoPointRule) : kLegendreRule) {
       const double y = from + (to - from) * node.value;
       const Tails p = table_.tails_in(panel, y);
@@ -115,12 +152,9 @@ std::vector<Pair> Severity::on_grid(double step, double cap, double decay,
                                    : Pair{p.upper * given, on_atoms.upper};
       const Pair part = tail * (node.mass * (to - from) * per_step);
       const double t = y * per_step - number;
-      const double before = 0.5 * t * t - t + 1.0 / 3;
-      const double after = 0.5 * t * t - 1.0 / 6;
-      terms[cell] += part * before;
-      terms[cell + 1] += part * (1 - before - after);
-      terms[cell + 2] += part * after;
+      sums = {sums[0] + part, sums[1] + part * t, sums[2] + part * (t * t)};
     }
+    add(cell, sums[0], sums[1], sums[2]);
     if (to == panel_end) ++panel;
     if (to == (number + 1) * step) ++cell;
     from = to;

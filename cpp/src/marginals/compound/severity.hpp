@@ -50,12 +50,21 @@ class Severity {
   std::vector<Pair> on_grid(double step, double cap, double decay, std::size_t length) const;
 
  private:
+  /// Integrals from 0 of the two tails of `on_grid`, times 1, y and y^2.
+  struct Moments {
+    double to;
+    std::array<Pair, 3> sums;
+  };
+  void sum_moments();
+
   TailTable table_;
   Tails beside_zero_;
   double nonzero_;
   AtomTails atoms_;
   double continuous_;
   double least_;
+  /// Up to each edge of the table. On a coarse grid, most panels lie in the first cell.
+  std::vector<Moments> moments_;
 };
 
 }  // namespace riskalloc::detail

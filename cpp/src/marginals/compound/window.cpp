@@ -8,18 +8,20 @@
 namespace riskalloc::detail {
 namespace {
 
-/// What wraps around is damped by exp(-this). With a period of four windows, undoing that magnifies
-/// rounding a hundred times at most.
-constexpr double kWrapDamping = 18.4;
-constexpr std::size_t kWindowsPerPeriod = 4;
+/// What wraps around is damped by exp(-this). Undoing that magnifies rounding up to 300 times.
+constexpr double kWrapDamping = 17;
+constexpr std::size_t kWindowsPerPeriod = 3;
 /// The cubic's weights reach a little below the start.
 constexpr std::size_t kMargin = 12;
 
 /// 1 - exp(z)
 std::complex<double> one_less_exp(std::complex<double> z) {
   if (z.real() < -45) return 1;
-  if (std::norm(z) < 1e-6)
-    return -z * (1.0 + z * (0.5 + z * (1.0 / 6 + z * (1.0 / 24 + z / 120.0))));
+  if (std::norm(z) < 1e-4) {
+    const std::complex<double> z2 = z * z;
+    return -z *
+           (1.0 + 0.5 * z + z2 * ((1.0 + 0.25 * z) * (1.0 / 6) + z2 * (6.0 + z) * (1.0 / 720)));
+  }
   const double growth = std::expm1(z.real());
   const std::complex<double> half = std::polar(1.0, z.imag() / 2);
   return {2 * square(half.imag()) * (1 + growth) - growth,
@@ -104,7 +106,7 @@ RemainderTransform::Complex RemainderTransform::gap_at(Complex gap, Complex atom
   return rest - (beside_one_ - others) * continuous - others * (gap - atoms_gap);
 }
 
-RemainderWindow RemainderTransform::window(double width, std::size_t steps) {
+[[gnu::flatten]] RemainderWindow RemainderTransform::window(double width, std::size_t steps) {
   const Circle& circle = circles_.try_emplace(steps, steps).first->second;
   const RealFourier& fourier = circle.fourier;
   const std::size_t length = fourier.length();
@@ -117,6 +119,7 @@ RemainderWindow RemainderTransform::window(double width, std::size_t steps) {
   const double cap = 1.2 * width + (severity.least() < 0 ? middle : std::min(middle, start_));
   std::vector<Pair> terms = severity.on_grid(step, cap, circle.decay, length);
   fourier.forward(terms.data());
+  const double turn = 2 * std::numbers::pi / static_cast<double>(length);
   const auto turns = static_cast<std::int64_t>(std::fmod(offset, static_cast<double>(length)));
   for (std::size_t k = 0; k < fourier.terms(); ++k) {
     const Pair real = fourier.real(terms.data(), k);
@@ -124,11 +127,10 @@ RemainderWindow RemainderTransform::window(double width, std::size_t steps) {
     const Complex difference = circle.differences[k];
     const std::int64_t phase =
         turns == 0 ? 0 : turns * static_cast<std::int64_t>(k) % static_cast<std::int64_t>(length);
-    const Complex gap = gap_at(
-        difference * Complex(real[0], imaginary[0]), difference * Complex(real[1], imaginary[1]),
-        {offset * circle.decay,
-         2 * std::numbers::pi * static_cast<double>(phase) / static_cast<double>(length)});
-    const Complex beyond = gap * std::conj(difference) / std::norm(difference);
+    const Complex gap = gap_at(difference * Complex(real[0], imaginary[0]),
+                               difference * Complex(real[1], imaginary[1]),
+                               {offset * circle.decay, turn * static_cast<double>(phase)});
+    const Complex beyond = gap * std::conj(difference) * (1 / std::norm(difference));
     fourier.set(terms.data(), k, Pair{mass_ - gap.real(), beyond.real()},
                 Pair{-gap.imag(), beyond.imag()});
   }
