@@ -110,7 +110,7 @@ class Insurer:
             np.vstack([known.factor, shift]),
             known.degrees_of_freedom,
         )
-        return result._with(_errors=errors, seed=self.settings["seed"])
+        return result._with(_errors=errors, seed=self.settings["seed"] if result.n else None)
 
     def amount_of_assets(self, layers: Allocation) -> float:
         return self.assets if isinstance(self.assets, float) else layers.diagnostics["assets"]

@@ -14,6 +14,21 @@ constexpr std::size_t kFewestUnitsForLine = 4;
 /// Keeps the strata's scrambles apart.
 constexpr std::size_t kStratumScrambles = std::size_t{1} << 56;
 
+/// A unit on an atom stays there as a draw slides. If all large units could, parts of the plane
+/// would be met seldom or never.
+bool always_slides(const ConditionalSetup& setup, std::span<const double> sensitivities) {
+  std::size_t with_atoms = 0;
+  std::size_t large_without = 0;
+  for (const std::size_t j : setup.active) {
+    if (mass_of(setup.model.laws()[j]->atoms()) > 1e-4) {
+      ++with_atoms;
+    } else if (std::abs(sensitivities[j]) > 0.25) {
+      ++large_without;
+    }
+  }
+  return (with_atoms == 0 ? setup.active.size() : large_without) >= kFewestUnitsForLine;
+}
+
 }  // namespace
 
 void draw_beyond(std::size_t n, double tail_index, const double* log_uniform, const double* beyond,
@@ -65,7 +80,7 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
   }
   factorisation = model.copula().factorise(sensitivities);
   is_hedged_book = active.size() > 2 && factorisation->is_hedged;
-  if (active.size() >= kFewestUnitsForLine && model.copula().can_aim_factors())
+  if (always_slides(*this, sensitivities) && model.copula().can_aim_factors())
     lines = factorisation->lines();
 }
 

@@ -130,7 +130,14 @@ Estimate Readings::var_of(const MeasureCore& measure) const {
   const Side side = side_of_var(measure);
   Estimate estimate = levels_.at(side).reading.var;
   const AtomPlace& place = levels_.at(side).place;
-  if (place.aim) estimate.notes.emplace_back("VaR is an atom of the total.");
+  if (place.aim) {
+    estimate.notes.emplace_back("VaR is an atom of the total.");
+    // The atom's term takes in a sliver of the totals around it.
+    for (std::size_t j = 0; j < portfolio_.units(); ++j) {
+      const double loss = std::abs(portfolio_.scales[j] * estimate.per_unit[j]);
+      if (loss > 0 && loss < 1e-9 * place.aim->job.atom_length) estimate.per_unit[j] = 0;
+    }
+  }
   if (place.light_share > 0.01) {
     estimate.notes.push_back("Near VaR, " + rounded(100 * place.light_share, 2) +
                              "% of the probability is on light atoms. The contributions are those "

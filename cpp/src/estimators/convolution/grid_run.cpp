@@ -11,6 +11,7 @@ constexpr double kFirstGridSteps = 128;
 /// Of the quantiles at which laws are cut, as normal scores, before any halving.
 constexpr double kFirstSpacing = 0.25;
 constexpr double kMostLatticeWork = 1e8;
+constexpr double kFarStride = 0.002;
 
 }  // namespace
 
@@ -21,14 +22,21 @@ GridRun::GridRun(const Simulation& simulation, std::span<const Measure> measures
 
 void GridRun::plan_windows(const std::vector<double>& widths) {
   for (const double width : widths) windows_.push_back({width, width / kFirstGridSteps});
-  const bool is_listed = paths(0).is_complete();
+  const auto lattice_fits = [&](double width) {
+    const double cells =
+        width / book_.lattice * static_cast<double>(book_.size()) * (book_.is_discrete ? 1 : 8);
+    return cells <= kMostGridCells && 4 * cells * static_cast<double>(nodes(1)) <= kMostLatticeWork;
+  };
+  double outcomes = 1;
+  for (const std::size_t j : book_.active)
+    outcomes *= static_cast<double>(book_.units[j].atoms.size());
+  const bool prefers_lattice = book_.is_discrete && outcomes > 1e4 && lattice_fits(widest());
+  const bool is_listed = !prefers_lattice && paths(0).is_complete();
   for (Window& window : windows_) {
     window.is_exact = is_listed && book_.is_discrete;
     if (window.is_exact || book_.lattice == 0) continue;
     const double steps = window.width / book_.lattice;
-    const double cells = steps * static_cast<double>(book_.size()) * (book_.is_discrete ? 1 : 8);
-    window.convolves_atoms = !is_listed && cells <= kMostGridCells &&
-                             4 * cells * static_cast<double>(nodes(1)) <= kMostLatticeWork;
+    window.convolves_atoms = !is_listed && lattice_fits(window.width);
     window.is_exact = window.convolves_atoms && book_.is_discrete;
     // A density jumps where a unit leaves an atom, and a jump between points converges unevenly.
     window.is_aligned = window.convolves_atoms || steps <= 2 * kFirstGridSteps;
@@ -114,10 +122,10 @@ const GridResult& GridRun::at(Resolution resolution) {
     return readings;
   };
   const bool extrapolates = tails_.needs_far_tail && widest() < book_.range;
-  if (extrapolates) profile.extrapolate_beyond(tails_.thinnest);
+  if (extrapolates) profile.extrapolate_beyond(tails_.thinnest, kFarStride);
   result.readings = read_all();
   if (extrapolates) {
-    profile.extrapolate_beyond(20 * tails_.thinnest);
+    profile.extrapolate_beyond(20 * tails_.thinnest, 2 * kFarStride);
     result.cut_sooner = read_all();
   }
   return results_.emplace(resolution, std::move(result)).first->second;

@@ -150,7 +150,7 @@ double Profile::total_of(std::span<const double> values) const {
 
 // Each unit's mean is taken as a line in the sum of the units' own quantiles, which starts at the
 // last row that is kept and gives the tail its known mean.
-void Profile::extrapolate_beyond(double tail) {
+void Profile::extrapolate_beyond(double tail, double stride) {
   const std::size_t d = book_.size();
   std::size_t count = 0;
   double mass = 0;
@@ -173,7 +173,7 @@ void Profile::extrapolate_beyond(double tail) {
   std::vector<double> rises;
   double mean_rise = 0;
   for (double p = mass; p > 1e-200;) {
-    const double next = std::min(std::pow(p, 1.004), 0.95 * p);
+    const double next = std::min(std::pow(p, 1 + stride), (1 - 10 * stride) * p);
     const double rise = own_sum(std::sqrt(p) * std::sqrt(next)) - start;
     if (!(rise < 1e140)) break;
     far_masses.push_back(p - next);

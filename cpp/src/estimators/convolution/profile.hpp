@@ -29,8 +29,9 @@ class Profile {
   /// The windows are by rising width. One row stands for all beyond the last.
   Profile(const GridBook& book, const std::deque<WindowLaw>& windows);
 
-  /// Replaces the rows within this tail by ones that go on as the units' own tails do.
-  void extrapolate_beyond(double tail);
+  /// Replaces the rows within this tail by ones that go on as the units' own tails do. Each is
+  /// deeper than the last, in logarithms, by the share `stride`.
+  void extrapolate_beyond(double tail, double stride);
   /// The units' means where the total is at this place, between a grid's points.
   std::vector<double> values_at(const WindowLaw& window, double place) const;
   std::span<const double> values_of(std::size_t row) const {

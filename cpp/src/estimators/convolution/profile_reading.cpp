@@ -48,8 +48,9 @@ void reorder_on_atoms(const GridBook& book, const Profile& profile, const Weight
     const auto laws = chosen.empty() ? std::vector<std::vector<Atom>>() : window->laws_on(chosen);
     for (std::size_t k = 0; k < laws.size(); ++k) {
       const std::size_t j = k % book.size();
-      values[j] +=
+      const double gain =
           reordering_gain(laws[k], bent[k / book.size()], !std::signbit(book.units[j].scale), g);
+      values[j] = std::abs(values[j] + gain) < 1e-12 * std::abs(gain) ? 0 : values[j] + gain;
     }
     chosen.clear();
     bent.clear();

@@ -10,7 +10,7 @@ constexpr double kUsualGridError = 1e-4;
 /// Beyond the usual work, only an error above this is worth more.
 constexpr double kTolerableGridError = 5e-4;
 constexpr double kUsualGridWork = 6e7;
-constexpr double kMostGridWork = 5e8;
+constexpr double kMostGridWork = 3e8;
 constexpr double kMostGridWorkForRtol = 2e10;
 /// By default, another estimator takes over from a run that ends with a larger error.
 constexpr double kUselessGridError = 0.03;
@@ -135,8 +135,8 @@ class Refinement {
     const double tail = measure.is_var() || measure.is_es() ? 1 - measure.level() : 1e-3;
     const double truncation = run_.nodes(0) > 1 ? 1e-6 : GridPass::wrapped_share(run_.book());
     const bool is_certain = result.readings[m].is_on_atom && run_.nodes(0) == 1;
-    const double rounding =
-        (is_certain ? 0 : 2 * truncation) + run_.book().law_error + 1e-12 / tail;
+    const double rounding = (is_certain ? 0 : 2 * truncation) +
+                            run_.book().law_error * (1 + std::sqrt(1e-3 / tail)) + 1e-12 / tail;
     set_row(kRounding, rounding, own(result), {.per_unit = std::vector<double>(d)});
     if (result.readings[m].is_on_atom) estimate.deviations(kRounding, d) = 0;
 

@@ -26,11 +26,23 @@ WindowLaw::WindowLaw(const GridBook& book, std::span<const FactorNode> rule, Gri
   } else {
     list_paths();
   }
+  fold_overshoot();
   for (std::size_t j = 0; j <= book.size(); ++j) {
     Sum within;
     for (const double cell : spread.row(j)) within += cell;
     for (std::size_t k = 0; k < atoms.size(); ++k) within += atom_sums(k, j);
     beyond.push_back(sums.wholes[j] - within.value());
+  }
+}
+
+// Spreading carries some mass past the largest total, where it would outrank the atom there.
+void WindowLaw::fold_overshoot() {
+  const double last = std::floor((book_.origin + book_.range - grid().origin) / grid().step - 0.5);
+  if (atoms.empty() || last < 0 || last >= static_cast<double>(grid().points)) return;
+  const auto kept = static_cast<std::size_t>(last);
+  for (std::size_t j = 0; j < spread.rows(); ++j) {
+    for (std::size_t k = kept + 1; k < grid().points; ++k)
+      spread(j, kept) += std::exchange(spread(j, k), 0);
   }
 }
 

@@ -38,6 +38,7 @@ class WindowLaw {
  private:
   void list_paths();
   void list_lattice();
+  void fold_overshoot();
   std::vector<double> node_masses(const TotalAtom& atom) const;
   /// For each unit without exposure, the mass of each slice (a row) given each node.
   Matrix idle_masses(std::size_t unit) const;

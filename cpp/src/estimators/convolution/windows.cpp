@@ -31,7 +31,7 @@ double width_for(GridBook& book, double tail) {
       left -= cells(book.size(), count);
     const double found = 1.1 * (static_cast<double>(count) + 2) * pass.grid().step;
     if (found > 0.25 * width || found < least)
-      return std::clamp(found, least, std::max(1.05 * book.range, least));
+      return std::clamp(found, least, std::max(1.1 * book.range, least));
     width = 1.5 * found;
   }
   return width;
