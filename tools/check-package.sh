@@ -18,10 +18,10 @@ export -f check_header
 echo "Each header compiles alone with the standard library, and gives one error under C++17"
 find "$include" -name '*.hpp' -print0 | xargs -0 -n 1 -P 2 bash -c 'check_header "$0"'
 
-echo "The archive shares no symbol with Eigen, Boost or xsimd"
+echo "The archive shares no symbol with Eigen, Boost, xsimd or pocketfft"
 nm --demangle "$archive" >"$work/symbols"
 grep -q 'riskalloc::allocate' "$work/symbols"
-if grep -E '\b(Eigen|boost|xsimd)::' "$work/symbols"; then exit 1; fi
+if grep -E '\b(Eigen|boost|xsimd|pocketfft)::' "$work/symbols"; then exit 1; fi
 
 echo "A host with its own Eigen and wider vectors runs, also as a shared library"
 eigen=$(python -c "import site; print(site.getsitepackages()[0])")/cmeel.prefix/include/eigen3

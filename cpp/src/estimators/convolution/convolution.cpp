@@ -44,8 +44,7 @@ class ConvolutionEstimator final : public Estimator {
       return "it serves up to " + std::to_string(kMostGridUnits) + " units";
     if (!model->copula().common_factor(model->units())) {
       return "it needs units that are independent given one factor: a correlation that is a_i a_j "
-             "off the "
-             "diagonal, or an Archimedean generator with frailty_quantile";
+             "off the diagonal, or an Archimedean generator with frailty_quantile";
     }
     ReadTails tails;
     tails.include(measure);

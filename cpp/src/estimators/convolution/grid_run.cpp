@@ -55,12 +55,12 @@ double GridRun::points(int halvings) const {
   return most;
 }
 
-double GridRun::work(Resolution resolution) {
+double GridRun::work(Fineness fineness) {
   double sum = 0;
   for (const Window& window : windows_)
     sum += (window.convolves_atoms || book_.is_discrete ? 4 : 2) * window.width /
-           window.step(resolution.halvings);
-  return sum * static_cast<double>(nodes(resolution.order) * book_.size());
+           window.step(fineness.halvings);
+  return sum * static_cast<double>(nodes(fineness.order) * book_.size());
 }
 
 const AtomPaths& GridRun::paths(int order) {
@@ -87,20 +87,20 @@ double GridRun::slack_for(int order) {
   return 4 * (error + GridPass::wrapped_share(book_)) + (book_.is_discrete ? 1e-9 : 1e-12 / tail);
 }
 
-const GridResult& GridRun::at(Resolution resolution) {
-  if (is_exact()) resolution.halvings = 0;
-  if (nodes(0) == 1) resolution.order = 0;
-  if (const auto found = results_.find(resolution); found != results_.end()) return found->second;
-  const std::vector<FactorNode>& rule = book_.rule(resolution.order);
+const GridResult& GridRun::at(Fineness fineness) {
+  if (is_exact()) fineness.halvings = 0;
+  if (nodes(0) == 1) fineness.order = 0;
+  if (const auto found = results_.find(fineness); found != results_.end()) return found->second;
+  const std::vector<FactorNode>& rule = book_.rule(fineness.order);
   book_.runner.begin_stage(rule.size() * windows_.size(), 0.25);
-  GridResult result{.slack = slack_for(resolution.order)};
+  GridResult result{.slack = slack_for(fineness.order)};
   std::deque<WindowLaw> laws;
-  const double spacing = std::ldexp(kFirstSpacing, -std::min(resolution.halvings, 8));
+  const double spacing = std::ldexp(kFirstSpacing, -std::min(fineness.halvings, 8));
   for (const Window& window : windows_) {
-    const AtomPaths* listed = window.convolves_atoms ? nullptr : &paths(resolution.order);
-    laws.emplace_back(
-        book_, rule, Grid(book_, window.width, window.step(resolution.halvings), window.is_aligned),
-        spacing, listed);
+    const AtomPaths* listed = window.convolves_atoms ? nullptr : &paths(fineness.order);
+    laws.emplace_back(book_, rule,
+                      Grid(book_, window.width, window.step(fineness.halvings), window.is_aligned),
+                      spacing, listed);
     if (listed != nullptr) result.unlisted = listed->unlisted();
   }
   if (!tails_.needs_far_tail && laws.back().beyond.back() > tails_.thinnest * (1 + result.slack)) {
@@ -111,7 +111,7 @@ const GridResult& GridRun::at(Resolution resolution) {
     laws.clear();
     paths_.clear();
     plan_windows(widths);
-    return at(resolution);
+    return at(fineness);
   }
 
   Profile profile(book_, laws);
@@ -128,7 +128,7 @@ const GridResult& GridRun::at(Resolution resolution) {
     profile.extrapolate_beyond(20 * tails_.thinnest, 2 * kFarStride);
     result.cut_sooner = read_all();
   }
-  return results_.emplace(resolution, std::move(result)).first->second;
+  return results_.emplace(fineness, std::move(result)).first->second;
 }
 
 }  // namespace riskalloc::detail

@@ -10,8 +10,8 @@
 
 namespace riskalloc::detail {
 
-struct Resolution {
-  auto operator<=>(const Resolution&) const = default;
+struct Fineness {
+  auto operator<=>(const Fineness&) const = default;
 
   /// How often the grids' steps are halved.
   int halvings;
@@ -29,7 +29,7 @@ struct GridResult {
   double unlisted = 0;
 };
 
-/// The measures of one call, at any resolution.
+/// The measures of one call, at any fineness.
 class GridRun {
  public:
   GridRun(const Simulation& simulation, std::span<const Measure> measures, Rule rule);
@@ -41,11 +41,11 @@ class GridRun {
   /// Of the largest grid.
   double points(int halvings) const;
   /// In points of transforms.
-  double work(Resolution resolution);
+  double work(Fineness fineness);
   /// Whether the grids lose nothing, as on a lattice.
   bool is_exact() const;
 
-  const GridResult& at(Resolution resolution);
+  const GridResult& at(Fineness fineness);
 
  private:
   struct Window {
@@ -68,7 +68,7 @@ class GridRun {
   GridBook book_;
   std::vector<Window> windows_;
   std::map<int, AtomPaths> paths_;
-  std::map<Resolution, GridResult> results_;
+  std::map<Fineness, GridResult> results_;
 };
 
 /// A grid holds a number for each unit and point several times over.

@@ -30,7 +30,7 @@ class Refinement {
     // The rule is settled first, on a coarse grid where it is cheap.
     while (rule_error() > target() / 2 && can_afford(finer_rule(), rule_error()))
       now_ = finer_rule();
-    while (const std::optional<Resolution> next = next_resolution()) now_ = *next;
+    while (const std::optional<Fineness> next = next_fineness()) now_ = *next;
     if (may_give_up_ && distance(coarser(0), coarser(1)) > kUselessGridError)
       throw Unserved("its grids do not resolve the total");
     std::vector<Estimate> all;
@@ -42,12 +42,12 @@ class Refinement {
   enum ErrorRow : std::uint8_t { kLastGrid, kGridBefore, kRule, kFarTail, kRounding, kErrorRows };
 
   double target() const { return rtol_.value_or(kUsualGridError); }
-  Resolution finer_rule() const { return {now_.halvings, now_.order + 1}; }
+  Fineness finer_rule() const { return {now_.halvings, now_.order + 1}; }
   const GridResult& coarser(int halvings, int orders = 0) {
     return run_.at({now_.halvings - halvings, now_.order - orders});
   }
 
-  bool can_afford(Resolution next, double error) {
+  bool can_afford(Fineness next, double error) {
     if (next.order > kHighestOrder || (next.order > now_.order && run_.nodes(0) == 1)) return false;
     if (next.halvings > now_.halvings &&
         (run_.is_exact() ||
@@ -93,7 +93,7 @@ class Refinement {
     return std::max(distance(coarser(1), coarser(1, 1)), doubts_atom() ? 2 * target() : 0);
   }
 
-  std::optional<Resolution> next_resolution() {
+  std::optional<Fineness> next_fineness() {
     const double before = distance(coarser(1), coarser(2));
     const double last = distance(coarser(0), coarser(1));
     const double by_grid = std::hypot(last, before / 4);
@@ -102,7 +102,7 @@ class Refinement {
     if (error <= target()) return {};
     // A finer grid starts to tell apart the atoms that it spreads, and only grows more erratic.
     const bool is_erratic = spreads_atoms() && last > 0.7 * before && now_.halvings >= 3;
-    const Resolution finer_grid{now_.halvings + 1, now_.order};
+    const Fineness finer_grid{now_.halvings + 1, now_.order};
     if (by_rule > 0.7 * by_grid && can_afford(finer_rule(), error)) return finer_rule();
     if (by_grid > 0.5 * std::max(by_rule, target()) && !is_erratic && can_afford(finer_grid, error))
       return finer_grid;
@@ -165,7 +165,7 @@ class Refinement {
   std::optional<double> rtol_;
   bool may_give_up_;
   GridRun run_;
-  Resolution now_{2, 1};
+  Fineness now_{2, 1};
 };
 
 }  // namespace

@@ -53,8 +53,8 @@ Marginal compound_of(const Law& count, const Law& size) {
   if (remainder.error() > 1e-3 && listed.has_all_atoms) {
     fail(
         "the compound law cannot be resolved: its severity has features too narrow beside its "
-        "range, such as "
-        "a heavy tail of gains; use Discrete for a narrow peak, or Layer to bound the severity");
+        "range, such as a heavy tail of gains; use Discrete for a narrow peak, or Layer to bound "
+        "the severity");
   }
   const AtomTails atoms(listed.atoms);
   const auto function = [&](std::size_t n, const double* x, double* lower, double* upper) {

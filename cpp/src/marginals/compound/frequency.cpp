@@ -32,8 +32,7 @@ std::vector<Atom> counts_of(const Law& law) {
   if (mass_of(counts) < 1 - 1e-9) {
     fail(law.traits().has_atoms
              ? "the frequency must be Poisson, NegativeBinomial, or a law of whole numbers that "
-               "are few "
-               "enough to list"
+               "are few enough to list"
              : "the frequency must be a law of counts, such as Poisson; the severity comes second");
   }
   std::erase_if(counts, [](const Atom& count) { return count.mass < kNegligibleCount; });
