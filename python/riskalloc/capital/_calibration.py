@@ -63,8 +63,8 @@ def calibrate(
     cost_of_capital
         A fraction, such as 0.1.
 
-    The other arguments are those of `allocate`. For a model, give `price` the same seed and it
-    sees the same draws.
+    The other arguments are those of `allocate`. Where a model is simulated, give `price` the same
+    seed and it sees the same draws.
 
     Examples
     --------

@@ -81,6 +81,6 @@ def shapley(
         request.kind,
         request.notes,
         request.method,
-        seed=seed if "errors" in fields else None,
+        seed=seed if "errors" in fields and fields["n"] else None,
     )
     return result._with(notes=closing_notes([_NOT_EULER, *result.notes], fields["warnings"]))

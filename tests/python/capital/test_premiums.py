@@ -196,12 +196,13 @@ def test_layers_without_margin_share_capital_like_loss():
     capital.price(INSCO, ra.Distortion(lambda s: np.minimum(2 * s, 1 + 1e-15)), assets=80)
 
 
-def test_a_model_against_quadrature():
+@pytest.mark.parametrize("method", [None, ra.methods.Empirical()], ids=["grid", "draws"])
+def test_a_model_against_quadrature(method):
     """Independent gammas of one scale split every total 3 to 1."""
     law, assets = stats.gamma(4), stats.gamma(4).ppf(0.99)
     loss = integrate.quad(law.sf, 0, assets)[0]
     premium = integrate.quad(lambda x: law.sf(x) ** 0.7, 0, assets)[0]
-    settings = {"assets": ra.VaR(0.99), "n": 40_000, "seed": 1}
+    settings = {"assets": ra.VaR(0.99), "method": method, "n": 40_000, "seed": 1}
     result = capital.price(gammas(), ra.ProportionalHazard(0.7), **settings)
     for name, total in zip(AMOUNTS, (loss, premium, premium - loss, assets - premium), strict=True):
         errors = result.stderr[name]
@@ -239,7 +240,7 @@ def test_standard_errors_match_the_spread_of_fresh_tables(measure, assets):
 
 def test_few_draws_at_the_assets_warn():
     with pytest.warns(ra.EstimateWarning, match="rests on 1 of the draws") as caught:
-        capital.percentile_layer(gammas(), assets=50, n=1000, seed=1)
+        capital.percentile_layer(gammas(), assets=50, method=ra.methods.Empirical(), n=1000, seed=1)
     assert caught[0].filename == __file__
 
 

@@ -166,21 +166,22 @@ def test_rtol_runs_until_it_is_met_or_warns_at_the_cap():
         assert ra.allocate(model, ra.VaR(0.99), rtol=1e-7, n=20_000, seed=1).n == 20_000
 
 
-def test_models_without_a_density_get_importance_sampling():
+def test_importance_sampling_serves_models_without_a_density():
     # Holden's example 1, where the total at VaR is an atom.
     atoms = [marginals.Discrete([0, loss], [0.9925, 0.0075]) for loss in (200, 100)]
     var, es = ra.allocate(
         models.CopulaModel(copulas.Independence(), atoms),
         [ra.VaR(0.99), ra.ES(0.99)],
+        method=methods.ImportanceSampling(),
         n=200_000,
         seed=1,
     )
-    assert var.method == es.method == methods.ImportanceSampling()
     assert_allclose(var.contributions, [0, 100], atol=1e-9)
     assert_within_errors(es, [150, 25.5625], 175.5625)
 
     comonotone = models.CopulaModel(copulas.Gaussian(np.ones((3, 3))), MIXED)
     result = ra.allocate(comonotone, ra.VaR(0.99), n=200_000, seed=1)
+    assert result.method == methods.ImportanceSampling()
     assert_within_errors(result, [law.ppf(0.99) for law in MIXED])
     with pytest.raises(ValueError, match="singular.*Methods that do: ImportanceSampling"):
         ra.allocate(comonotone, ra.VaR(0.99), method=methods.Conditional())
