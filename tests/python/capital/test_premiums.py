@@ -196,26 +196,48 @@ def test_layers_without_margin_share_capital_like_loss():
     capital.price(INSCO, ra.Distortion(lambda s: np.minimum(2 * s, 1 + 1e-15)), assets=80)
 
 
-@pytest.mark.parametrize("method", [None, ra.methods.Empirical()], ids=["grid", "draws"])
-def test_a_model_against_quadrature(method):
-    """Independent gammas of one scale split every total 3 to 1."""
+def amounts_by_quadrature():
+    """Of independent gammas with one scale, which split every total 3 to 1."""
     law, assets = stats.gamma(4), stats.gamma(4).ppf(0.99)
     loss = integrate.quad(law.sf, 0, assets)[0]
     premium = integrate.quad(lambda x: law.sf(x) ** 0.7, 0, assets)[0]
-    settings = {"assets": ra.VaR(0.99), "method": method, "n": 40_000, "seed": 1}
-    result = capital.price(gammas(), ra.ProportionalHazard(0.7), **settings)
-    for name, total in zip(AMOUNTS, (loss, premium, premium - loss, assets - premium), strict=True):
-        errors = result.stderr[name]
-        assert (abs(getattr(result, name) - total * np.array([0.75, 0.25])) < 4 * errors).all()
+    amounts = (loss, premium, premium - loss, assets - premium)
+    return assets, dict(zip(AMOUNTS, amounts, strict=True))
+
+
+def test_a_convolved_model_against_quadrature():
+    assets, amounts = amounts_by_quadrature()
+    result = capital.price(gammas(), ra.ProportionalHazard(0.7), assets=ra.VaR(0.99))
+    for name, total in amounts.items():
+        gaps = abs(getattr(result, name) - total * np.array([0.75, 0.25]))
+        assert (gaps < 4 * result.stderr[name]).all() and (gaps < 2e-4 * total).all()
+    layers = capital.percentile_layer(gammas(), assets=ra.VaR(0.99))
+    assert layers.method == ra.methods.Convolution() and layers.seed is None
+    assert layers.contributions == pytest.approx([0.75 * assets, 0.25 * assets], rel=1e-4)
+    terms = {"assets": assets, "cost_of_capital": amounts["margin"] / amounts["capital"]}
+    found = capital.calibrate(ra.ProportionalHazard, gammas(), **terms)
+    assert found.power == pytest.approx(0.7, abs=1e-4)
+
+
+def test_a_simulated_model_against_quadrature():
+    # Two units without exposure leave the correlation no one-factor form.
+    copula = ra.copulas.Gaussian(np.kron([[1, 0.3], [0.3, 1]], np.eye(2)))
+    model = ra.models.CopulaModel(copula, 2 * list(gammas().marginals))
+    assets, amounts = amounts_by_quadrature()
+    settings = {"assets": ra.VaR(0.99), "exposures": [1, 1, 0, 0], "n": 40_000, "seed": 1}
+    result = capital.price(model, ra.ProportionalHazard(0.7), **settings)
+    for name, total in amounts.items():
+        gaps = abs(getattr(result, name)[:2] - total * np.array([0.75, 0.25]))
+        assert (gaps < 4 * result.stderr[name][:2]).all()
         assert abs(result.totals[name] - total) < 4 * result.total_stderr[name] < 0.06
-    layers = capital.percentile_layer(gammas(), **settings)
-    assert layers.total == result.assets
+    layers = capital.percentile_layer(model, **settings)
+    assert layers.method == ra.methods.Empirical() and layers.total == result.assets
     assert 0 < layers.total_stderr < 0.01
     assert abs(layers.contributions[1] - assets / 4) < 4 * layers.stderr[1] < 0.1
-    cost = (premium - loss) / (assets - premium)
-    found = capital.calibrate(ra.ProportionalHazard, gammas(), cost_of_capital=cost, **settings)
+    cost = amounts["margin"] / amounts["capital"]
+    found = capital.calibrate(ra.ProportionalHazard, model, cost_of_capital=cost, **settings)
     assert found.power == pytest.approx(0.7, abs=0.005)
-    totals = capital.price(gammas(), found, **settings).totals
+    totals = capital.price(model, found, **settings).totals
     assert totals["margin"] / totals["capital"] == pytest.approx(cost, rel=1e-5)
 
 

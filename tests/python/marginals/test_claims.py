@@ -42,7 +42,9 @@ def test_counts_agree_with_scipy(rate, spread):
     counts = exact.isf(TAILS)
     assert np.array_equal(law.isf(TAILS), counts)
     assert_allclose(law.pdf(counts), exact.pmf(counts), rtol=1e-6)
-    assert_allclose(law.sf(counts + 0.5), exact.sf(counts), rtol=1e-6)
+    # SciPy's own sf is off by 7e-6 in the far tail of a million claims.
+    beyond = np.arange(1, 40 * exact.std() + 1000)
+    assert_allclose(law.sf(counts + 0.5), exact.pmf(counts[:, None] + beyond).sum(1), rtol=1e-6)
     assert law.pdf(0.5) == 0 and law.mean() == pytest.approx(rate)
 
 
