@@ -4,6 +4,8 @@
 #include <cmath>
 #include <deque>
 
+#include "estimators/convolution/bottom_tail.hpp"
+
 namespace riskalloc::detail {
 namespace {
 
@@ -123,11 +125,14 @@ const GridResult& GridRun::at(Fineness fineness) {
   };
   const bool extrapolates = tails_.needs_far_tail && widest() < book_.range;
   if (extrapolates) profile.extrapolate_beyond(tails_.thinnest, kFarStride);
+  const bool lists_all = is_exact() && !windows_.front().convolves_atoms;
+  const bool reads_bottom = std::isfinite(tails_.least_assets) && tails_.thickest < 0.99;
+  const bool guesses_bottom =
+      reads_bottom && !lists_all && extrapolate_bottom(book_, BottomGuess::best, profile);
   result.readings = read_all();
-  if (extrapolates) {
-    profile.extrapolate_beyond(20 * tails_.thinnest, 2 * kFarStride);
-    result.cut_sooner = read_all();
-  }
+  if (extrapolates) profile.extrapolate_beyond(20 * tails_.thinnest, 2 * kFarStride);
+  if (guesses_bottom) extrapolate_bottom(book_, BottomGuess::other, profile);
+  if (extrapolates || guesses_bottom) result.cut_sooner = read_all();
   return results_.emplace(fineness, std::move(result)).first->second;
 }
 

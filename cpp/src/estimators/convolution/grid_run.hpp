@@ -21,8 +21,7 @@ struct Fineness {
 
 struct GridResult {
   std::vector<ProfileReading> readings;
-  /// The same, extrapolated from a thicker tail in longer strides. Empty if nothing is
-  /// extrapolated.
+  /// The same, with both ends extrapolated more roughly. Empty if nothing is extrapolated.
   std::vector<ProfileReading> cut_sooner;
   double slack = 0;
   /// The probability of atoms that were spread over a grid.
