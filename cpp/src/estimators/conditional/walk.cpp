@@ -4,6 +4,7 @@
 #include <bit>
 #include <cmath>
 
+#include "estimators/conditional/far_atoms.hpp"
 #include "estimators/conditional/probes.hpp"
 
 namespace riskalloc::detail {
@@ -71,12 +72,18 @@ class Walk {
   }
 
  private:
-  void set_tilts(double heavy_scale) {
+  void set_tilts(double heavy_scale, std::span<const Point> far_atoms = {}) {
     for (std::size_t s = 0; s < job_.strata.size(); ++s) {
       const Stratum::Move move = job_.strata[s].move;
       Defence defence{heavy_scale};
       if (aim_.setup->is_hedged_book || move == Stratum::Move::jumps) defence.untuned_share = 0.2;
-      defence.guards = aim_.guards[s];
+      std::vector<Point> guards = aim_.guards[s];
+      for (const Point& shift : far_atoms) {
+        Point& guard =
+            guards.emplace_back(job_.layout(*aim_.setup, job_.strata[s]).normals() - shift.size());
+        guard.insert(guard.end(), shift.begin(), shift.end());
+      }
+      defence.guards = guards;
       job_.strata[s].tilt = aim_.routes[s].tilt(defence);
     }
     if (can_aim_) return;
@@ -198,7 +205,8 @@ class Walk {
     for (Routes& routes : aim_.routes) {
       if (aim_.setup->is_hedged_book) routes.restore_points();
     }
-    set_tilts(goal_.shortfall ? std::max(2.0, 1.5 / std::max(1 - aim_.setup->heaviest, 0.02)) : 2);
+    set_tilts(goal_.shortfall ? std::max(2.0, 1.5 / std::max(1 - aim_.setup->heaviest, 0.02)) : 2,
+              shifts_to_far_atoms(*aim_.setup, job_.total, goal_.exceedance));
     for (std::size_t s = 0; s < job_.strata.size(); ++s) {
       const double thinning = std::clamp(0.25 / aim_.masses[s], 1.0, 8.0);
       job_.strata[s].thinning = std::bit_floor(static_cast<std::size_t>(thinning));
