@@ -29,6 +29,18 @@ bool always_slides(const ConditionalSetup& setup, std::span<const double> sensit
   return (with_atoms == 0 ? setup.active.size() : large_without) >= kFewestUnitsForLine;
 }
 
+/// A large loss among those of a unit that seldom has any, and else 0.
+double rare_loss_of(const Law& law, double scale) {
+  if (!law.traits().has_atoms) return 0;
+  const double usual = quantile_of(law, {0.5, 0.5});
+  double mass = 0;
+  law.masses(1, &usual, &mass);
+  const double tail = 0.03 * (1 - mass);
+  if (mass < 0.95 || tail < 1e-12) return 0;
+  return scale *
+         (quantile_of(law, scale > 0 ? Tails{1 - tail, tail} : Tails{tail, 1 - tail}) - usual);
+}
+
 }  // namespace
 
 void draw_beyond(std::size_t n, double tail_index, const double* log_uniform, const double* beyond,
@@ -74,9 +86,11 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
   const double size =
       std::abs(std::ranges::max(sensitivities, {}, [](double s) { return std::abs(s); }));
   if (size == 0) throw Unserved("its total is certain");
-  for (double& sensitivity : sensitivities) {
-    sensitivity /= size;
-    handicaps.push_back(std::min(-0.7 * std::log(std::abs(sensitivity)), 3.0));
+  for (std::size_t j = 0; j < scales.size(); ++j) {
+    sensitivities[j] /= size;
+    const double pull = std::max(std::abs(sensitivities[j]),
+                                 std::min(rare_loss_of(*model.laws()[j], scales[j]) / size, 1.0));
+    handicaps.push_back(std::min(-0.7 * std::log(pull), 3.0));
   }
   factorisation = model.copula().factorise(sensitivities);
   is_hedged_book = active.size() > 2 && factorisation->is_hedged;
