@@ -50,8 +50,8 @@ format: .venv/.lint
 	ruff format .
 	clang-format -i $(CPP_SOURCES)
 
-BENCHMARKS = tables sparse_tables accumulator peers samplers templates estimators intervals hard_models credit files \
-	scaling
+BENCHMARKS = tables sparse_tables accumulator peers samplers templates estimators intervals hard_models credit \
+	insurance files scaling
 
 bench: build .venv/.test .venv/.bench
 	cd bench && for name in $(BENCHMARKS); do \

@@ -7,6 +7,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests/python"))
 
 import credit_books
 import hard_cases
+import insurers
 from support import MODELS, holden_assets, reference_level, reference_model
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "credit_books",
     "hard_cases",
     "holden_assets",
+    "insurers",
     "reference_level",
     "reference_model",
 ]

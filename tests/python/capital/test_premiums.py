@@ -219,6 +219,25 @@ def test_a_convolved_model_against_quadrature():
     assert found.power == pytest.approx(0.7, abs=1e-4)
 
 
+@pytest.mark.parametrize(("shape", "shift"), [(200, 0.3), (200, 0.1), (2000, 0.5)])
+def test_wang_capital_counts_the_layers_below_any_likely_total(shape, shift):
+    """Direct convolution keeps the digits of probabilities down to 1e-300."""
+    step = 0.025
+    x = step * np.arange(24_000)
+    steady, lumpy = (stats.gamma(k, scale=mean / k).pdf(x) for k, mean in ((shape, 100), (3, 30)))
+    mass, loss = (step**2 * np.convolve(f, lumpy)[: len(x)] for f in (steady, x * steady))
+    share = loss / np.maximum(mass * x, 1e-300)
+    below = np.cumsum(mass).clip(1e-300, 1 - 1e-16)
+    distorted = stats.norm.cdf(stats.norm.ppf(below) - shift)
+    loads = (np.diff(distorted, prepend=0) - mass) * share
+    margins = loads.sum() - np.cumsum(loads)
+    exact = step * (margins * distorted / (below - distorted))[(x < 200) & (below > 1e-290)].sum()
+    lines = [marginals.Gamma(shape, shape / 100), marginals.Gamma(3, 0.1)]
+    model = ra.models.CopulaModel(ra.copulas.Independence(), lines)
+    result = capital.price(model, ra.Wang(shift), assets=200)
+    assert abs(result.capital[0] - exact) < 2 * result.stderr["capital"][0] < 0.004 * exact
+
+
 def test_a_simulated_model_against_quadrature():
     # Two units without exposure leave the correlation no one-factor form.
     copula = ra.copulas.Gaussian(np.kron([[1, 0.3], [0.3, 1]], np.eye(2)))

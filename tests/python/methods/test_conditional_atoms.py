@@ -52,3 +52,27 @@ def test_a_total_cannot_be_given_among_atoms():
     model = CopulaModel(FULL, [m.ZeroInflated(m.Gamma(2, 1), 0.5)] * 3)
     with pytest.raises(ValueError, match="var needs a total without atoms"):
         ra.allocate(model, ra.VaR(0.99), method=methods.Conditional(var=5))
+
+
+@pytest.mark.parametrize("copula", [copulas.Gaussian(0.2), copulas.Clayton(0.5)], ids=repr)
+@pytest.mark.parametrize("seed", range(3))
+def test_var_just_beyond_a_layer_that_is_seldom_exhausted(copula, seed):
+    """The layer's limit has a probability of 2e-6, yet holds much of the plane."""
+    large = m.Lomax(2, 10)
+    layer = m.Layer(m.Exponential(1), attachment=5, limit=8)
+    limit = large.isf(1e-3) - 2
+    model = CopulaModel(copula, [large, m.Affine(layer, scale=limit / 8)])
+    exact = ra.allocate(model, ra.VaR(0.999), method=methods.Convolution())
+    result = ra.allocate(model, ra.VaR(0.999), method=CONDITIONAL, seed=seed)
+    assert_within_errors(result, exact.contributions, exact.total, trust=3 * exact.stderr.max())
+    assert result.stderr.max() < 1e-3 * exact.total
+
+
+def test_a_line_that_seldom_pays_keeps_small_errors():
+    claim = m.Layer(m.Gamma(11, 1.35), attachment=17.5, limit=40)
+    lines = [m.ZeroInflated(m.Uniform(1, 12), 0.3), m.Compound(m.Poisson(0.8), claim)]
+    model = CopulaModel(copulas.Gaussian(0.17), lines)
+    exact = ra.allocate(model, ra.ES(0.999), method=methods.Convolution())
+    result = ra.allocate(model, ra.ES(0.999), method=CONDITIONAL, seed=1)
+    assert_within_errors(result, exact.contributions, exact.total, trust=3 * exact.stderr.max())
+    assert result.stderr[1] < 0.02 * exact.contributions[1]
