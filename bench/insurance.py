@@ -168,7 +168,7 @@ def thirty_lines() -> None:
         truths = contributions(model, n=2**22, seed=1000)[:, None]
         plain_methods = (ra.methods.Kernel(), ra.methods.Empirical())
         for measure, plain, exact in zip(BOTH, plain_methods, truths, strict=True):
-            for n in (2**power for power in range(12, 22)):
+            for n in (step * 2**power for power in range(14, 21) for step in (2, 3)):
                 own = partial(contributions, model, [measure], n=n)
                 (error,) = errors_of(np.array([own(seed=seed) for seed in range(12)]), exact)
                 if error <= 0.01:

@@ -144,9 +144,8 @@ class TreatyLaw final : public Law {
     Lanes gross;
     undo(n, x, gross);
     gross_->masses(n, gross, mass);
-    for (std::size_t i = 0; i < n; ++i) {
-      for (const Atom& flat : shape_->flats) mass[i] = x[i] == flat.value ? flat.mass : mass[i];
-    }
+    for (const Atom& flat : shape_->flats)
+      each(n, [=](std::size_t i) { mass[i] = either(x[i] == flat.value, flat.mass, mass[i]); });
   }
 
   std::vector<Atom> atoms() const override {
@@ -165,7 +164,10 @@ class TreatyLaw final : public Law {
     // An atom must be found again, although moving it there and back may have rounded.
     const std::vector<Atom>& kept = shape_->kept;
     const auto image = [&](const Atom& atom) { return shape_->map(atom.value); };
-    for (std::size_t i = 0; i < n && !kept.empty(); ++i) {
+    if (kept.empty()) return;
+    const double last_image = image(kept.back());
+    for (std::size_t i = 0; i < n; ++i) {
+      if (y[i] > last_image && x[i] >= kept.back().value) continue;
       const auto next = std::ranges::upper_bound(kept, y[i], {}, image);
       if (next != kept.end() && x[i] >= next->value) x[i] = std::nextafter(next->value, -kInfinity);
       if (next == kept.begin()) continue;
