@@ -162,7 +162,10 @@ def test_nested_laws_are_stored_whole(tmp_path):
         (lambda: m.Net(m.Gamma(2, 1), attachment=-1), "attachment must be at least 0"),
         (lambda: m.Layer(m.Gamma(2, 1), share=60), "share must be"),
         (lambda: m.Compound(m.Gamma(2, 1), m.Poisson(3)), "frequency"),
-        (lambda: m.Compound(m.Discrete([0, 1.5], [1, 1]), m.Gamma(2, 1)), "frequency must be a whole number"),
+        (
+            lambda: m.Compound(m.Discrete([0, 1.5], [1, 1]), m.Gamma(2, 1)),
+            "frequency must be a whole number",
+        ),
         (lambda: m.Mixture([m.Gamma(2, 1)], [1, 2]), "weights"),
         (lambda: m.Mixture([], []), "at least one|empty"),
     ],

@@ -128,7 +128,9 @@ def test_rtol_refines_the_grid_and_threads_change_nothing():
     alone = ra.allocate(model, ra.VaR(0.995), rtol=1e-4, threads=1)
     assert np.array_equal(alone.contributions, runs[1].contributions)
     with pytest.warns(ra.EstimateWarning, match="rtol = 1e-09 was not met"):
-        ra.allocate(CopulaModel(copulas.Independence(), model.marginals[:2]), ra.ES(0.99), rtol=1e-9)
+        ra.allocate(
+            CopulaModel(copulas.Independence(), model.marginals[:2]), ra.ES(0.99), rtol=1e-9
+        )
 
 
 def test_layers_of_a_model_are_those_of_its_table():
