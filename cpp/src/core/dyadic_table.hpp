@@ -62,7 +62,7 @@ class Lazy {
   ~Lazy() { delete value_.load(); }
 
   template <class Build>
-  const T& get(Build build) const {
+  const T& get(const Build& build) const {
     const T* existing = value_.load(std::memory_order_acquire);
     if (existing != nullptr) return *existing;
     auto built = std::make_unique<const T>(build());

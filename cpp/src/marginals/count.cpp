@@ -21,11 +21,12 @@ std::shared_ptr<const Law> listed_counts(double rate, double spread) {
   std::vector<double> masses = {1};
   for (const double step : {-1.0, 1.0}) {
     double mass = 1;
-    for (double k = mode + step; k >= 0 && mass > 1e-300; k += step) {
+    for (double k = mode + step; k >= 0 && mass > 1e-300;) {
       mass = step > 0 ? mass * ratio_after(k - 1) : mass / ratio_after(k);
       counts.push_back(k);
       masses.push_back(mass);
       if (counts.size() > kMostCounts) return nullptr;
+      k += step;
     }
   }
   return laws_of(marginals::discrete(counts, masses)).exact;

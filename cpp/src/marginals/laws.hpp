@@ -31,7 +31,7 @@ Marginal histogram(const std::vector<double>& edges, const std::vector<double>& 
 
 /// A marginal built on another, in both its exact and its fast form.
 template <class Wrapper, class... Arguments>
-Marginal wrap_marginal(const Marginal& inner, Arguments... arguments) {
+Marginal wrap_marginal(const Marginal& inner, const Arguments&... arguments) {
   return Marginal({std::make_shared<const Wrapper>(laws_of(inner).exact, arguments...),
                    std::make_shared<const Wrapper>(laws_of(inner).fast, arguments...)});
 }

@@ -75,9 +75,11 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
     };
     // A rare loss shows only further out.
     double spread = loss_at(0.99) - loss_at(0.16);
-    for (double tail = 1e-3;
-         law.traits().has_atoms && tail > 1e-12 && (spread == 0 || tail == 1e-3); tail /= 10)
+    for (int digits = 3; law.traits().has_atoms && digits <= 12 && (spread == 0 || digits == 3);
+         ++digits) {
+      const double tail = std::pow(10, -digits);
       spread = std::max(spread, (loss_at(1 - tail) - loss_at(tail)) / 2);
+    }
     sensitivities.push_back((upper ? 1 : -1) * spread);
     const double index = upper ? law.traits().upper_index : law.traits().lower_index;
     tail_indices.push_back(std::max(index, std::min(0.8, effective_index(law, upper))));

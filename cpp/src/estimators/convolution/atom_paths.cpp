@@ -10,7 +10,7 @@ namespace {
 
 /// With nothing but atoms, a whole list saves the transforms, and so may be longer.
 constexpr std::size_t kMostDiscreteAtoms = 1 << 23;
-constexpr std::size_t kMostPaths = 1 << 12;
+constexpr std::size_t kMostAtomPaths = 1 << 12;
 constexpr double kMostPathWork = 4e7;
 constexpr std::size_t kMostConditionalMasses = 1 << 23;
 
@@ -28,9 +28,9 @@ AtomPaths::AtomPaths(const GridBook& book, std::span<const FactorNode> rule, dou
     : book_(book), rule_(rule), width_(width) {
   if (!book.has_atoms) return;
   const std::size_t most =
-      std::clamp<std::size_t>(kMostDiscreteAtoms / book.size(), kMostPaths, 1 << 19);
+      std::clamp<std::size_t>(kMostDiscreteAtoms / book.size(), kMostAtomPaths, 1 << 19);
   if (book.is_discrete && list(1e-14 * book.thinnest, most)) return;
-  for (double least = 1e-8 * book.thinnest; !list(least, kMostPaths);) least *= 30;
+  for (double least = 1e-8 * book.thinnest; !list(least, kMostAtomPaths);) least *= 30;
 }
 
 bool AtomPaths::list(double least, std::size_t most) {
@@ -39,7 +39,7 @@ bool AtomPaths::list(double least, std::size_t most) {
   unlisted_ = 0;
   least_ = least;
   paths_left_ = most;
-  work_left_ = least < 1 ? kMostPathWork * (most > kMostPaths ? 4 : 1) : kInfinity;
+  work_left_ = least < 1 ? kMostPathWork * (most > kMostAtomPaths ? 4 : 1) : kInfinity;
   if (!condition_atoms(least)) return false;
   reached_ = Matrix(given_.size() + 1, rule_.size());
   for (std::size_t k = 0; k < rule_.size(); ++k) reached_(0, k) = rule_[k].weight;
@@ -63,7 +63,8 @@ bool AtomPaths::condition_atoms(double least) {
       if (atoms.back().mass >= least) break;
       unlisted_ += atoms.back().mass;
     }
-    if ((cells += atoms.size() * rule_.size()) > kMostConditionalMasses) return false;
+    cells += atoms.size() * rule_.size();
+    if (cells > kMostConditionalMasses) return false;
     std::vector<Tails> edges;
     for (const Atom& atom : atoms) {
       edges.push_back(unit.law.tails_before(atom.value));
@@ -88,7 +89,8 @@ bool AtomPaths::extend(std::size_t depth, double excess) {
   for (std::uint32_t i = 0; i < given_[depth].rows(); ++i) {
     const double next = excess + unit.excess_of(unit.atoms[i].value);
     if (next > width_) break;
-    if ((work_left_ -= static_cast<double>(rule_.size() + 8)) < 0) return false;
+    work_left_ -= static_cast<double>(rule_.size() + 8);
+    if (work_left_ < 0) return false;
     double mass = 0;
     for (std::size_t k = 0; k < rule_.size(); ++k) {
       reached_(depth + 1, k) = reached_(depth, k) * given_[depth](i, k);

@@ -196,7 +196,7 @@ void Profile::extrapolate_beyond(double tail, double stride) {
     }
     far_rows.push_back({total_of(std::span(far_cells).last(d))});
   }
-  const auto replace = [count](auto& all, std::size_t width, auto first, auto end) {
+  const auto replace = [count](auto& all, std::size_t width, const auto& first, const auto& end) {
     all.erase(all.begin(), all.begin() + static_cast<std::ptrdiff_t>(count * width));
     all.insert(all.begin(), first, end);
   };

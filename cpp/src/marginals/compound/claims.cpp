@@ -54,12 +54,13 @@ std::vector<Atom> atoms_on_lattice(const Claims& claims) {
   // Chernoff's bounds, for the outcomes in which all claims are on atoms.
   const auto reach = [&](double sign) {
     double best = kInfinity;
-    for (double t = 8 / top; t * top * (mean + 1) > 1e-6; t /= 1.5) {
+    for (double t = 8 / top; t * top * (mean + 1) > 1e-6;) {
       double gap = continuous;
       for (const Atom& atom : claims.severity.atoms().atoms())
         gap -= atom.mass * std::expm1(sign * t * atom.value);
       const std::complex<double> log_moment = claims.frequency.log_generating(gap);
       if (log_moment.imag() == 0) best = std::fmin(best, (log_moment.real() + 42) / t);
+      t /= 1.5;
     }
     return std::ceil(best / step);
   };

@@ -32,13 +32,14 @@ Remainder::Remainder(const Claims& claims, const ListedOutcomes& listed, double 
   const double first_width = std::max(least_width_, kLadderRatio * claims.severity.typical());
   double width = first_width;
   // Below a pole of the density the windows would go on and on, so ever more counts as negligible.
-  for (double negligible = 1e-10 * any_claim_; width > 1e-290; width /= kLadderRatio) {
+  for (double negligible = 1e-10 * any_claim_; width > 1e-290;) {
     negligible = std::min(1.5 * negligible, 1e-6 * any_claim_);
     const bool is_last = width / kLadderRatio < least_width_;
     Refined next = refined(transform, width, is_last ? 0 : kOwnedFrom);
     reach_ = std::min(reach_, next.reach);
     windows_.insert(windows_.begin(), std::move(next.window));
     if (is_last || windows_.front().at(start_ + kOwnedFrom * width).lower < negligible) break;
+    width /= kLadderRatio;
   }
   climb(transform, first_width, high);
 
