@@ -34,6 +34,7 @@ class Refinement {
     if (may_give_up_ && distance(coarser(0), coarser(1)) > kUselessGridError)
       throw Unserved("its grids do not resolve the total");
     std::vector<Estimate> all;
+    all.reserve(measures_.size());
     for (std::size_t m = 0; m < measures_.size(); ++m) all.push_back(finished(m));
     return all;
   }
