@@ -76,3 +76,13 @@ def test_a_line_that_seldom_pays_keeps_small_errors():
     result = ra.allocate(model, ra.ES(0.999), method=CONDITIONAL, seed=1)
     assert_within_errors(result, exact.contributions, exact.total, trust=3 * exact.stderr.max())
     assert result.stderr[1] < 0.02 * exact.contributions[1]
+
+
+def test_an_exhausted_layer_among_many_normal_units():
+    layer = m.Layer(m.ZeroInflated(m.Lomax(1.5, 200), 0.02), limit=85)
+    model = CopulaModel(copulas.Independence(), [layer, *[m.Normal(0, 15)] * 11])
+    measures = [ra.VaR(0.995), ra.ES(0.995)]
+    found = ra.allocate(model, measures, method=CONDITIONAL, seed=1)
+    for result, exact in zip(found, ra.allocate(model, measures), strict=True):
+        assert_within_errors(result, exact.contributions, exact.total, trust=3 * exact.stderr.max())
+        assert result.stderr.max() < 0.02 * result.contributions.mean()

@@ -14,19 +14,16 @@ constexpr std::size_t kFewestUnitsForLine = 4;
 /// Keeps the strata's scrambles apart.
 constexpr std::size_t kStratumScrambles = std::size_t{1} << 56;
 
-/// A unit on an atom stays there as a draw slides. If all large units could, parts of the plane
-/// would be met seldom or never.
-bool always_slides(const ConditionalSetup& setup, std::span<const double> sensitivities) {
-  std::size_t with_atoms = 0;
-  std::size_t large_without = 0;
-  for (const std::size_t j : setup.active) {
-    if (mass_of(setup.model.laws()[j]->atoms()) > 1e-4) {
-      ++with_atoms;
-    } else if (std::abs(sensitivities[j]) > 0.25) {
-      ++large_without;
-    }
-  }
-  return (with_atoms == 0 ? setup.active.size() : large_without) >= kFewestUnitsForLine;
+/// A line and its jumps miss the outcomes in which a unit has jumped onto an atom, and they cannot
+/// aim at the rare losses of a unit that is mostly on one. A rare atom among low losses does no
+/// harm.
+bool blocks_lines(const Law& law, double scale) {
+  if (!law.traits().has_atoms) return false;
+  const double median = quantile_of(law, {0.5, 0.5});
+  const std::vector<Atom> atoms = law.atoms();
+  return mass_of(atoms) > 1e-4 || std::ranges::any_of(atoms, [&](const Atom& atom) {
+           return atom.mass > 1e-10 && scale * (atom.value - median) > 0;
+         });
 }
 
 /// A large loss among those of a unit that seldom has any, and else 0.
@@ -96,7 +93,9 @@ ConditionalSetup::ConditionalSetup(const Portfolio& portfolio, bool mirrored)
   }
   factorisation = model.copula().factorise(sensitivities);
   is_hedged_book = active.size() > 2 && factorisation->is_hedged;
-  if (always_slides(*this, sensitivities) && model.copula().can_aim_factors())
+  const bool is_blocked = std::ranges::any_of(
+      active, [&](std::size_t j) { return blocks_lines(*model.laws()[j], scales[j]); });
+  if (active.size() >= kFewestUnitsForLine && !is_blocked && model.copula().can_aim_factors())
     lines = factorisation->lines();
 }
 

@@ -11,6 +11,9 @@ namespace {
 /// Of the thinnest tail, what the floors and the quadrature may each leave out.
 constexpr double kNeglectedShare = 1e-6;
 
+/// A thick tail's mean still feels the rarest losses.
+constexpr double kThickestNeglected = 1e-3;
+
 GridUnit unit_on_grid(const TailTable& law, double scale, double tail) {
   GridUnit unit{law, scale, 0, law.atoms()};
   unit.is_discrete = mass_of(unit.atoms) > 1 - 1e-10;
@@ -71,8 +74,10 @@ GridBook::GridBook(const Simulation& simulation, double tail)
 const std::vector<FactorNode>& GridBook::rule(int order) {
   std::vector<FactorNode>& nodes = rules_[order];
   // The far tail of a unit without exposure still counts in its mean.
-  const double rarest =
-      idle.empty() ? std::max((is_discrete ? 1e-10 : kNeglectedShare) * thinnest, 1e-13) : 1e-15;
+  const double rarest = idle.empty() ? std::max((is_discrete ? 1e-10 : kNeglectedShare) *
+                                                    std::min(thinnest, kThickestNeglected),
+                                                1e-13)
+                                     : 1e-15;
   if (nodes.empty()) nodes = factor->rule(order, rarest);
   return nodes;
 }

@@ -138,7 +138,14 @@ class Refinement {
     const bool is_certain = result.readings[m].is_on_atom && run_.nodes(0) == 1;
     const double rounding = (is_certain ? 0 : 2 * truncation) +
                             run_.book().law_error * (1 + std::sqrt(1e-3 / tail)) + 1e-12 / tail;
-    set_row(kRounding, rounding, own(result), {.per_unit = std::vector<double>(d)});
+    // The sums are taken from the floors, so a unit that can gain carries the rounding of its
+    // gains.
+    Estimate floors{.total = std::min(run_.book().origin, 0.0), .per_unit = std::vector<double>(d)};
+    for (const std::size_t j : run_.book().active) {
+      const GridUnit& unit = run_.book().units[j];
+      floors.per_unit[j] = unit.scale * unit.floor < 0 && !is_certain ? unit.floor : 0;
+    }
+    set_row(kRounding, rounding, own(result), floors);
     if (result.readings[m].is_on_atom) estimate.deviations(kRounding, d) = 0;
 
     estimate.diagnostics = {{"grid_points", run_.points(now_.halvings)},
