@@ -43,6 +43,8 @@ double mass_of(std::span<const Atom> atoms);
 double quantile_of(const Law& law, Tails p);
 Tails tails_of(const Law& law, double x);
 double density_of(const Law& law, double x);
+/// Its mass is 0 if the median is no atom.
+Atom median_atom_of(const Law& law);
 
 /// The distance between the 16% and 84% quantiles, halved: a deviation that always exists.
 double spread_of(const Law& law);

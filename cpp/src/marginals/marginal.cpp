@@ -92,6 +92,12 @@ double density_of(const Law& law, double x) {
   return f;
 }
 
+Atom median_atom_of(const Law& law) {
+  Atom atom{quantile_of(law, {0.5, 0.5}), 0};
+  law.masses(1, &atom.value, &atom.mass);
+  return atom;
+}
+
 double spread_of(const Law& law) {
   return (quantile_of(law, {0.84, 0.16}) - quantile_of(law, {0.16, 0.84})) / 2;
 }

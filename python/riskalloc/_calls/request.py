@@ -115,7 +115,7 @@ class Request:
         """Labels a result of the core, and passes its warnings on to the user's call."""
         for warning in fields["warnings"]:
             warnings.warn(warning, EstimateWarning, stacklevel=4)
-        was_drawn = self.model is not None and fields["method"] != "Convolution"
+        was_drawn = self.model is not None and bool(fields["n"])
         was_random = was_drawn or "replicates" in fields["diagnostics"]
         seed = self.seed if was_random and "errors" in fields else None
         return labelled(

@@ -56,7 +56,7 @@ std::vector<Estimate> estimate_by_conditioning(const Simulation& simulation,
                    ", or a generator with frailty_quantile");
   }
   const bool may_take_longer = units <= 200;
-  const DrawPlan plan{.usual = std::max<std::size_t>(65536, std::bit_ceil(least)),
+  const DrawPlan plan{.usual = std::max(kUsualPassDraws, std::bit_ceil(least)),
                       .first = std::max<std::size_t>(2048, least),
                       .most = std::size_t{1} << 34,
                       .rate = 0.65,

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "core/linear_algebra.hpp"
 #include "core/special.hpp"
 #include "marginals/laws.hpp"
 
@@ -14,7 +13,6 @@ constexpr std::size_t kMostFarAtoms = 6;
 /// A shift would not draw a likelier atom more often than it is drawn anyway.
 constexpr double kFarAtomTail = 0.005;
 constexpr double kLeastFarAtomError = 1e-5;
-constexpr double kUsualPassDraws = 65536;
 
 struct FarAtom {
   std::size_t unit;
@@ -39,7 +37,7 @@ FarAtom worst_atom_of(const ConditionalSetup& setup, std::size_t j, double rise,
     // The other units then have less far to go, as if their tail were exponential.
     const double part = std::min(loss / rise, 1.0);
     const double effect = part * atom.mass * std::pow(exceedance, -part);
-    const double error = effect / std::sqrt(1 + kUsualPassDraws * atom.mass);
+    const double error = effect / std::sqrt(1 + double{kUsualPassDraws} * atom.mass);
     if (error <= worst.error) continue;
     const Tails p = tails_of(law, atom.value);
     const double tail = setup.scales[j] > 0 ? p.upper + atom.mass : p.lower;
@@ -71,19 +69,11 @@ std::vector<Point> shifts_to_far_atoms(const ConditionalSetup& setup, double tot
   std::ranges::stable_sort(atoms, std::greater(), &FarAtom::error);
   atoms.resize(std::min(atoms.size(), kMostFarAtoms));
 
-  const Matrix& directions = setup.factorisation->likeliest_directions;
   std::vector<Point> shifts;
-  for (const FarAtom& atom : atoms) {
-    const double score =
-        std::copysign(normal_quantile({1 - atom.tail, atom.tail}), setup.scales[atom.unit]);
-    Point& shift = shifts.emplace_back(setup.scales.size());
-    if (directions.empty()) {
-      shift[atom.unit] = score;
-    } else {
-      const std::span<const double> direction = directions.row(atom.unit);
-      add_multiple(shift.size(), score / length_of(direction), direction.data(), shift.data());
-    }
-  }
+  shifts.reserve(atoms.size());
+  for (const FarAtom& atom : atoms)
+    shifts.push_back(
+        shift_towards_loss(setup, atom.unit, normal_quantile({1 - atom.tail, atom.tail})));
   return shifts;
 }
 

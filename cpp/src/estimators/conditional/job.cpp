@@ -29,9 +29,7 @@ bool blocks_lines(const Law& law, double scale) {
 /// A large loss among those of a unit that seldom has any, and else 0.
 double rare_loss_of(const Law& law, double scale) {
   if (!law.traits().has_atoms) return 0;
-  const double usual = quantile_of(law, {0.5, 0.5});
-  double mass = 0;
-  law.masses(1, &usual, &mass);
+  const auto [usual, mass] = median_atom_of(law);
   const double tail = 0.03 * (1 - mass);
   if (mass < 0.95 || tail < 1e-12) return 0;
   return scale *

@@ -73,6 +73,8 @@ struct RootGuess {
   void fields(Archive& archive) { archive(position, slope); }
 };
 
+inline constexpr std::size_t kUsualPassDraws = 65536;
+
 /// No own score passes this.
 inline constexpr double kNoThreshold = 37;
 

@@ -21,10 +21,7 @@ double chance_of_loss(const Portfolio& portfolio) {
   double chance = 0;
   for (const std::size_t j : portfolio.active()) {
     if (!laws[j]->traits().has_atoms) return 1;
-    const double median = quantile_of(*laws[j], {0.5, 0.5});
-    double mass = 0;
-    laws[j]->masses(1, &median, &mass);
-    chance = std::max(chance, 1 - mass);
+    chance = std::max(chance, 1 - median_atom_of(*laws[j]).mass);
   }
   return chance;
 }

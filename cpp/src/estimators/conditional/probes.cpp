@@ -152,6 +152,19 @@ std::vector<Point> likeliest_points(const ConditionalSetup& setup, const Conditi
                                              : routes_for_units(setup, job.total, exceedance);
 }
 
+Point shift_towards_loss(const ConditionalSetup& setup, std::size_t j, double size) {
+  const Matrix& directions = setup.factorisation->likeliest_directions;
+  const double score = std::copysign(size, setup.scales[j]);
+  Point shift(setup.scales.size());
+  if (directions.empty()) {
+    shift[j] = score;
+  } else {
+    const std::span<const double> direction = directions.row(j);
+    add_multiple(shift.size(), score / length_of(direction), direction.data(), shift.data());
+  }
+  return shift;
+}
+
 Sectors sectors_of(const ConditionalSetup& setup) {
   constexpr std::size_t kMostShifts = 18;
   const Factorisation& split = *setup.factorisation;
@@ -165,9 +178,7 @@ Sectors sectors_of(const ConditionalSetup& setup) {
     const double length = length_of(likeliest);
     const bool is_tied = dot(likeliest, split.own_directions.row(j)) < 0.75 * length;
     const auto serve = [&](double size) {
-      Point shift(likeliest.size());
-      add_multiple(shift.size(), std::copysign(size / length, setup.scales[j]), likeliest.data(),
-                   shift.data());
+      Point shift = shift_towards_loss(setup, j, size);
       const auto is_near = [&](const Point& other) { return squared_distance(other, shift) < 3; };
       if (std::ranges::any_of(sectors.shifts, is_near)) return true;
       if (sectors.shifts.size() == kMostShifts) return false;

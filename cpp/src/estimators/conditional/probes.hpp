@@ -12,6 +12,9 @@ namespace riskalloc::detail {
 std::vector<Point> likeliest_points(const ConditionalSetup& setup, const ConditionalJob& job,
                                     const Stratum& stratum, double exceedance);
 
+/// The likeliest shift of the normal drivers, of this length, towards a loss of unit j.
+Point shift_towards_loss(const ConditionalSetup& setup, std::size_t j, double size);
+
 /// A unit that is tied to a few others can only jump with them, which moving it alone does not do.
 struct Sectors {
   /// Of the normal drivers, for such jumps of heavy-tailed units.

@@ -73,11 +73,10 @@ GridBook::GridBook(const Simulation& simulation, double tail)
 
 const std::vector<FactorNode>& GridBook::rule(int order) {
   std::vector<FactorNode>& nodes = rules_[order];
+  const double share = is_discrete ? 1e-10 : kNeglectedShare;
+  const double neglected = std::max(share * std::min(thinnest, kThickestNeglected), 1e-13);
   // The far tail of a unit without exposure still counts in its mean.
-  const double rarest = idle.empty() ? std::max((is_discrete ? 1e-10 : kNeglectedShare) *
-                                                    std::min(thinnest, kThickestNeglected),
-                                                1e-13)
-                                     : 1e-15;
+  const double rarest = idle.empty() ? neglected : 1e-15;
   if (nodes.empty()) nodes = factor->rule(order, rarest);
   return nodes;
 }

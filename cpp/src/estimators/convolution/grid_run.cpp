@@ -132,7 +132,7 @@ const GridResult& GridRun::at(Fineness fineness) {
   result.readings = read_all();
   if (extrapolates) profile.extrapolate_beyond(20 * tails_.thinnest, 2 * kFarStride);
   if (guesses_bottom) extrapolate_bottom(book_, BottomGuess::other, profile);
-  if (extrapolates || guesses_bottom) result.cut_sooner = read_all();
+  if (extrapolates || guesses_bottom) result.rougher = read_all();
   return results_.emplace(fineness, std::move(result)).first->second;
 }
 

@@ -22,7 +22,7 @@ struct Fineness {
 struct GridResult {
   std::vector<ProfileReading> readings;
   /// The same, with both ends extrapolated more roughly. Empty if nothing is extrapolated.
-  std::vector<ProfileReading> cut_sooner;
+  std::vector<ProfileReading> rougher;
   double slack = 0;
   /// The probability of atoms that were spread over a grid.
   double unlisted = 0;

@@ -131,8 +131,7 @@ class Refinement {
     // Two grids may agree by chance.
     set_row(kGridBefore, 0.25, own(coarser(1)), own(coarser(2)));
     set_row(kRule, 1, own(coarser(1)), own(coarser(1, 1)));
-    if (!result.cut_sooner.empty())
-      set_row(kFarTail, 1, own(result), result.cut_sooner[m].estimate);
+    if (!result.rougher.empty()) set_row(kFarTail, 1, own(result), result.rougher[m].estimate);
     const double tail = measure.is_var() || measure.is_es() ? 1 - measure.level() : 1e-3;
     const double truncation = run_.nodes(0) > 1 ? 1e-6 : GridPass::wrapped_share(run_.book());
     const bool is_certain = result.readings[m].is_on_atom && run_.nodes(0) == 1;
