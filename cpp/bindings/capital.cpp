@@ -1,7 +1,7 @@
-#include "convert.hpp"
 #include "models/model_core.hpp"
 #include "riskalloc/capital/layers.hpp"
 #include "riskalloc/capital/shapley.hpp"
+#include "table.hpp"
 
 namespace riskalloc::bindings {
 namespace {
@@ -21,11 +21,9 @@ Measure measure_of_layers(const std::string& amount, const py::object& assets,
   return layers::capital(pricing.cast<Measure>(), held);
 }
 
-py::dict table_shapley(const py::object& cells, bool pnl, const std::optional<Array>& probabilities,
-                       const Measure& measure, const std::vector<std::size_t>& groups,
-                       const Options& options) {
-  Scenarios table{to_table(cells), kind_of(pnl)};
-  if (probabilities) table.probabilities = span_of(*probabilities);
+py::dict table_shapley(const Table& source, const Measure& measure,
+                       const std::vector<std::size_t>& groups, const Options& options) {
+  const Scenarios table = source.scenarios();
   return to_dict(unlocked([&] { return shapley(table, measure, groups, options); }));
 }
 

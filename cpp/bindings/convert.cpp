@@ -99,10 +99,15 @@ Array to_array(const Matrix& matrix) {
 }
 
 py::dict to_dict(const Allocation& allocation) {
-  py::dict fields;
+  py::dict fields = details_of(allocation);
   fields["total"] = allocation.total;
   fields["contributions"] = to_array(allocation.contributions);
   fields["marginal"] = to_array(allocation.marginal);
+  return fields;
+}
+
+py::dict details_of(const Allocation& allocation) {
+  py::dict fields;
   fields["method"] = allocation.method;
   fields["n"] = allocation.n;
   fields["diagnostics"] = allocation.diagnostics;

@@ -30,6 +30,8 @@ void register_scenarios(py::module_& module);
 void register_accumulator(py::module_& module);
 void register_files(py::module_& module);
 void register_capital(py::module_& module);
+void register_series(py::module_& module);
+void register_tree(py::module_& module);
 
 inline Kind kind_of(bool pnl) { return pnl ? Kind::pnl : Kind::loss; }
 
@@ -73,6 +75,8 @@ py::array_t<typename Vector::value_type> adopt(Vector items) {
 Array to_array(std::span<const double> values);
 Array to_array(const Matrix& matrix);
 py::dict to_dict(const Allocation& allocation);
+/// All but the total, the contributions and the marginals.
+py::dict details_of(const Allocation& allocation);
 py::list to_list(const std::vector<Allocation>& allocations);
 
 /// Calls a Python function from arrays to an array of `out.size()` values, taking the lock.

@@ -23,6 +23,7 @@ void register_methods(py::module_& module) {
       .def_static(
           "kernel_score",
           [](const py::object& bandwidth) { return checked(KernelScore{to_bandwidth(bandwidth)}); })
+      .def_static("harrell_davis", [] { return checked(HarrellDavis{}); })
       .def_static("blocks", [] { return checked(Blocks{}); })
       .def_static("cornish_fisher", [] { return checked(CornishFisher{}); })
       .def_static("closed_form", [] { return checked(ClosedForm{}); })

@@ -12,4 +12,6 @@ PYBIND11_MODULE(_core, module) {
   register_accumulator(module);
   register_files(module);
   register_capital(module);
+  register_series(module);
+  register_tree(module);
 }

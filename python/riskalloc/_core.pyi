@@ -28,6 +28,8 @@ class Method:
     @staticmethod
     def kernel_score(bandwidth: int | _Floats, /) -> Method: ...
     @staticmethod
+    def harrell_davis() -> Method: ...
+    @staticmethod
     def blocks() -> Method: ...
     @staticmethod
     def cornish_fisher() -> Method: ...
@@ -262,13 +264,7 @@ def weighted_sums(
 ) -> _Floats: ...
 def layer_measure(amount: str, assets: float | Measure, pricing: Measure | None, /) -> Measure: ...
 def table_shapley(
-    cells: object,
-    pnl: bool,
-    probabilities: _Floats | None,
-    measure: Measure,
-    groups: list[int],
-    options: Options,
-    /,
+    table: Table, measure: Measure, groups: list[int], options: Options, /
 ) -> _Fields: ...
 def model_shapley(
     model: Model, measure: Measure, groups: list[int], options: Options, /
@@ -292,3 +288,53 @@ def read_plain_rows(
     options: Options,
     /,
 ) -> list[_Floats | list[tuple[NDArray[np.int32], bytes]]] | None: ...
+
+_Series: TypeAlias = tuple[_Floats, _Floats, NDArray[np.uint64], _Floats, list[_Fields]]
+
+def rolling(
+    table: Table,
+    measure: Measure,
+    window: int,
+    step: int,
+    exposures: _Floats | None,
+    options: Options,
+    /,
+) -> _Series: ...
+def allocate_many(
+    table: Table, measure: Measure, exposures: _Floats, options: Options, /
+) -> _Series: ...
+def by_factor(
+    table: Table, factors: _Strips, names: Sequence[str], measure: Measure, options: Options, /
+) -> tuple[_Fields, list[float], float, float]: ...
+
+class Outline:
+    def __init__(self, units: int, parents: NDArray[np.intp], /) -> None: ...
+    def order(self) -> NDArray[np.uint64]: ...
+    def depths(self) -> NDArray[np.uint64]: ...
+    def rolled_up(self, values: _Floats, /) -> _Floats: ...
+    def rolled_up_errors(self, factor: _Floats, /) -> _Floats: ...
+
+def table_tree(
+    table: Table,
+    measure: Measure,
+    outline: Outline,
+    chunked_passes: object,
+    worst_shape: tuple[int, int],
+    options: Options,
+    /,
+) -> _Fields: ...
+def group_sums(
+    strips: _Strips, scales: _Floats, slots: NDArray[np.uint32], count: int, /
+) -> _Floats: ...
+def unit_figures(
+    strips: _Strips,
+    scales: _Floats,
+    slots: NDArray[np.uint32],
+    weights: list[_Floats | None],
+    high: _Floats,
+    low: _Floats,
+    probabilities: _Floats | None,
+    measure: Measure,
+    options: Options,
+    /,
+) -> tuple[_Floats, tuple[str, int]]: ...

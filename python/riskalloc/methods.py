@@ -32,6 +32,7 @@ __all__ = [
     "Convolution",
     "CornishFisher",
     "Empirical",
+    "HarrellDavis",
     "ImportanceSampling",
     "Inversion",
     "Kernel",
@@ -129,6 +130,23 @@ class Kernel(Method):
     def __init__(self, *, bandwidth: float | None = None) -> None:
         bandwidth = _checks.optional_real("bandwidth", bandwidth)
         self._define(_core.Method.kernel(bandwidth), bandwidth=bandwidth)
+
+
+class HarrellDavis(Method):
+    """VaR as a mean of the ranked rows under beta weights, which smooths the total too.
+
+    Of n rows, the i-th smallest weighs I(i / n) - I((i - 1) / n), where I is the beta law with the
+    shapes (n + 1) alpha and (n + 1) (1 - alpha). Rows with equal totals share their weight. With
+    probabilities p, n is 1 / sum(p^2).
+
+    >>> import riskalloc as ra
+    >>> losses = [[1, 0], [2, 5], [0, 1], [4, 1]]
+    >>> ra.allocate(losses, ra.VaR(0.5), method=ra.methods.HarrellDavis()).contributions.round(3)
+    array([1.937, 1.317])
+    """
+
+    def __init__(self) -> None:
+        self._define(_core.Method.harrell_davis())
 
 
 class KernelScore(Method):

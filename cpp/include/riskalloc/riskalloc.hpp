@@ -4,6 +4,7 @@
 
 #include "riskalloc/capital/layers.hpp"
 #include "riskalloc/capital/shapley.hpp"
+#include "riskalloc/capital/tree.hpp"
 #include "riskalloc/copulas/custom.hpp"
 #include "riskalloc/core/build_info.hpp"
 #include "riskalloc/estimators/allocate.hpp"
@@ -12,4 +13,6 @@
 #include "riskalloc/random/stable.hpp"
 #include "riskalloc/scenarios/accumulator.hpp"
 #include "riskalloc/scenarios/events.hpp"
+#include "riskalloc/scenarios/factors.hpp"
 #include "riskalloc/scenarios/scenarios.hpp"
+#include "riskalloc/scenarios/series.hpp"

@@ -9,18 +9,18 @@
 namespace riskalloc {
 namespace detail {
 
-#define RISKALLOC_DECLARE_KERNELS(set, isa)                     \
-  namespace set {                                               \
-  SparseKernels sparse_kernels();                               \
-  TableKernels table_kernels();                                 \
-  MathKernels math_kernels();                                   \
-  RandomKernels random_kernels();                               \
-  CreditKernels credit_kernels();                               \
-  static Kernels all() {                                        \
-    return {Isa::isa,         #set,           table_kernels(),  \
-            sparse_kernels(), math_kernels(), random_kernels(), \
-            credit_kernels()};                                  \
-  }                                                             \
+#define RISKALLOC_DECLARE_KERNELS(set, isa)                                        \
+  namespace set {                                                                  \
+  SparseKernels sparse_kernels();                                                  \
+  TableKernels table_kernels();                                                    \
+  BatchKernels batch_kernels();                                                    \
+  MathKernels math_kernels();                                                      \
+  RandomKernels random_kernels();                                                  \
+  CreditKernels credit_kernels();                                                  \
+  static Kernels all() {                                                           \
+    return {Isa::isa,         #set,           table_kernels(),  batch_kernels(),   \
+            sparse_kernels(), math_kernels(), random_kernels(), credit_kernels()}; \
+  }                                                                                \
   }
 
 #ifdef __x86_64__

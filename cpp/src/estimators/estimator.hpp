@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -38,6 +39,14 @@ class Estimator {
                             bool with_errors) const;
   virtual double total_on_table(Sample& sample, const MeasureCore& measure) const {
     return on_table(sample, measure, Rule::linear, false).total;
+  }
+  /// Whether its total on a table is the measure's own, so that it only smooths the split.
+  virtual bool keeps_the_total() const { return true; }
+  /// If not: a measure whose own value is that total on any table with these masses, if there is
+  /// one.
+  virtual std::optional<Measure> stand_in(const MeasureCore& /*measure*/,
+                                          const RowMasses& /*masses*/) const {
+    return {};
   }
   /// For one that is no RowEstimator and gives errors on a table: the error term that a row is in.
   virtual std::size_t section_of_row(std::size_t row, std::size_t sections) const;

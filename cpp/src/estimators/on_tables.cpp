@@ -52,6 +52,14 @@ EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
   return centering_on_tables(std::move(estimator));
 }
 
+void warn_of_thin_tail(Estimate& estimate) {
+  const auto tail = estimate.diagnostics.find("tail_count");
+  if (tail == estimate.diagnostics.end() || tail->second >= 10) return;
+  estimate.warnings.push_back("Only " + rounded(tail->second) +
+                              " rows lie in the tail, too few for the standard errors to be "
+                              "trusted; use more rows or a lower level.");
+}
+
 std::vector<Allocation> allocate_sample(Sample& sample, std::span<const Measure> measures,
                                         const Options& options) {
   check_table_options(options);
@@ -70,12 +78,7 @@ std::vector<Allocation> allocate_sample(Sample& sample, std::span<const Measure>
       use_replicates(bootstrap_replicates(sample, core_of(measure), *estimator, options, {}),
                      estimate);
     }
-    if (const auto tail = estimate.diagnostics.find("tail_count");
-        with_errors && tail != estimate.diagnostics.end() && tail->second < 10) {
-      estimate.warnings.push_back("Only " + rounded(tail->second) +
-                                  " rows lie in the tail, too few for the standard errors to be "
-                                  "trusted; use more rows or a lower level.");
-    }
+    if (with_errors) warn_of_thin_tail(estimate);
     results.push_back(
         finish(std::move(estimate), sample.scales(), sample.kind(), estimator->name()));
   }
@@ -109,9 +112,7 @@ std::vector<double> weights_of_sample(Sample& sample, const Measure& measure,
   sample.keep_rows_apart();
   const Plan plan = by_rows->plan(sample, inner, false);
   std::vector<double> weights(sample.rows());
-  for (std::size_t k = plan.weights.first(); k < plan.weights.last(); ++k) {
-    weights[(*plan.ranking)[k].row()] = plan.weights.at(k);
-  }
+  plan.weights.write_by_row(weights);
   if (core_of(measure).uncentered() != nullptr) {
     const RowWeights probabilities = row_probabilities(plan.ranking->masses());
     for (std::size_t row = 0; row < weights.size(); ++row)

@@ -14,6 +14,9 @@ namespace riskalloc::detail {
 EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
                              const Sample& sample);
 
+/// For an estimate with standard errors.
+void warn_of_thin_tail(Estimate& estimate);
+
 std::vector<Allocation> allocate_sample(Sample& sample, std::span<const Measure> measures,
                                         const Options& options);
 std::vector<double> risk_of_sample(Sample& sample, std::span<const Measure> measures,

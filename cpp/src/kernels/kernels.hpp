@@ -36,6 +36,40 @@ struct TableKernels {
                             std::size_t output_stride);
 };
 
+/// Arrays of one length that lie `stride` apart, with room for a multiple of kArrayStep values.
+struct Arrays {
+  static constexpr std::size_t kArrayStep = 8;
+  double* first;
+  std::size_t count;
+  std::size_t length;
+  std::size_t stride;
+};
+
+/// Sums that keep what rounding took from them, and the sums of their terms' sizes. The arrays of
+/// successive slots lie `stride` apart.
+struct ExactSums {
+  static constexpr std::uint32_t kNoSlot = UINT32_MAX;
+  double* high;
+  double* low;
+  double* magnitudes;
+  std::size_t stride;
+};
+
+struct BatchKernels {
+  static constexpr std::size_t kLeft = 8;
+  static constexpr std::size_t kRight = 24;
+
+  /// Copies each column of the panel, times its scale, and fills the room after it with zeros. Null
+  /// scales are all 1.
+  void (*read_columns)(const Panel& panel, const double* scales, const Arrays& out);
+  /// Adds each array, with the room after it, to the sums of its slot.
+  void (*add_to_slots)(const Arrays& terms, const std::uint32_t* slots, const ExactSums& sums);
+  /// out[r * out_stride + l] is set to, or gains, the product of array l of the kLeft in `left`
+  /// with vector r of the kRight that are interleaved in `right`.
+  void (*multiply_tile)(const Arrays& left, const double* right, bool adds, double* out,
+                        std::size_t out_stride);
+};
+
 /// Neighbouring rows of a sparse table.
 struct SparseChunk {
   SparseRows cells;
@@ -159,6 +193,7 @@ struct Kernels {
   Isa isa;
   const char* name;
   TableKernels table;
+  BatchKernels batch;
   SparseKernels sparse;
   MathKernels math;
   RandomKernels random;

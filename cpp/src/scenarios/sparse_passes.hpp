@@ -11,6 +11,10 @@
 
 namespace riskalloc::detail {
 
+/// How many empty rows must stay around a crowd, for the estimators that step from a level to its
+/// neighbouring ranks.
+constexpr std::size_t empty_rows_apart(std::size_t filled) { return 2 * filled + 128; }
+
 class SparsePasses {
  public:
   /// Checks that the rows are in order. Column indices are checked wherever they are used.

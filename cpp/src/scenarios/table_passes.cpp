@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -31,7 +32,13 @@ Panel moved_to(Panel panel, std::size_t row, std::size_t column) {
 template <class Visit>
 void for_panels(const TableView& table, std::size_t first, std::size_t last, Visit visit) {
   std::size_t start = 0;
-  for (const Panel& whole : panels_of(table)) {
+  std::span<const Panel> panels = panels_of(table);
+  // A frame of many separate columns would otherwise be walked from its start for every tile.
+  if (panels.size() == table.columns() && first < panels.size()) {
+    start = first;
+    panels = panels.subspan(first, std::min(last, panels.size()) - first);
+  }
+  for (const Panel& whole : panels) {
     const std::size_t from = std::max(first, start);
     const std::size_t to = std::min(last, start + whole.columns);
     if (from < to) {
@@ -61,10 +68,6 @@ void for_typed_panels(const TableView& table, std::size_t first, std::size_t las
     if (!std::isfinite(cells(j, 0))) throw BadCell(row, j, cells(j, 0));
   }
   refuse_overflow(row);
-}
-
-bool has_contiguous_rows(const TableView& table) {
-  return panels_of(table).size() == 1 && panels_of(table).front().column_stride == 1;
 }
 
 /// Calls `visit(first, count, totals, magnitudes)` on the chunks of a range of rows.
@@ -98,6 +101,25 @@ Buffer<Entry> all_entries(const TableView& table, std::span<const double> scales
 
 }  // namespace
 
+bool has_contiguous_rows(const TableView& table) {
+  return panels_of(table).size() == 1 && panels_of(table).front().column_stride == 1;
+}
+
+TableView row_range(const TableView& table, std::size_t first, std::size_t count) {
+  std::optional<TableView> part;
+  for_typed_panels(table, 0, table.columns(), [&](const auto* cells, const Panel& panel, auto) {
+    TableView own = TableView::strided(cells + offset_of(first, panel.row_stride), count,
+                                       panel.columns, panel.row_stride, panel.column_stride);
+    if (part) {
+      part->append(own);
+    } else {
+      part = std::move(own);
+    }
+  });
+  if (!part) fail("the table has no columns");
+  return *std::move(part);
+}
+
 void refuse_overflow(std::size_t row) {
   fail("the total of row " + std::to_string(row) +
        " overflows double precision; rescale the values or the exposures");
@@ -119,6 +141,16 @@ void row_totals(const TableView& table, std::span<const double> scales, std::siz
   for (std::size_t i = 0; i < count; ++i) {
     if (!std::isfinite(magnitudes[i])) explain_bad_total(table, first + i);
   }
+}
+
+void all_row_totals(const TableView& table, std::span<const double> scales, std::size_t first,
+                    std::span<double> totals, std::span<double> magnitudes, Runner& runner) {
+  const std::size_t step = std::min(kChunkRows, rows_per_task(table, kCellsPerTask));
+  runner.run_ranges(totals.size(), step, totals.size() * table.columns(),
+                    [&](auto begin, auto end) {
+                      row_totals(table, scales, first + begin, end - begin, &totals[begin],
+                                 &magnitudes[begin], runner);
+                    });
 }
 
 std::size_t rows_per_task(const TableView& table, std::size_t cells) {
@@ -231,16 +263,28 @@ Matrix gather_cells(const TableView& table, std::span<const std::size_t> rows,
   return gathered;
 }
 
+void read_columns(const TableView& table, std::size_t first_row, std::size_t first_column,
+                  std::span<const double> scales, const Arrays& out) {
+  for_panels(table, first_column, first_column + out.count, [&](const Panel& panel, auto column) {
+    kernels().batch.read_columns(
+        moved_to(panel, first_row, 0), scales.empty() ? nullptr : &scales[column],
+        {out.first + (column - first_column) * out.stride, panel.columns, out.length, out.stride});
+  });
+}
+
+void read_rows(const TableView& table, std::size_t first_row, std::size_t first_column,
+               const Arrays& out) {
+  for_panels(table, first_column, first_column + out.length, [&](const Panel& panel, auto column) {
+    Panel turned = moved_to(panel, first_row, 0);
+    std::swap(turned.row_stride, turned.column_stride);
+    kernels().batch.read_columns(
+        turned, nullptr,
+        {out.first + (column - first_column), out.count, panel.columns, out.stride});
+  });
+}
+
 void read_block(const TableView& table, std::size_t first, std::size_t count, Columns out) {
-  for_typed_panels(
-      table, 0, table.columns(), [&](const auto* cells, const Panel& panel, std::size_t column) {
-        for (std::size_t j = 0; j < panel.columns; ++j) {
-          const auto* from =
-              cells + offset_of(first, panel.row_stride) + offset_of(j, panel.column_stride);
-          double* to = out[column + j];
-          for (std::size_t i = 0; i < count; ++i) to[i] = from[offset_of(i, panel.row_stride)];
-        }
-      });
+  read_columns(table, first, 0, {}, {out.first, table.columns(), count, Columns::kStride});
 }
 
 void copy_rows(const TableView& table, std::span<const std::size_t> rows, double* const* targets) {

@@ -25,6 +25,10 @@ std::size_t rows_per_task(const TableView& table, std::size_t cells);
 void row_totals(const TableView& table, std::span<const double> scales, std::size_t first,
                 std::size_t count, double* totals, double* magnitudes, Runner& runner);
 
+/// The same in parallel, for as many rows as there is room for.
+void all_row_totals(const TableView& table, std::span<const double> scales, std::size_t first,
+                    std::span<double> totals, std::span<double> magnitudes, Runner& runner);
+
 /// The rows whose total could, within its rounding, reach `threshold`, in their own order.
 Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales, double threshold,
                           Runner& runner);
@@ -45,6 +49,22 @@ Matrix gather_cells(const TableView& table, std::span<const std::size_t> rows,
 
 /// Copies at most kLanes rows, from `first` on.
 void read_block(const TableView& table, std::size_t first, std::size_t count, Columns out);
+
+/// Copies the columns from `first_column` on, from `first_row` down, times their scales if any.
+void read_columns(const TableView& table, std::size_t first_row, std::size_t first_column,
+                  std::span<const double> scales, const Arrays& out);
+/// The same for the rows from `first_row` on, from `first_column` across. Each needs room for
+/// kArrayStep values more than its length.
+void read_rows(const TableView& table, std::size_t first_row, std::size_t first_column,
+               const Arrays& out);
+
+/// A stride for arrays of this length, at which they do not share cache sets.
+constexpr std::size_t stride_for(std::size_t length) {
+  return (divide_up(length, Arrays::kArrayStep) | 1) * Arrays::kArrayStep;
+}
+
+bool has_contiguous_rows(const TableView& table);
+TableView row_range(const TableView& table, std::size_t first, std::size_t count);
 
 /// Copies row `rows[k]` to `targets[k]`, for each k.
 void copy_rows(const TableView& table, std::span<const std::size_t> rows, double* const* targets);

@@ -136,9 +136,8 @@ Ranking TableSample::rank_sparse_above(const SparsePasses& table, double thresho
   Buffer<Entry> entries = entries_above(threshold);
   RowMasses masses = masses_;
   if (const std::size_t empty = threshold > 0 ? 0 : table.empty_rows(); empty > 0) {
-    // Enough empty rows stay on either side of the crowd for the estimators that step from a level
-    // to its neighbouring ranks. Candidates may differ within the tie, so they allow no crowd.
-    const std::size_t apart = 2 * (rows() - empty) + 128;
+    const std::size_t apart = empty_rows_apart(rows() - empty);
+    // Candidates may differ within the tie, so they allow no crowd.
     const bool merges = may_merge_rows() && masses.by_row.empty() && portfolio_scales_.empty() &&
                         empty > apart + kFewestMerged;
     const std::size_t added = merges ? apart + 1 : empty;

@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from .. import measures
-from .._base.messages import listed
 from .._calls.allocate import allocate
 from .._files.loans.choices import Choices
 from .._files.storage import as_path
 from .._files.tables.options import Options
-from .._inputs.evidence import vocabulary
-from ..models import CreditPortfolio
+from .._inputs.hierarchy import label_names
 from . import specs
 from .arguments import items
 from .credit_report import CreditReport
@@ -45,7 +43,7 @@ def run_credit(arguments: argparse.Namespace) -> None:
     from .._files.loans.loading import load_portfolio
 
     book = load_portfolio(path, choices)
-    labels = _label_names(book, wanted)
+    labels = label_names(wanted, book.labels, "--by")
     results = allocate(
         book,
         chosen,
@@ -101,12 +99,3 @@ def _correlation(text: str | None) -> Any:
         return text and specs.number(text)
     except ValueError:
         return text
-
-
-def _label_names(book: CreditPortfolio, wanted: list[str]) -> list[str]:
-    known = list(book.labels)
-    for name in wanted:
-        if not vocabulary.are_among([name], known):
-            has = f"they are {listed(known, 20)}" if known else "it has none"
-            raise ValueError(f"--by {name!r} is not one of the file's label columns; {has}")
-    return [known[k] for k in vocabulary.positions(wanted, known, "label")]

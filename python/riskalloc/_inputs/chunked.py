@@ -69,7 +69,7 @@ class ChunkedTable:
     def shape(self) -> tuple[int, int]:
         return self.row_edges[-1], self.column_edges[-1]
 
-    def _grid(self) -> Iterator[tuple[Any, slice, slice]]:
+    def grid(self) -> Iterator[tuple[Any, slice, slice]]:
         for (i, j), chunk in np.ndenumerate(self.chunks):
             rows, columns = slice(*self.row_edges[i : i + 2]), slice(*self.column_edges[j : j + 2])
             if rows.stop > rows.start and columns.stop > columns.start:
@@ -78,7 +78,7 @@ class ChunkedTable:
     def totals(self, scales: Floats) -> Floats:
         """Two rows: each scenario's total, and the sum of its terms' sizes."""
         bands: dict[int, Any] = {}
-        for chunk, rows, columns in self._grid():
+        for chunk, rows, columns in self.grid():
             band = dask.delayed(_chunk_totals)(chunk, (rows, columns), scales[columns])
             # Strips are added where they are, in a fixed order, so that one total a row comes back.
             bands[rows.start] = bands[rows.start] + band if rows.start in bands else band
@@ -90,7 +90,7 @@ class ChunkedTable:
     def combine(self, sets: Sequence[Weights]) -> list[Floats]:
         """For each set of weights on rows, its outputs by units."""
         tasks, places = [], []
-        for chunk, rows, columns in self._grid():
+        for chunk, rows, columns in self.grid():
             own = {k: cut for k, weights in enumerate(sets) if (cut := _within(weights, rows))}
             if own:
                 shipped = dask.delayed(own, traverse=False)
@@ -105,7 +105,7 @@ class ChunkedTable:
     def gather(self, wanted: Indices, first: int, count: int) -> Floats:
         """Some cells, with a row of the result for each of `count` columns from `first` on."""
         tasks, places = [], []
-        for chunk, rows, columns in self._grid():
+        for chunk, rows, columns in self.grid():
             left, right = max(first, columns.start), min(first + count, columns.stop)
             picked = np.flatnonzero((wanted >= rows.start) & (wanted < rows.stop))
             if left < right and len(picked):
@@ -154,7 +154,7 @@ def _doubts(partition: Any) -> tuple[str, ...]:
     return tuple(doubts_about(None, *to_strips(partition), "loss"))
 
 
-def _strips(chunk: Any, box: Box, *, allow_masked: bool = False) -> list[Strip]:
+def checked_strips(chunk: Any, box: Box, *, allow_masked: bool = False) -> list[Strip]:
     """Dask never checks a chunk against its declared shape, and the core relies on that shape."""
     rows, columns = box
     where = f"the chunk that starts at row {rows.start}, column {columns.start}"
@@ -174,19 +174,19 @@ def _strips(chunk: Any, box: Box, *, allow_masked: bool = False) -> list[Strip]:
 
 def _chunk_totals(chunk: Any, box: Box, scales: Floats) -> Floats:
     try:
-        return _core.row_totals(_strips(chunk, box, allow_masked=True), scales)
+        return _core.row_totals(checked_strips(chunk, box, allow_masked=True), scales)
     except _core.BadCell as cell:
         row, column, value = cell.args
         raise _core.BadCell(box[0].start + row, box[1].start + column, value) from None
 
 
 def _chunk_sums(chunk: Any, box: Box, sets: dict[int, Weights]) -> dict[int, Floats]:
-    strips = _strips(chunk, box)
+    strips = checked_strips(chunk, box)
     return {k: _core.weighted_sums(strips, *weights) for k, weights in sets.items()}
 
 
 def _chunk_cells(chunk: Any, box: Box, rows: Indices, span: slice) -> Floats:
-    strips = _strips(chunk, box)
+    strips = checked_strips(chunk, box)
     if len(strips) == 1:
         return np.asarray(strips[0][rows, span], dtype=np.float64)
     return np.hstack([strip[rows] for strip in strips[span]], dtype=np.float64)

@@ -14,7 +14,7 @@ def group_members(mapping: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...]
     if not checks.is_labelled(mapping):
         raise TypeError(f"groups must be a mapping, got {described(mapping)}")
     pairs = list(mapping.items())
-    if pairs and all(_is_collection(value) for _, value in pairs):
+    if pairs and all(is_collection(value) for _, value in pairs):
         by_unit: dict[str, Any] = {}
         for group, members in pairs:
             for unit in map(str, members):
@@ -32,11 +32,15 @@ def listed_members(labels: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...]
             f"got {len(labels)}"
         )
     for name, label in zip(names, labels, strict=True):
-        if label is None or _is_collection(label) or str(label) in ("nan", "<NA>"):
+        if is_missing(label) or is_collection(label):
             raise ValueError(f"unit {name!r} needs one group, got {label!r}")
     position = {group: k for k, group in enumerate(dict.fromkeys(map(str, labels)))}
     return tuple(position), [position[str(label)] for label in labels]
 
 
-def _is_collection(value: object) -> bool:
+def is_collection(value: object) -> bool:
     return not isinstance(value, str | bytes) and isinstance(value, Iterable)
+
+
+def is_missing(label: object) -> bool:
+    return label is None or str(label) in ("nan", "<NA>", "NaT")

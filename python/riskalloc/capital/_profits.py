@@ -37,6 +37,8 @@ def _exact_means(source: Scenarios | models.Model) -> Floats | None:
     match source:
         case models.CopulaModel():
             return np.array([_mean_or_nan(law) for law in source.marginals])
+        case models.CreditPortfolio():
+            return source.expected_loss
         case models.MultivariateNormal():
             return source.mean
         case models.MultivariateT():

@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .. import _core
 from .._base.messages import listed
 from .._base.pickles import exported_by
-from .._base.types import (
-    Floats,
-    Grouping,
-    PerUnit,
-    Seed,
-)
+from .._base.types import Floats, Frame, Grouping, PerUnit, Seed
 from .._calls.request import Source
+from .._inputs import checks
+from .._inputs.hierarchy import TOP, Hierarchy, read_hierarchy
+from .._inputs.label_frames import own_levels
+from .._inputs.scenarios import Scenarios
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
 from ..measures import Measure
 from ..methods import Method
-from ._hierarchy import Row, rows_of
+from ..models import CreditPortfolio
+from ._obligors import CreditSubportfolios
 from ._profits import unit_profits
 from ._result import Result, announced, percent, rorac_of
 from ._runs import Runs
-from ._subportfolios import alone_and_incremental
+from ._subportfolios import Subportfolios
+from ._tree import NodeRisks, WorstScenario, table_risks
 
 if TYPE_CHECKING:
     import pandas
@@ -44,9 +47,13 @@ class Report(Result):
     ----------
     names, depths, parents
         Each row's name, its depth (0 is outermost), and the group that holds it or None.
+    parent_rows, levels
+        That group's row or -1, since names may repeat, and the label columns behind the groups.
     expected_profit, stand_alone, incremental, euler
         A row's mean gain, its risk on its own, the fall in the total if it were removed, and its
         Euler contribution.
+    stderr
+        The standard errors of `euler`, or None for an exact result.
     total, total_profit
         The capital and the expected profit of the whole portfolio.
     allocation
@@ -73,6 +80,23 @@ class Report(Result):
     allocation: Allocation
     _rorac: Floats
     _total_rorac: float
+    parent_rows: NDArray[np.intp]
+    levels: tuple[str, ...]
+    stderr: Floats | None
+    _to_parent: Floats | None
+    _worst: tuple[WorstScenario, ...]
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        if "parent_rows" not in fields:
+            fields = {**fields, **_fields_of_later_releases(fields)}
+        super().__setstate__(fields)
+
+    @property
+    def euler_to_parent(self) -> Floats:
+        """A row's Euler contribution to its group's stand-alone risk; `euler` if it has no group."""
+        if self._to_parent is None:
+            raise AttributeError("this report was stored without euler_to_parent; run it again")
+        return self._to_parent
 
     @property
     def diversification(self) -> Floats:
@@ -90,12 +114,16 @@ class Report(Result):
         return float(announced(self._total_rorac))
 
     def to_frame(self) -> pandas.DataFrame:
-        """A pandas table. With groups, it also has each row's depth and parent."""
+        """A pandas table. With groups, it also has depth, parent and euler_to_parent."""
         import pandas
 
         place = {"depth": self.depths, "parent": self.parents} if any(self.depths) else {}
         amounts = {name: getattr(self, name) for name in _AMOUNTS}
         columns = {**place, **amounts, "rorac": announced(self._rorac)}
+        if place and self._to_parent is not None:
+            columns["euler_to_parent"] = self._to_parent
+        if self.stderr is not None:
+            columns["stderr"] = self.stderr
         return pandas.DataFrame(columns, index=pandas.Index(self.names, name="unit"))
 
     def plot(self, ax: Axes | None = None, *, top: int = 25) -> Axes:
@@ -149,9 +177,10 @@ def report(
     measure: Measure,
     *,
     exposures: PerUnit | None = None,
-    groups: Grouping | Sequence[Grouping] | None = None,
+    groups: str | Frame | Grouping | Sequence[str] | Sequence[Grouping] | None = None,
     expected_profits: PerUnit | None = None,
     method: Method | None = None,
+    stderr: bool = False,
     n: int | None = None,
     rtol: float | None = None,
     seed: Seed = None,
@@ -162,8 +191,9 @@ def report(
     Parameters
     ----------
     groups
-        A mapping as for `Allocation.group`, or a list of them from the finest level outward, such
-        as [desk of each trade, division of each desk].
+        Names of the source's `labels`, outermost first, such as ["Desk", "Book"]. Or a frame with
+        a row for each unit and a column for each level. Or a mapping: as for `Allocation.group`,
+        from each unit to its path, or nested. Or a list of mappings from the finest level outward.
     expected_profits
         Per unit of exposure, such as premium less expected claims; by default minus the mean loss.
         They do not change the capital.
@@ -178,20 +208,19 @@ def report(
     """
     runs = Runs(source, measure, method, n, rtol, seed, threads)
     runs.refuse_fixed_var()
-    sizes, rows = runs.exposures(exposures), rows_of(runs.names, groups)
-    whole = runs.allocate(sizes)
-    profits = sizes * unit_profits(runs, expected_profits, sizes != 0)
-    alone, incremental = alone_and_incremental(runs, sizes, whole, [row.members for row in rows])
-
-    def rolled_up(values: Floats) -> Floats:
-        return np.array([values[row.members].sum() for row in rows])
-
-    profit, euler = rolled_up(profits), rolled_up(whole.contributions)
-    rorac = rorac_of(
-        profit, euler, np.maximum(rolled_up(np.abs(whole.contributions)), np.abs(alone))
-    )
-    total_rorac = float(rorac_of(profits.sum(), whole.total, np.abs(whole.contributions).sum()))
-    runs.notes += _rorac_notes(rows, whole, rorac, total_rorac)
+    stderr, sizes = checks.flag("stderr", stderr), runs.exposures(exposures)
+    hierarchy = read_hierarchy(groups, runs.names, _labels_of(source))
+    outline = _core.Outline(len(sizes), hierarchy.parents)
+    runs.notes += hierarchy.notes
+    given = None if expected_profits is None else unit_profits(runs, expected_profits)
+    nodes = _node_risks(runs, sizes, hierarchy, outline, stderr)
+    if given is None and nodes.expected_loss is not None:
+        profits = 0.0 - nodes.expected_loss[: len(sizes)]
+    else:
+        profits = sizes * (unit_profits(runs, None, sizes != 0) if given is None else given)
+    fields = _rows(runs.names, hierarchy, outline, nodes, profits)
+    runs.notes += _rorac_notes(fields)
+    whole = nodes.whole
     if expected_profits is None and whole.kind == "loss" and (profits < 0).all():
         runs.notes.append(
             "Every unit loses on average. If premiums are not in the source, give expected_profits."
@@ -200,43 +229,98 @@ def report(
         runs.notes.append(
             f"These Euler contributions do not add up to the total, {whole.total:.6g}."
         )
-    return Report._of(
-        names=tuple(row.name for row in rows),
-        depths=tuple(row.depth for row in rows),
-        parents=tuple(row.parent for row in rows),
-        expected_profit=profit,
-        stand_alone=alone,
-        incremental=incremental,
-        euler=euler,
-        total=whole.total,
-        total_profit=float(profits.sum()),
-        allocation=whole,
-        notes=runs.closing_notes(whole),
-        _rorac=rorac,
-        _total_rorac=total_rorac,
-    )
+    return Report._of(**fields, notes=runs.closing_notes(whole))
 
 
-def _rorac_notes(
-    rows: list[Row], whole: Allocation, rorac: Floats, total_rorac: float
-) -> list[str]:
-    notes = []
-    if undefined := [row.name for row, value in zip(rows, rorac, strict=True) if np.isnan(value)]:
-        notes.append(f"RORAC has no meaning for {listed(undefined)}: capital is not positive.")
-    if np.isnan(total_rorac):
+def _labels_of(source: Any) -> Mapping[str, Any]:
+    if isinstance(source, Scenarios | CreditPortfolio):
+        return source.labels
+    is_frame = checks.library_of(source) in ("pandas", "dask")
+    return own_levels(getattr(source, "columns", None)) if is_frame else {}
+
+
+def _node_risks(
+    runs: Runs, sizes: Floats, hierarchy: Hierarchy, outline: _core.Outline, stderr: bool
+) -> NodeRisks:
+    if isinstance(runs.source, Scenarios):
+        return table_risks(runs, runs.source, sizes, outline, stderr)
+    if isinstance(runs.source, CreditPortfolio):
+        return CreditSubportfolios(runs, runs.source, sizes, stderr).node_risks(
+            hierarchy.parents, outline
+        )
+    return Subportfolios(runs, sizes, stderr).node_risks(hierarchy.parents, outline)
+
+
+def _rows(
+    units: tuple[str, ...],
+    hierarchy: Hierarchy,
+    outline: _core.Outline,
+    nodes: NodeRisks,
+    profits: Floats,
+) -> dict[str, Any]:
+    """A report's fields, with the nodes put in the order of the outline."""
+    whole, order = nodes.whole, outline.order().astype(np.intp)
+    # An entry more at the end serves TOP, which is -1.
+    names = np.array([*units, *hierarchy.group_names, None], dtype=object)
+    row_of_node = np.full(len(names), TOP)
+    row_of_node[order] = np.arange(len(order))
+    parents = hierarchy.parents[order]
+    profit, euler = outline.rolled_up(profits)[order], outline.rolled_up(whole.contributions)[order]
+    sizes, alone = np.abs(whole.contributions), nodes.stand_alone[order]
+    errors = whole._errors
+    return {
+        "names": tuple(names[order].tolist()),
+        "depths": tuple(outline.depths()[order].tolist()),
+        "parents": tuple(names[parents].tolist()),
+        "parent_rows": row_of_node[parents],
+        "levels": hierarchy.levels,
+        "expected_profit": profit,
+        "stand_alone": alone,
+        "incremental": nodes.incremental[order],
+        "euler": euler,
+        "stderr": None if errors is None else outline.rolled_up_errors(errors.factor)[order],
+        "total": whole.total,
+        "total_profit": float(profits.sum()),
+        "allocation": whole,
+        "_to_parent": nodes.to_parent[order],
+        "_worst": nodes.worst,
+        "_rorac": rorac_of(
+            profit, euler, np.maximum(outline.rolled_up(sizes)[order], np.abs(alone))
+        ),
+        "_total_rorac": float(rorac_of(profits.sum(), whole.total, sizes.sum())),
+    }
+
+
+def _rorac_notes(fields: Mapping[str, Any]) -> list[str]:
+    def named(rows: NDArray[np.bool_]) -> str:
+        first = [fields["names"][k] for k in np.flatnonzero(rows)[:8]]
+        more = int(rows.sum()) - len(first)
+        return listed(first) + (f" and {more} more" if more else "")
+
+    notes, euler, errors = [], fields["euler"], fields["stderr"]
+    if (undefined := np.isnan(fields["_rorac"])).any():
+        notes.append(f"RORAC has no meaning for {named(undefined)}: capital is not positive.")
+    if np.isnan(fields["_total_rorac"]):
         notes.append("The portfolio's RORAC has no meaning: its capital is not positive.")
-    if whole._errors is not None:
-        factor = whole._errors.factor
-        unsure = [
-            row.name
-            for row in rows
-            if 0
-            < whole.contributions[row.members].sum()
-            < 2 * np.linalg.norm(factor[:, row.members].sum(axis=1))
-        ]
-        if unsure:
-            notes.append(
-                f"RORAC is unreliable for {listed(unsure)}: the Euler capital is within "
-                "two standard errors of 0."
-            )
+    if errors is not None and (unsure := (euler > 0) & (euler < 2 * errors)).any():
+        notes.append(
+            f"RORAC is unreliable for {named(unsure)}: the Euler capital is within "
+            "two standard errors of 0."
+        )
     return notes
+
+
+def _fields_of_later_releases(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """What can be worked out for a report that was pickled without them."""
+    depths, errors = fields["depths"], fields["allocation"]._errors
+    parent_rows, latest = np.empty(len(depths), np.intp), {-1: TOP}
+    for row, depth in enumerate(depths):
+        parent_rows[row], latest[depth] = latest[depth - 1], row
+    is_flat = not any(depths)
+    return {
+        "parent_rows": parent_rows,
+        "levels": (),
+        "stderr": errors.contributions if errors is not None and is_flat else None,
+        "_to_parent": fields["euler"] if is_flat else None,
+        "_worst": (),
+    }

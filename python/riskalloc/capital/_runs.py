@@ -53,19 +53,28 @@ class Runs:
         self, exposures: Floats | None, *, trial: bool = False, **changes: Any
     ) -> Allocation:
         """A trial is no part of the answer, so its warnings are dropped."""
+        measure = changes.pop("measure", self.measure)
+        request = self.request(exposures, **changes)
+        if request.table is not None:
+            (fields,) = request.run(request.table.allocate, [measure._native])
+        else:
+            (fields,) = request.run(request.model._native.allocate, [measure._native], None)
+        return self.quiet_allocation(request, fields, measure, trial=trial)
+
+    def request(self, exposures: Floats | None, **changes: Any) -> Request:
         settings: dict[str, Any] = {
             "source": self.source,
             "method": self.method,
             "n": self.n,
             "rtol": self.rtol,
         }
-        settings |= changes
-        measure = settings.pop("measure", self.measure)
-        request = Request(exposures=exposures, seed=self.seed, threads=self.threads, **settings)
-        if request.table is not None:
-            (fields,) = request.run(request.table.allocate, [measure._native])
-        else:
-            (fields,) = request.run(request.model._native.allocate, [measure._native], None)
+        return Request(
+            exposures=exposures, seed=self.seed, threads=self.threads, **settings | changes
+        )
+
+    def quiet_allocation(
+        self, request: Request, fields: dict[str, Any], measure: Measure, *, trial: bool = False
+    ) -> Allocation:
         doubts = fields["warnings"]
         if not trial:
             self.doubts += doubts

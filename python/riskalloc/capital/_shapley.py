@@ -70,8 +70,8 @@ def shapley(
     request = Request(source, exposures, method, "linear", stderr, n, rtol, seed, threads)
     if isinstance(source, Scenarios):
         cells = source._cells if isinstance(source._cells, list | SparseCells) else [source.values]
-        table = cells, source.kind == "pnl", source.probabilities
-        fields = request.run(_core.table_shapley, *table, measure._native, group_of)
+        table = _core.Table(cells, source.kind == "pnl", source.probabilities)
+        fields = request.run(_core.table_shapley, table, measure._native, group_of)
     else:
         fields = request.run(_core.model_shapley, source._native, measure._native, group_of)
     result = labelled(

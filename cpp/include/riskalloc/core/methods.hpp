@@ -48,6 +48,11 @@ struct Kernel {
   friend detail::EstimatorPtr estimator_of(const Kernel& settings);
 };
 
+/// VaR as a mean of the ranked rows under beta weights. It smooths the total too.
+struct HarrellDavis {
+  friend detail::EstimatorPtr estimator_of(const HarrellDavis& settings);
+};
+
 /// Integration by parts with the score of a kernel density estimate of the tail.
 struct KernelScore {
   Bandwidth bandwidth = BandwidthRule::normal_scale;
@@ -127,7 +132,8 @@ using Method =
     std::variant<methods::Automatic, methods::Empirical, methods::Window, methods::Kernel,
                  methods::KernelScore, methods::Blocks, methods::CornishFisher, methods::ClosedForm,
                  methods::IBP, methods::Malliavin, methods::ImportanceSampling, methods::MCMC,
-                 methods::Conditional, methods::Inversion, methods::Convolution>;
+                 methods::Conditional, methods::Inversion, methods::Convolution,
+                 methods::HarrellDavis>;
 
 std::string name_of(const Method& method);
 

@@ -106,6 +106,11 @@ class TableView {
     return view.panels_.empty() ? &view.sparse_ : nullptr;
   }
 
+  friend TableView with_sparse_rows(const TableView& view, std::size_t rows,
+                                    const detail::SparseRows& cells) {
+    return {rows, view.columns_, cells};
+  }
+
   TableView(std::size_t rows, const detail::Panel& panel)
       : rows_(rows), columns_(panel.columns), panels_{panel} {}
   TableView(std::size_t rows, std::size_t columns, const detail::SparseRows& cells)

@@ -25,8 +25,7 @@ class CoalitionTree {
                 Runner& runner)
       : risk_(risk), open_(open), risks_(risks), runner_(runner), levels_(open.size() + 1) {}
 
-  void visit(std::size_t coalition, CoalitionTotals rows,
-             std::span<const PlayerColumn* const> columns) {
+  void visit(std::size_t coalition, RowTotals rows, std::span<const PlayerColumn* const> columns) {
     const std::size_t count = columns.size();
     if (count == 0) {
       risks_[coalition] = coalition == 0 ? 0 : risk_(rows, selection_, runner_);
@@ -52,7 +51,7 @@ class CoalitionTree {
     std::vector<const PlayerColumn*> pointers;
   };
 
-  void prune(CoalitionTotals& rows, std::span<const PlayerColumn* const>& columns, Level& level) {
+  void prune(RowTotals& rows, std::span<const PlayerColumn* const>& columns, Level& level) {
     // The bounds add in the order that the totals will, so they hold after rounding too.
     least_.assign(rows.totals.begin(), rows.totals.end());
     most_ = least_;

@@ -1,6 +1,7 @@
 #pragma once
 
-#include "estimators/shapley/totals_risk.hpp"
+#include "estimators/shapley/player_table.hpp"
+#include "measures/totals_risk.hpp"
 
 namespace riskalloc::detail {
 
@@ -8,7 +9,9 @@ namespace riskalloc::detail {
 class TableGame final : public Game {
  public:
   TableGame(const PlayerTable& table, const MeasureCore& measure)
-      : table_(table), measure_(measure), risk_(measure.inner(), table) {}
+      : table_(table),
+        measure_(measure),
+        risk_(measure.inner(), table.rows, table.empty_rows, table.masses) {}
 
   std::size_t players() const override { return table_.columns.size(); }
   double cost() const override;

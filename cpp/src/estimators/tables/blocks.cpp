@@ -82,6 +82,7 @@ Estimate directional_blocks(Sample& sample, std::size_t copies) {
 class BlocksEstimator final : public RowEstimator {
  public:
   const char* name() const override { return "Blocks"; }
+  bool keeps_the_total() const override { return false; }
   std::string objection_to_table(const MeasureCore& measure, const Sample& sample) const override {
     const double n = measure.copies();
     if (n == 0 || n != std::floor(n)) return "it serves MinVaR(n) with a whole n only";

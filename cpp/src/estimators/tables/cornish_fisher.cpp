@@ -98,6 +98,7 @@ Plan plan_cornish_fisher(Sample& sample, const MeasureCore& measure) {
 class CornishFisherEstimator final : public RowEstimator {
  public:
   const char* name() const override { return "CornishFisher"; }
+  bool keeps_the_total() const override { return false; }
   std::string objection_to_table(const MeasureCore& measure,
                                  const Sample& /*sample*/) const override {
     return measure.is_var() || measure.is_es() ? "" : "it serves VaR and ES only";

@@ -1,13 +1,23 @@
-#include "estimators/shapley/selection.hpp"
+#include "scenarios/selection.hpp"
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 
+#include "core/level.hpp"
 #include "core/scatter.hpp"
 #include "scenarios/table_passes.hpp"
 
 namespace riskalloc::detail {
+
+std::size_t rank_among(std::size_t rows, double exceedance) {
+  if (exceedance >= 1) return rows - 1;
+  const auto count = static_cast<double>(rows);
+  const double jump = exceedance + level_slack(exceedance);
+  auto rank = static_cast<std::size_t>(std::max(0.0, jump * count - 2));
+  while (rank + 1 < rows && static_cast<double>(rank + 1) / count <= jump) ++rank;
+  return rank;
+}
 
 double Selection::at_rank(std::span<const double> values, std::size_t rank) {
   const std::size_t lanes = std::max<std::size_t>(64, 2 * rank + 2);
@@ -52,6 +62,28 @@ std::span<const std::size_t> Selection::reaching(std::span<const double> values,
     for (std::size_t k = 0; k < n; ++k) places_[count++] = first + found[k];
   }
   return std::span(places_).first(count);
+}
+
+double Selection::cut(RowTotals rows, double mass, double depth) {
+  if (depth >= 0.5) return -kInfinity;
+  if (rows.masses.empty()) {
+    const std::size_t rank = rank_among(static_cast<std::size_t>(mass), depth);
+    return rank < rows.totals.size() ? at_rank(rows.totals, rank) : -kInfinity;
+  }
+  const double needed = mass * (depth * (1 + 1e-9) + 8 * kEpsilon);
+  const auto count = static_cast<double>(rows.totals.size());
+  double held = 0;
+  in_blocks(rows.masses.size(),
+            [&](auto first, auto n) { held += sum_of(n, &rows.masses[first]); });
+  const double guess = 1.2 * count * (needed / held);
+  for (auto rank = static_cast<std::size_t>(std::min(guess, count)) + 2; rank < rows.totals.size();
+       rank *= 2) {
+    const double total = at_rank(rows.totals, rank);
+    Sum reached;
+    for (const std::size_t row : reaching(rows.totals, total)) reached += rows.masses[row];
+    if (reached.value() > needed) return total;
+  }
+  return -kInfinity;
 }
 
 // Quickselect without branches on the values, which std::nth_element mispredicts half the time.

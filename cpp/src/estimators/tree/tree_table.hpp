@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+
+#include "estimators/tree/node_risk.hpp"
+#include "scenarios/table_passes.hpp"
+
+namespace riskalloc::detail {
+
+/// The losses of some groups, each in a slot.
+class GroupSums {
+ public:
+  GroupSums(std::size_t slots, std::size_t length);
+
+  std::size_t slots() const { return slots_; }
+  std::size_t length() const { return length_; }
+  /// From a slot and a row on.
+  ExactSums at(std::size_t slot, std::size_t row = 0);
+
+ private:
+  std::size_t slots_;
+  std::size_t length_;
+  Buffer<double> values_;
+};
+
+/// The units to work on, and what their figures depend on.
+struct UnitJob {
+  const NodeRisk& risk;
+  WholeLosses whole;
+  /// For each unit the slot of its parent, or kNoSlot to leave it out.
+  std::span<const std::uint32_t> slots;
+  /// For each slot, the parent's weights or null.
+  std::span<const double* const> parent_weights;
+};
+
+/// A table as the tree reads it, in losses: the scales have been applied.
+class TreeTable {
+ public:
+  virtual ~TreeTable() = default;
+
+  /// Adds each unit to its slot, if it has one.
+  virtual void add_to_groups(std::span<const std::uint32_t> slots, GroupSums& sums) = 0;
+  virtual void find_figures(const UnitJob& job, std::span<NodeFigures> figures) = 0;
+  /// What its cells take up.
+  virtual double bytes() const = 0;
+
+  /// The rows of a node's losses; see NodeRisk.
+  RowMasses masses;
+  std::size_t filled = 0;
+};
+
+/// Both refer to their arguments, and trust that the cells and their totals are finite.
+std::unique_ptr<TreeTable> dense_tree_table(const TableView& table, std::span<const double> scales,
+                                            std::span<const double> probabilities, Runner& runner);
+std::unique_ptr<TreeTable> sparse_tree_table(const TableView& table, std::span<const double> scales,
+                                             std::span<const double> probabilities,
+                                             bool may_merge_rows, Runner& runner);
+
+}  // namespace riskalloc::detail
