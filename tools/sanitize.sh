@@ -18,5 +18,5 @@ elif [ "$kind" = address ]; then
   ctest --test-dir "$build" --output-on-failure --parallel 2
 else
   # Recent kernels randomise addresses more than ThreadSanitizer can map.
-  setarch "$(uname -m)" -R "$build/tests/cpp/riskalloc_tests" --run_test=threads
+  setarch "$(uname -m)" -R "$build/tests/cpp/riskalloc_tests" --run_test=threads,desks
 fi

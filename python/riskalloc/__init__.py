@@ -33,6 +33,8 @@ from .measures import (
 if _typing.TYPE_CHECKING:
     from . import capital, plots
     from ._calls.accumulator import Accumulator
+    from ._calls.factors import by_factor
+    from ._calls.series import allocate_many, rolling
     from ._files import (
         read_credit_portfolio,
         read_model,
@@ -42,10 +44,14 @@ if _typing.TYPE_CHECKING:
         write_results,
     )
     from ._fitting import Fit, fit
+    from ._results.series import Allocations
 else:
     # These load SciPy, a file reader or threading, which `import riskalloc` should not pay for.
     _LAZY = {
         "_calls.accumulator": ("Accumulator",),
+        "_calls.factors": ("by_factor",),
+        "_calls.series": ("allocate_many", "rolling"),
+        "_results.series": ("Allocations",),
         "_files": (
             "read_credit_portfolio",
             "read_model",
@@ -77,6 +83,7 @@ __all__ = [
     "ES",
     "Accumulator",
     "Allocation",
+    "Allocations",
     "Bootstrap",
     "Centered",
     "Distortion",
@@ -96,8 +103,10 @@ __all__ = [
     "Wang",
     "WeightedVaR",
     "allocate",
+    "allocate_many",
     "bootstrap",
     "build_info",
+    "by_factor",
     "capital",
     "contribution",
     "copulas",
@@ -114,6 +123,7 @@ __all__ = [
     "read_results",
     "read_scenarios",
     "risk",
+    "rolling",
     "scenario_weights",
     "write_model",
     "write_results",

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 
 from .pickles import exported_by
 
+_MOST_WARNINGS = 3
+
 
 @exported_by("riskalloc")
 class RiskWarning(UserWarning):
@@ -49,11 +51,19 @@ class UndefinedWarning(RiskWarning):
     """
 
 
-def warn_of(doubts: Iterable[str]) -> tuple[str, ...]:
+def warn_of(doubts: Iterable[str], category: type[RiskWarning] = RiskWarning) -> tuple[str, ...]:
     """Warns of each at the line that called the library, and returns them for the notes."""
     for doubt in (doubts := tuple(doubts)):
         level, frame = 1, inspect.currentframe()
         while frame is not None and frame.f_globals.get("__name__", "").startswith("riskalloc."):
             level, frame = level + 1, frame.f_back
-        warnings.warn(doubt, RiskWarning, stacklevel=level)
+        warnings.warn(doubt, category, stacklevel=level)
     return doubts
+
+
+def closing_notes(notes: Iterable[str], doubts: Iterable[str]) -> tuple[str, ...]:
+    """For many runs: warns once of each doubt, and returns all that a result should show."""
+    distinct = list(dict.fromkeys(doubts))
+    if (unshown := len(distinct) - _MOST_WARNINGS) > 1:
+        distinct[_MOST_WARNINGS:] = [f"The runs behind this result gave {unshown} more warnings."]
+    return tuple(dict.fromkeys([*notes, *warn_of(distinct, EstimateWarning)]))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TypedDict, Unpack, overload
+from typing import Any, TypedDict, Unpack, overload
 
 from .._base.types import (
     Executor,
@@ -129,6 +129,14 @@ def risk(
 def _allocations(
     request: Request, measures: list[Measure], executor: Executor | None
 ) -> list[Allocation]:
+    return list(map(request.allocation, fields_of(request, measures, executor), measures))
+
+
+def fields_of(
+    request: Request, measures: list[Measure], executor: Executor | None
+) -> list[dict[str, Any]]:
+    """The core's results, not yet labelled."""
+    found: list[dict[str, Any]]
     natives = [measure._native for measure in measures]
     if request.table is not None:
         if executor is not None:
@@ -146,4 +154,4 @@ def _allocations(
             lambda: request.run(request.model._native.allocate, natives, remote)
         )
         request.notes += tuple(remote.notes)
-    return list(map(request.allocation, found, measures))
+    return found

@@ -164,6 +164,14 @@ def _level_notes(measure: Measure, kind: str) -> tuple[str, ...]:
     )
 
 
+def refuse_fixed_var(method: methods.Method | None) -> None:
+    if getattr(method, "var", None) is not None:
+        raise ValueError(
+            f"method {method!r} fixes the VaR of one portfolio, but this compares several; "
+            "leave var out"
+        )
+
+
 def measure_list(measure: Any) -> list[Measure]:
     if isinstance(measure, Measure):
         return [measure]

@@ -174,3 +174,8 @@ def _positions(labels: Iterable[object]) -> dict[object, int]:
 
 def is_unlabelled(index: object) -> bool:
     return type(index).__name__ == "RangeIndex"
+
+
+def counts_rows(index: Any) -> bool:
+    """Whether this is pandas' default index, and no slice of it."""
+    return is_unlabelled(index) and (index.start, index.step) == (0, 1)

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeVar, cast
 from .. import _core
 from .._base.messages import described
 from .._base.types import PerUnit, Seed
+from .._base.warnings import closing_notes
 from .._calls.request import Source
 from .._inputs import checks
 from ..measures import ES, Measure, MinVaR, ProportionalHazard, Wang
 from ..methods import Empirical, ImportanceSampling, Method
 from ._batched_root import batched_root
 from ._insurer import Insurer
-from ._runs import closing_notes
 
 M = TypeVar("M", bound=Measure)
 

@@ -17,6 +17,7 @@ from .._base.types import (
     Seed,
 )
 from .._base.values import Record
+from .._base.warnings import closing_notes
 from .._calls.request import Source
 from .._inputs import checks
 from .._inputs.scenarios import Scenarios
@@ -26,7 +27,7 @@ from ..methods import Method
 from ..models import Model
 from ._profits import unit_profits
 from ._result import Result, announced, percent, rorac_of
-from ._runs import Runs, as_source, closing_notes, per_unit
+from ._runs import Runs, as_source, per_unit
 
 if TYPE_CHECKING:
     import pandas

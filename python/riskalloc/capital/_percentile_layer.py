@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from .._base.types import PerUnit, Seed
+from .._base.warnings import closing_notes
 from .._calls.request import Source
 from .._results.allocation import Allocation
 from .._results.stored import NamedMeasure
 from ..measures import Measure
 from ..methods import Method
 from ._insurer import Insurer, checked_amount
-from ._runs import closing_notes
 
 _NOT_EULER = (
     "These are percentile layers: each layer of the assets goes to the scenarios that reach it. "

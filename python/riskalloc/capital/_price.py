@@ -13,6 +13,7 @@ from .. import _core
 from .._base.messages import listed
 from .._base.pickles import exported_by
 from .._base.types import Floats, PerUnit, Seed
+from .._base.warnings import closing_notes
 from .._calls.request import Source
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, error_text, heading
@@ -20,7 +21,6 @@ from ..measures import Centered, Measure, WeightedVaR, _checked_measure
 from ..methods import Empirical, Method
 from ._insurer import Insurer
 from ._result import Result, announced, percent, rorac_of
-from ._runs import closing_notes
 
 if TYPE_CHECKING:
     import pandas

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from .._base.types import Floats, Seed
-from .._base.warnings import EstimateWarning
-from .._calls.request import Request
+from .._base.warnings import closing_notes
+from .._calls.request import Request, refuse_fixed_var
 from .._inputs import checks
 from .._inputs.scenarios import Scenarios
 from .._inputs.vectors import unit_vector
@@ -18,8 +16,6 @@ from .._results.allocation import Allocation
 from ..measures import Measure, _checked_measure
 from ..methods import Method
 from ..models import Model
-
-_MOST_WARNINGS = 3
 
 
 class Runs:
@@ -82,27 +78,7 @@ class Runs:
         return request.allocation(quiet, measure)
 
     def closing_notes(self, allocation: Allocation) -> tuple[str, ...]:
-        return closing_notes([*self.notes, *allocation.notes], self.doubts, stacklevel=4)
-
-
-def closing_notes(
-    notes: Iterable[str], doubts: Iterable[str], stacklevel: int = 3
-) -> tuple[str, ...]:
-    """Warns once of each doubt, and returns all that a result should show."""
-    distinct = list(dict.fromkeys(doubts))
-    if (unshown := len(distinct) - _MOST_WARNINGS) > 1:
-        distinct[_MOST_WARNINGS:] = [f"The runs behind this result gave {unshown} more warnings."]
-    for doubt in distinct:
-        warnings.warn(doubt, EstimateWarning, stacklevel=stacklevel)
-    return tuple(dict.fromkeys([*notes, *distinct]))
-
-
-def refuse_fixed_var(method: Method | None) -> None:
-    if getattr(method, "var", None) is not None:
-        raise ValueError(
-            f"method {method!r} fixes the VaR of one portfolio, but this compares several; "
-            "leave var out"
-        )
+        return closing_notes([*self.notes, *allocation.notes], self.doubts)
 
 
 def as_source(source: Any) -> Scenarios | Model:

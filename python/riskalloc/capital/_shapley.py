@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from .. import _core
 from .._base.types import Grouping, PerUnit, Seed
-from .._calls.request import Request, Source, labelled
+from .._base.warnings import closing_notes
+from .._calls.request import Request, Source, labelled, refuse_fixed_var
 from .._inputs import checks
 from .._inputs.groups import group_members, listed_members
 from .._inputs.scenarios import Scenarios
@@ -14,7 +15,7 @@ from .._inputs.sparse import SparseCells
 from .._results.allocation import Allocation
 from ..measures import Measure, _checked_measure
 from ..methods import Method
-from ._runs import as_source, closing_notes, refuse_fixed_var
+from ._runs import as_source
 
 _NOT_EULER = (
     "These are Shapley values. This is not an Euler allocation, and marginal is only the amount "

@@ -8,6 +8,8 @@ import numpy as np
 
 from .. import _core
 from .._base.types import Floats
+from .._inputs.labels import counts_rows
+from .._inputs.row_labels import label_text
 from .._inputs.scenarios import Scenarios
 from .._inputs.sparse import SparseCells
 from .._results.allocation import Allocation
@@ -58,8 +60,19 @@ def table_risks(
     whole = runs.quiet_allocation(request, found["allocation"], runs.measure)
     runs.doubts += found["warnings"]
     worst = tuple(
-        WorstScenario(row, None, loss, probability, tuple((runs.names[j], x) for j, x in units))
+        WorstScenario(
+            row,
+            _label_of(table, row),
+            loss,
+            probability,
+            tuple((runs.names[j], x) for j, x in units),
+        )
         for row, loss, probability, units in found["worst"]
     )
     figures = ("stand_alone", "incremental", "euler_to_parent", "expected_loss")
     return NodeRisks(whole, *(found[name] for name in figures), worst=worst)
+
+
+def _label_of(table: Scenarios, row: int) -> str | None:
+    index = table.index
+    return None if index is None or counts_rows(index) else label_text(index, row) or None

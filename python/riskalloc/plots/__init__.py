@@ -12,6 +12,7 @@ from .._base.types import Floats
 from .._inputs import checks as _checks
 from .._results.allocation import Allocation as _Allocation
 from .._results.display import printable as _printable
+from .._results.series import Allocations as _Allocations
 from ..measures import _uncentered
 from . import _canvas
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
     from ..capital import Report
 
-__all__ = ["across_levels", "contributions", "stand_alone"]
+__all__ = ["across_levels", "contributions", "stacked", "stand_alone"]
 
 _MOST_TICKS = 3000
 
@@ -98,16 +99,7 @@ def across_levels(results: Sequence[_Allocation], *, ax: Axes | None = None, top
         if all(intervals):
             low, high = np.array(intervals)[:, :, j].T
             ax.fill_between(levels, low, high, color=lines[-1].get_color(), alpha=0.2, linewidth=0)
-    # Handles and labels are given outright, or a name that starts with "_" would be left out.
-    legend = ax.legend(
-        lines,
-        [_canvas.short(results[0].names[j]) for j in order],
-        frameon=False,
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    _canvas.legend(ax, lines, [results[0].names[j] for j in order])
     ax.set_xscale("logit")
     ax.set_xticks(levels, [f"{100 * level:.6g}%" for level in levels])
     ax.set_xticks([], minor=True)
@@ -116,6 +108,15 @@ def across_levels(results: Sequence[_Allocation], *, ax: Axes | None = None, top
     ax.set_ylabel("Contribution" + (f" (the {top} largest of {units:,})" if units > top else ""))
     ax.set_title(f"{_family(results[0])} across levels")
     return ax
+
+
+def stacked(results: _Allocations, *, ax: Axes | None = None, top: int = 8) -> Axes:
+    """Contributions over windows or portfolios: charges above zero, hedges below, and the total."""
+    from ._stacked import draw_stacked
+
+    _check_type("results", results, _Allocations)
+    order = _largest(np.abs(results.contributions).mean(axis=0), top)
+    return draw_stacked(results, order, _canvas.axes(ax, height=4.2, width=9))
 
 
 def _family(result: _Allocation) -> str:

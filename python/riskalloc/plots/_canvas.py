@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .._base.messages import described
 from .._results.display import printable
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -29,10 +31,18 @@ def figure(*, width: float, height: float) -> Figure:
     return pyplot.figure(figsize=(width, height), layout="constrained")
 
 
-def axes(ax: Axes | None, *, height: float) -> Axes:
+def axes(ax: Axes | None, *, height: float, width: float = 7) -> Axes:
     if ax is None:
-        ax = figure(width=7, height=height).add_subplot()
+        ax = figure(width=width, height=height).add_subplot()
     elif not hasattr(ax, "spines"):
         raise TypeError(f"ax must be a matplotlib Axes, got {described(ax)}")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    # Handles and labels are given outright, or a name that starts with "_" would be left out.
+    labels = list(map(short, names))
+    box = ax.legend(handles, labels, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    for text in box.get_texts():
+        text.set_parse_math(False)
