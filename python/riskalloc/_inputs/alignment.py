@@ -39,6 +39,11 @@ def row_index(values: Any) -> Any:
     return index if index.is_unique else None  # Dask often counts from 0 in each partition
 
 
+def counts_partitions(index: Any) -> bool:
+    """Whether the index of a Dask frame merely counts from 0 in each partition."""
+    return index.dtype.kind in "iu" and index.name is None and not index.is_unique
+
+
 def warn_if_misaligned(members: Iterable[tuple[str, Any]]) -> None:
     """Series are matched by position, which is a trap if one label stands in two places.
 

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.messages import described, listed
 from .._base.types import Floats
+from .alignment import counts_partitions
 from .arrays import Names, Strip
 from .checks import NotANumberError, unit_names
 from .doubts import doubts_about
 from .frames import to_strips
+from .lazy_index import Index
 
 Indices = NDArray[np.uint64]
 Weights = tuple[Indices | None, Floats, NDArray[np.uint32] | None, int]
@@ -121,6 +123,19 @@ class ChunkedTable:
     def to_array(self) -> Floats:
         _core.check_memory("the whole table", 16.0 * self.shape[0] * self.shape[1])
         return self.gather(np.arange(self.shape[0], dtype=np.uint64), 0, self.shape[1]).T
+
+    def fetch_index(self) -> Index | None:
+        """A frame's index, which takes a pass over its partitions."""
+        if self.names is None:  # an array
+            return None
+        parts = dask.compute(*(chunk.index for chunk, _, _ in self._grid()))
+        if list(map(len, parts)) != [rows.stop - rows.start for _, rows, _ in self._grid()]:
+            raise ValueError(
+                "the partitions have changed their lengths, so the index does not fit the rows; "
+                "persist() a frame that varies from run to run"
+            )
+        index = parts[0].append(list(parts[1:]))
+        return None if counts_partitions(index) else index
 
 
 def _edges(sizes: Sequence[int]) -> list[int]:

@@ -13,9 +13,12 @@ from . import checks
 from .alignment import warn_if_misaligned
 from .evidence import vocabulary
 from .evidence.columns import are_whole, blocks
+from .lazy_index import NO_INDEX, LazyIndex
 from .sparse import Integers, SparseCells, tabulated
 
 BASES = ("aggregate", "occurrence")
+# The memory of a sparse table follows its cells, and a label for every row would undo that.
+_MOST_ROWS_LABELLED = 1 << 22
 
 
 class Coded(NamedTuple):
@@ -32,6 +35,8 @@ class Numbered(NamedTuple):
     doubt: str | None = None
     is_surely_wrong: bool = False
     """Whether the labels are too dense to be mere ids."""
+    labels: LazyIndex = NO_INDEX
+    """The number of every row, if those of the absent scenarios are known too."""
 
 
 def code_numbers(values: NDArray[Any]) -> Coded:
@@ -51,6 +56,10 @@ def code_numbers(values: NDArray[Any]) -> Coded:
     return Coded(np.flatnonzero(present) + lowest, codes)
 
 
+def counting_from(first: int, count: int) -> LazyIndex:
+    return LazyIndex(range(first, first + count)) if count <= _MOST_ROWS_LABELLED else NO_INDEX
+
+
 def number_counted(labels: NDArray[Any], count: int) -> Numbered:
     """Scenario 1 is row 0, unless there is a scenario 0. Other numbers keep their order."""
     numbers = labels.astype(np.int64)
@@ -58,7 +67,9 @@ def number_counted(labels: NDArray[Any], count: int) -> Numbered:
     if highest - lowest < count:
         origin = min(lowest, 1) if highest - min(lowest, 1) < count else lowest
         numbers -= origin
-        return Numbered(numbers)
+        # Years from 1990 with room to spare do not say whether the absent ones come first or last.
+        is_certain = origin in (0, 1) or highest - lowest + 1 == count
+        return Numbered(numbers, labels=counting_from(origin, count) if is_certain else NO_INDEX)
     coded = code_numbers(numbers)
     numbered = number_named(coded, count)
     if len(coded.labels) == count:
@@ -82,8 +93,8 @@ def number_named(coded: Coded, count: int) -> Numbered:
 
 def from_events(
     scenario: Any, unit: Any, loss: Any, count: int, event: Any, basis: str
-) -> tuple[SparseCells, tuple[str, ...], list[str]]:
-    """The cells, the units' names and any doubts."""
+) -> tuple[SparseCells, tuple[str, ...], LazyIndex, list[str]]:
+    """The cells, the units' names, the scenarios' numbers and any doubts."""
     given = {"scenario": scenario, "unit": unit, "loss": loss, "event": event}
     warn_if_misaligned(given.items())
     amounts = _amounts(loss)
@@ -121,7 +132,7 @@ def from_events(
             if re.match(vocabulary.TOTAL, name)
         ]
     cells = tabulated((count, len(names)), numbered.rows, units.codes, amounts, events=events)
-    return cells, names, doubts
+    return cells, names, numbered.labels, doubts
 
 
 def _amounts(loss: Any) -> Floats:

@@ -57,7 +57,7 @@ def _unnamed_levels(names: Sequence[str]) -> list[str]:
     return [name for name in names if name.startswith("__index_level_")]
 
 
-def _holds_periods(field: Any) -> bool:
+def holds_periods(field: Any) -> bool:
     """The type is known only once pandas has registered it."""
     stored = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
     return bool(getattr(field.type, "extension_name", stored) == "pandas.period")
@@ -66,7 +66,7 @@ def _holds_periods(field: Any) -> bool:
 def index_columns(frame: Any) -> list[str]:
     """The same for an Arrow table or a Polars frame. Periods go too, as they pass for numbers."""
     if hasattr(frame, "column_names"):
-        periods = [field.name for field in frame.schema if _holds_periods(field)]
+        periods = [field.name for field in frame.schema if holds_periods(field)]
         return list(dict.fromkeys([*stored_index(frame.schema), *periods]))
     return _unnamed_levels(frame.columns)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.messages import listed
-from .alignment import row_index
+from .alignment import counts_partitions, row_index
 from .checks import computed, library_of
-from .evidence import counters, quotes, vocabulary
+from .dates import are_dates, dates_of, plain_labels
+from .evidence import quotes, vocabulary
 from .evidence.columns import Rows
-from .frames import index_columns
+from .frames import index_columns, to_strips
+from .index_sources import DateColumn, column_index, date_column, index_of, is_from_pandas
+from .lazy_index import NO_INDEX, LazyIndex
+from .row_labels import label_text, rising_order
 
-# Such text sorts as the dates do.
-_ISO_DAY = re.compile(r"\d{4}-(0\d|1[0-2])-\d\d")
-_ISO_TIME = re.compile(r"\d{4}-(0\d|1[0-2])(-\d\d([ T]\d\d:\d\d(:\d\d)?)?)?")
 _IN_ORDER = "The prices were put in date order."
 
 
@@ -26,25 +26,43 @@ class Prices(NamedTuple):
     table: Any
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    labels: LazyIndex = NO_INDEX
+    """Of the rows, in their new order."""
 
 
 def prepared_prices(prices: Any, field: str | None) -> Prices:
     """A column for each instrument, and rows from oldest to newest wherever they have dates."""
     field = None if field is None else quotes.checked_field(field)
-    if library_of(prices) == "dask" and hasattr(type(prices), "loc"):
-        prices = prices.compute()
-    if library_of(prices) == "xarray" and getattr(prices, "ndim", 0) in (1, 2):
-        dated = _by_index(prices.to_pandas())
-        return _one_field(dated._replace(table=dated.table.to_numpy()), field)
-    if isinstance(prices, Mapping):
-        dated = _by_common_index({key: _as_series(column) for key, column in prices.items()})
-    elif library_of(prices) in ("polars", "pyarrow") and hasattr(type(prices), "columns"):
-        dated = _by_date_column(prices)
-    elif library_of(prices) == "pandas" and row_index(prices) is not None:
-        dated = _by_index(_unstacked(_indexed_by_date(prices)))
-    else:
-        dated = Prices(prices)
+    dated = _in_date_order(prices)
+    if not is_from_pandas(prices):
+        dated = dated._replace(labels=dated.labels.then(plain_labels))
     return _one_field(dated, field)
+
+
+def _in_date_order(prices: Any) -> Prices:
+    library = library_of(prices)
+    if library == "dask" and hasattr(type(prices), "loc"):
+        dated = _in_date_order(prices.compute())
+        is_counted = (index := row_index(dated.table)) is not None and counts_partitions(index)
+        return dated._replace(labels=NO_INDEX) if is_counted else dated
+    if library == "xarray" and getattr(prices, "ndim", 0) in (1, 2):
+        dated = _by_index(prices.to_pandas())
+        # Where xarray has no labels, pandas makes some up.
+        labels = dated.labels if prices.dims[0] in prices.indexes else NO_INDEX
+        return dated._replace(table=dated.table.to_numpy(), labels=labels)
+    if isinstance(prices, Mapping):
+        if (found := date_column(prices)) is not None:
+            return _by_date_entry(found)
+        return _by_common_index({key: _as_series(column) for key, column in prices.items()})
+    if library in ("polars", "pyarrow") and hasattr(type(prices), "columns"):
+        return _by_date_column(prices)
+    if library == "pandas" and row_index(prices) is not None:
+        return _by_index(_unstacked(_indexed_by_date(prices)))
+    return Prices(prices)
+
+
+def _labelled(table: Any, *notes: str) -> Prices:
+    return Prices(table, notes, labels=index_of(table))
 
 
 def _as_series(column: Any) -> Any:
@@ -61,31 +79,6 @@ def _indexed_by_date(frame: Any) -> Any:
     return frame.set_index(frame.columns[dated[0]]) if len(dated) == 1 else frame
 
 
-def _are_dates(index: Any) -> bool:
-    known = index.dropna()
-    if hasattr(index, "year") or index.dtype.kind == "M":
-        return True
-    if index.dtype.kind in "iu" and type(index).__name__ != "RangeIndex":
-        numbers = known.to_numpy(np.float64)
-        is_named = vocabulary.is_calendar(str(index.name or ""))
-        is_likely = index.is_unique and (is_named or numbers.min(initial=np.inf) > 1e5)
-        return is_likely and counters.are_dates(numbers)
-    kind = known.astype(object).inferred_type
-    if kind != "string":
-        return kind in ("date", "datetime", "datetime64", "period")
-    return all(map((_ISO_TIME if known.is_unique else _ISO_DAY).fullmatch, known))
-
-
-def _dates_of(index: Any) -> Any:
-    """The index itself if it tells the order in time, and else None."""
-    if index.nlevels == 1:
-        return index if _are_dates(index) else None
-    levels = [index.get_level_values(k) for k in range(index.nlevels)]
-    if vocabulary.is_year(str(index.names[0])) and all(x.dtype.kind in "iu" for x in levels):
-        return index if index.is_unique else None
-    return next((level for level in levels if _are_dates(level) and level.is_unique), None)
-
-
 def _order(dates: Any) -> Rows | None:
     """None if the dates are in order already."""
     if dates.nlevels == 1 and dates.hasnans:
@@ -98,9 +91,9 @@ def _order(dates: Any) -> Rows | None:
 
 
 def _by_index(frame: Any) -> Prices:
-    dates = _dates_of(frame.index)
+    dates = dates_of(frame.index)
     order = None if dates is None else _order(dates)
-    return Prices(frame) if order is None else Prices(frame.iloc[order], (_IN_ORDER,))
+    return _labelled(frame) if order is None else _labelled(frame.iloc[order], _IN_ORDER)
 
 
 def _unstacked(frame: Any) -> Any:
@@ -108,7 +101,7 @@ def _unstacked(frame: Any) -> Any:
     index = frame.index
     if index.nlevels != 2:
         return frame
-    dated = [_are_dates(level) for level in index.levels]
+    dated = [are_dates(level) for level in index.levels]
     if sum(dated) != 1 or index.get_level_values(dated.index(True)).is_unique:
         return frame
     instruments = dated.index(False)
@@ -130,20 +123,20 @@ def _by_common_index(columns: dict[Any, Any]) -> Prices:
         if library_of(column) == "pandas"
         and column.ndim == 1
         and row_index(column) is not None
-        and _dates_of(column.index) is not None
+        and dates_of(column.index) is not None
     }
     if not dated:
-        return Prices(columns)
+        return _labelled(columns)
     first = next(iter(dated.values()))
     if first.index.is_monotonic_increasing and all(
         first.index.equals(x.index) for x in dated.values()
     ):
-        return Prices(columns)
+        return _labelled(columns)
     if any(len(column) != len(first) for key, column in columns.items() if key not in dated):
-        return Prices(columns)
+        return _labelled(columns)
     import pandas
 
-    orders = [_order(_dates_of(column.index)) for column in dated.values()]
+    orders = [_order(dates_of(column.index)) for column in dated.values()]
     series = {
         key: dated[key] if key in dated else pandas.Series(np.asanyarray(column), first.index)
         for key, column in columns.items()
@@ -153,7 +146,21 @@ def _by_common_index(columns: dict[Any, Any]) -> Prices:
         # Such as closes at different hours, which only their positions can pair.
         by_date = {key: _by_index(column).table.to_numpy() for key, column in series.items()}
         return Prices(by_date, notes)
-    return Prices(_by_index(pandas.DataFrame(series)).table, notes)
+    return _labelled(_by_index(pandas.DataFrame(series)).table, *notes)
+
+
+def _by_date_entry(found: DateColumn) -> Prices:
+    """A mapping that has its dates among its columns."""
+    strips, _ = to_strips(found.rest, allow_masked=True)
+    found.check_length(len(strips[0]))
+    order = rising_order(found.labels.get())
+    rows = slice(None) if order is None else order
+    labels = found.labels.taking(rows)
+    dates: Any = labels.get()
+    if len(twice := np.flatnonzero(dates[1:] == dates[:-1])):
+        raise ValueError(f"prices has more than one row for {label_text(dates, twice[0])}")
+    columns = {key: strip[rows, 0] for key, strip in zip(found.rest, strips, strict=True)}
+    return Prices(columns, () if order is None else (_IN_ORDER,), labels=labels)
 
 
 def _by_date_column(native: Any) -> Prices:
@@ -173,14 +180,16 @@ def _by_date_column(native: Any) -> Prices:
         name for name, kind in frame.schema.items() if kind in (narwhals.Date, narwhals.Datetime)
     ]
     if len(dated) != 1:
-        return Prices(native)
+        return _labelled(native)
     dates = frame[dated[0]]
     if dates.null_count():
         raise ValueError(f"prices has no date in row {dates.is_null().arg_true()[0]}")
     if (twice := dates.is_duplicated()).any():
         raise ValueError(f"prices has more than one row for {dates.filter(twice)[0]}")
     notes = () if dates.is_sorted() else (_IN_ORDER,)
-    return Prices(frame.sort(dated[0]).drop(dated[0]).to_native(), notes)
+    frame = frame.sort(dated[0])
+    labels = column_index(frame[dated[0]].to_native())
+    return Prices(frame.drop(dated[0]).to_native(), notes, labels=labels)
 
 
 def _column_names(table: Any) -> list[Any]:
@@ -212,4 +221,4 @@ def _one_field(prices: Prices, field: str | None) -> Prices:
     chosen = quotes.choose_field(names, found, field)
     kept = [j for j in range(len(keys)) if j not in chosen.left_out]
     columns: dict[str, NDArray[Any]] = {chosen.names.get(j, names[j]): table[keys[j]] for j in kept}
-    return Prices(columns, (*prices.notes, chosen.note("field=...")))
+    return prices._replace(table=columns, notes=(*prices.notes, chosen.note("field=...")))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,12 +35,19 @@ from .cells import (
     shape_of,
 )
 from .checks import KINDS
+from .index_sources import date_column, index_of
 from .labels import chosen_names
+from .lazy_index import NO_INDEX, LazyIndex
+from .row_selection import checked_rows, rows_of
 from .sparse import SparseCells, is_sparse, without_incomplete_rows
+
+if TYPE_CHECKING:
+    import pandas
 
 _MISSING = ("raise", "drop")
 # A larger table is checked by the first pass over it, so that it is read no more than it must be.
 _MOST_CELLS_CHECKED_EARLY = 1 << 20
+_FIELDS_AT_FIRST = 6
 
 
 @exported_by("riskalloc")
@@ -54,7 +61,8 @@ class Scenarios(Immutable):
     ----------
     values
         N x d: a NumPy array or memmap, SciPy sparse array, nested list, mapping of columns, pandas
-        or Polars frame, Arrow table, or Dask array or frame.
+        or Polars frame, Arrow table, or Dask array or frame. The only column of dates in a mapping,
+        Polars frame or Arrow table becomes the `index`.
     kind
         "loss" if a positive number is a loss, "pnl" if it is a gain.
     probabilities
@@ -72,7 +80,7 @@ class Scenarios(Immutable):
     """
 
     # Pickles hold these in order, so a new one goes last.
-    __slots__ = ("_cells", "_names", "kind", "notes", "probabilities", "shape", "_labels")  # noqa: RUF023
+    __slots__ = ("_cells", "_names", "kind", "notes", "probabilities", "shape", "_labels", "_index")  # noqa: RUF023
 
     _cells: Cells
     _names: Names
@@ -82,6 +90,7 @@ class Scenarios(Immutable):
     probabilities: Floats | None
     shape: tuple[int, int]
     _labels: dict[str, tuple[str, ...]]
+    _index: LazyIndex
 
     def __init__(
         self,
@@ -102,14 +111,24 @@ class Scenarios(Immutable):
         probabilities: Any,
         names: Iterable[object] | None,
         missing: str,
+        index: LazyIndex | None = None,
     ) -> None:
-        """`holds` is a kind, "prices", or "checked" for prices whose columns need no more doubt."""
+        """`holds` is a kind, "prices", or "checked" for prices whose columns need no more doubt.
+
+        Without an `index`, the values bring their own.
+        """
         drop = checks.choice("missing", missing, _MISSING) == "drop"
         dropped: NDArray[Any] = np.empty(0, np.intp)
+        dates = date_column(values) if index is None else None
+        if dates is not None:
+            values, index = dates.rest, dates.labels
         if drop and is_sparse(values):
             values, dropped = without_incomplete_rows(values)
         cells, own_names, (rows, units) = read_table(values, allow_masked=drop)
         rows += len(dropped)
+        if dates is not None:
+            dates.check_length(rows)
+        index = index_of(values) if index is None else index
         labels = own_names if names is None else chosen_names(names, own_names, units)
         masses = None if probabilities is None else row_probabilities(probabilities, values, rows)
         if masses is not None and not drop:
@@ -125,10 +144,12 @@ class Scenarios(Immutable):
         if masses is not None and drop:
             masses = checks.frozen("probabilities", np.delete(masses, dropped), 1)
             _core.check_probabilities(masses)
-        notes = (dropped_note(len(dropped), rows),) if len(dropped) else ()
+        notes: tuple[str, ...] = () if dates is None else (dates.note,)
+        notes += (dropped_note(len(dropped), rows),) if len(dropped) else ()
         kind = holds if holds in KINDS else "loss"
         shape = (rows - len(dropped), units)
-        self.__setstate__((cells, labels, kind, notes + warn_of(doubts), masses, shape))
+        notes += warn_of(doubts)
+        self.__setstate__((cells, labels, kind, notes, masses, shape, {}, index.without(dropped)))
 
     @classmethod
     def from_prices(
@@ -144,13 +165,15 @@ class Scenarios(Immutable):
         Rows run from oldest to newest; a frame or a mapping of Series that has dates is put in that
         order. With missing="drop", returns are taken between the rows on which every price is
         known. Of quotes, `field` picks "open", "high", "low", "close" or "adjusted close"; under
-        two levels of column names the default is the adjusted close, or else the close.
+        two levels of column names the default is the adjusted close, or else the close. Each return
+        has the later of its two rows' labels.
         """
         from .prices import prepared_prices
 
         prepared = prepared_prices(prices, field)
         table = Scenarios.__new__(Scenarios)
-        table._read(prepared.table, "checked" if prepared.doubts else "prices", None, None, missing)
+        holds = "checked" if prepared.doubts else "prices"
+        table._read(prepared.table, holds, None, None, missing, prepared.labels)
         levels = np.asarray(table.values, dtype=np.float64)
         doubts = warn_of(prepared.doubts)
         check_cells([levels], table._names)
@@ -165,7 +188,8 @@ class Scenarios(Immutable):
         changes = np.diff(levels, axis=0) / levels[:-1]
         returns = np.log1p(changes) if checks.flag("log", log) else changes
         notes = (*prepared.notes, *table.notes, *doubts)
-        return cls(returns, kind="pnl", names=table._names)._noting(*notes)
+        gains = cls(returns, kind="pnl", names=table._names)
+        return gains._with(notes=gains.notes + notes, _index=table._index.taking(slice(1, None)))
 
     @classmethod
     def from_events(
@@ -207,8 +231,8 @@ class Scenarios(Immutable):
         from .events import BASES, from_events
 
         count, basis = checks.whole("scenarios", scenarios), checks.choice("basis", basis, BASES)
-        cells, names, doubts = from_events(scenario, unit, loss, count, event, basis)
-        return cls._of(cells, names, "loss")._noting(*warn_of(doubts))
+        cells, names, index, doubts = from_events(scenario, unit, loss, count, event, basis)
+        return cls._of(cells, names, "loss", index=index)._noting(*warn_of(doubts))
 
     @classmethod
     def _of(
@@ -218,6 +242,7 @@ class Scenarios(Immutable):
         kind: str,
         probabilities: Floats | None = None,
         labels: dict[str, tuple[str, ...]] | None = None,
+        index: LazyIndex = NO_INDEX,
     ) -> Self:
         """From cells whose reading has been checked."""
         if probabilities is not None:
@@ -225,7 +250,8 @@ class Scenarios(Immutable):
             probabilities.setflags(write=False)
             _core.check_probabilities(probabilities)
         table = cls.__new__(cls)
-        table.__setstate__((cells, names, kind, (), probabilities, shape_of(cells), labels or {}))
+        shape = shape_of(cells)
+        table.__setstate__((cells, names, kind, (), probabilities, shape, labels or {}, index))
         return table
 
     @property
@@ -236,6 +262,16 @@ class Scenarios(Immutable):
     def labels(self) -> Mapping[str, tuple[str, ...]]:
         """For each label column of the file, such as a desk, one value per unit."""
         return MappingProxyType(self._labels)
+
+    @property
+    def index(self) -> pandas.Index | NDArray[np.generic] | None:
+        """A label for each row, or None if the source has none.
+
+        A pandas or Dask source gives its pandas Index. Any other gives a read-only array: of
+        datetime64 if the labels are unambiguous dates, else of whole numbers or text. Times with a
+        zone are ISO text. The first use may take a pass over the labels, or over a Dask frame.
+        """
+        return self._index.get()
 
     @property
     def values(self) -> Reals:
@@ -251,6 +287,33 @@ class Scenarios(Immutable):
         array.setflags(write=False)
         return array
 
+    def aged(self, decay: float) -> Scenarios:
+        """The same cells, with probabilities that fall by the factor `decay` for each row of age.
+
+        These are the age weights of Boudoukh, Richardson and Whitelaw. The last row is the newest,
+        unless the index holds dates, which then rank the rows. Probabilities that the table has
+        already are multiplied by the weights, and the results add up to 1.
+
+        Parameters
+        ----------
+        decay
+            Above 0 and at most 1, such as 0.98 for daily returns.
+
+        Examples
+        --------
+        >>> import riskalloc as ra
+        >>> 7 * ra.Scenarios([3.0, -1.0, 2.0]).aged(0.5).probabilities
+        array([1., 2., 4.])
+        """
+        from .ageing import aged_probabilities
+
+        decay = checks.real("decay", decay)
+        if not 0 < decay <= 1:
+            raise ValueError(f"decay must be above 0 and at most 1, got {decay}")
+        masses, notes = aged_probabilities(decay, len(self), self.index, self.probabilities)
+        new_notes = tuple(note for note in notes if note not in self.notes)
+        return self._with(probabilities=masses, notes=self.notes + new_notes)
+
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -262,20 +325,47 @@ class Scenarios(Immutable):
         )
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, name) for name in Scenarios.__slots__)
+        is_in_memory = isinstance(self._cells, list | SparseCells)
+        index = self._index.compact() if is_in_memory else None  # Dask's chunks hold their own
+        return tuple(
+            index if name == "_index" else getattr(self, name) for name in Scenarios.__slots__
+        )
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        if len(state) < len(Scenarios.__slots__):
-            state = (*state, {})  # no labels
-        for name, value in zip(Scenarios.__slots__, state, strict=True):
+        # Earlier releases stored no index, and the first no labels either.
+        state += ({}, None)[len(state) - _FIELDS_AT_FIRST :]
+        cells, *others, index = state
+        if not isinstance(cells, list | SparseCells):
+            index = LazyIndex(cells.fetch_index)
+        elif not isinstance(index, LazyIndex):
+            index = LazyIndex(index)
+        for name, value in zip(Scenarios.__slots__, (cells, *others, index), strict=True):
             object.__setattr__(self, name, value)
+
+    def _with(self, **changes: Any) -> Scenarios:
+        copy = Scenarios.__new__(Scenarios)
+        for name in Scenarios.__slots__:
+            object.__setattr__(copy, name, changes.get(name, getattr(self, name)))
+        return copy
 
     def _noting(self, *notes: str) -> Scenarios:
         """The same table, with more notes for its results to show."""
-        copy = Scenarios.__new__(Scenarios)
-        copy.__setstate__(self.__getstate__())
-        object.__setattr__(copy, "notes", self.notes + notes)
-        return copy
+        return self._with(notes=self.notes + notes)
+
+    def _taking(self, rows: slice | range | Numbers) -> Scenarios:
+        """These rows, in this order. A run of dense rows, forwards or backwards, is a view."""
+        if not isinstance(self._cells, list | SparseCells):
+            raise ValueError(
+                "the rows of a Dask table cannot be picked or reordered; compute() it first"
+            )
+        chosen = checked_rows(rows, len(self))
+        cells, masses = rows_of(self._cells, chosen), self.probabilities
+        if masses is not None:
+            masses = np.ascontiguousarray(masses[chosen])
+            masses.setflags(write=False)
+            _core.check_probabilities(masses)
+        index = self._index.taking(chosen)
+        return self._with(_cells=cells, shape=shape_of(cells), probabilities=masses, _index=index)
 
 
 def as_scenarios(data: Any, kind: str = "loss") -> Scenarios:

@@ -64,6 +64,20 @@ class SparseCells:
         rows = np.repeat(listed, np.diff(self.row_starts))
         return rows, self.column_indices[stored], self.values[stored]
 
+    def taking(self, rows: NDArray[np.intp]) -> SparseCells:
+        """These rows, in this order. The work follows them and their cells, not the whole table."""
+        if self.row_numbers is None:
+            first, beyond = rows, rows + 1
+        else:
+            first, beyond = (self.row_numbers.searchsorted(rows, x) for x in ("left", "right"))
+        filled = np.flatnonzero(self.row_starts[beyond] > self.row_starts[first])
+        old_starts = self.row_starts[first[filled]].astype(np.int64)
+        lengths = self.row_starts[beyond[filled]] - old_starts
+        starts = np.concatenate([[0], np.cumsum(lengths)])
+        stored = np.arange(starts[-1]) + np.repeat(old_starts - starts[:-1], lengths)
+        shape = len(rows), self.shape[1]
+        return SparseCells(shape, self.values[stored], self.column_indices[stored], starts, filled)
+
     def by_column(self) -> Any:
         """A SciPy array in compressed columns."""
         from scipy import sparse

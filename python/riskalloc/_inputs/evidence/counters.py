@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.types import Floats
 from . import vocabulary
@@ -38,9 +39,9 @@ def are_dates(values: Floats) -> bool:
     if not in_order and len(head) < 2 * _FEW_ROWS:
         return False
     distinct = np.unique(head)
-    if _are_months(head // 100) and ((head % 100 >= 1) & (head % 100 <= 31)).all():
+    if are_months(head // 100) and ((head % 100 >= 1) & (head % 100 <= 31)).all():
         return True
-    if _are_months(head):
+    if are_months(head):
         steps = np.diff(12 * (distinct // 100) + distinct % 100)
         return (len(distinct) >= _FEW_ROWS or (steps == steps[0]).all()) and (
             in_order or distinct[-1] - distinct[0] > 100
@@ -59,13 +60,14 @@ def _are_years(values: Floats) -> bool:
     return bool(values.min() >= _EARLIEST_YEAR and values.max() <= _LATEST_YEAR)
 
 
-def _are_months(values: Floats) -> bool:
+def are_months(values: NDArray[Any]) -> bool:
+    """Written as 200101."""
     return _are_years(values // 100) and bool(((values % 100 >= 1) & (values % 100 <= 12)).all())
 
 
 def _are_short_days(days: Floats, steps: Floats) -> bool:
     """Written as 240131."""
-    is_valid = days[-1] < 1e6 and _are_months(200_000 + days // 100)
+    is_valid = days[-1] < 1e6 and are_months(200_000 + days // 100)
     if not (is_valid and ((days % 100 >= 1) & (days % 100 <= 31)).all()):
         return False
     return len(days) >= 2 * _FEW_ROWS or bool(np.median(steps) == 1)
@@ -73,7 +75,7 @@ def _are_short_days(days: Floats, steps: Floats) -> bool:
 
 def _are_fractional_dates(values: Floats) -> bool:
     cents = np.rint(100 * values)
-    if np.allclose(cents, 100 * values, rtol=0, atol=1e-6) and _are_months(cents):
+    if np.allclose(cents, 100 * values, rtol=0, atol=1e-6) and are_months(cents):
         return len(np.unique(cents)) == len(cents) and np.median(np.abs(np.diff(cents))) <= 3
     step = np.abs(np.diff(values))
     if _are_years(values):
