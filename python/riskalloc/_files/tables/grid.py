@@ -52,6 +52,8 @@ class Grid:
     """The columns that are known to hold no amounts, such as a frame's index."""
     times: frozenset[int] = frozenset()
     """Those of them whose type is a date, a time or a duration."""
+    time_types: dict[str, Any] = field(default_factory=dict)
+    """By name, the Arrow types that say more than the text: times with a zone, and periods."""
 
     def __len__(self) -> int:
         return len(self.columns[0])

@@ -23,6 +23,7 @@ from .decode.formats import read_cells
 from .decode.typed import array_table, without_nested_columns
 from .options import Options
 from .roles import Roles
+from .row_index import row_index
 from .shapes import by_unit, long, oasis, records, stacked, wide
 from .shapes.by_unit_signs import is_by_unit
 from .shapes.events import event_layout
@@ -182,16 +183,17 @@ def _dense_scenarios(table: Table, options: Options) -> Scenarios:
     if options.kind == "prices":
         table = in_date_order(table, options)
     table = missing.complete_rows(table, options)
-    names, values = tuple(table.names), table.values
+    names, values, index = tuple(table.names), table.values, row_index(table, options)
     if options.kind == "prices":
         check_prices(table, options)
         returns = Scenarios.from_prices(np.asarray(values).T).values
         table.remarks.notes.append(
             f"{len(table):,} rows of prices gave {len(returns):,} simple returns."
         )
-        return Scenarios._of([returns], names, "pnl", None, table.unit_labels)
+        later = index.taking(slice(1, None))
+        return Scenarios._of([returns], names, "pnl", None, table.unit_labels, later)
     return Scenarios._of(
-        as_strips(values), names, options.kind, table.probabilities, table.unit_labels
+        as_strips(values), names, options.kind, table.probabilities, table.unit_labels, index
     )
 
 
@@ -211,4 +213,6 @@ def _sparse_scenarios(found: Records, options: Options) -> Scenarios:
     found.remarks.notes.append(
         f"{filled:,} of {found.scenarios:,} scenarios have an amount{kept}; the others are zero."
     )
-    return Scenarios._of(cells, names, options.kind, found.probabilities, found.unit_labels)
+    return Scenarios._of(
+        cells, names, options.kind, found.probabilities, found.unit_labels, found.index
+    )

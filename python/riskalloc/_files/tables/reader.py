@@ -63,7 +63,8 @@ def read_scenarios(
     separator, decimal, encoding
         Such as ";", "," and "cp1250".
     date_format
-        How the dates of prices are written, such as "%d/%m/%Y".
+        How the dates are written, such as "%d/%m/%Y". It orders prices, and makes dates of an
+        `index` that would stay text.
     scenarios
         How many were simulated, when the file lists only those with a loss. Absent ones lose zero,
         rows that share a scenario and unit are added, and the table stays sparse.

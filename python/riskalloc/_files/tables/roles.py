@@ -35,7 +35,7 @@ _SPOILED_AMOUNT = (
     r"|^(?i:[-+]?inf(inity)?)$|^[A-Z]{3} [-(]?\d[\d.,]*\)?$|^-?\d+[.,]\d+\b|^\pN+[.,]\pN+$"
 )
 _TICKERS = ("KEY", "DAY", "RUN", "PATH", "STEP", "SEED")
-_TIME_OF_DAY = r"^\d\d?:\d\d"
+TIME_OF_DAY = r"^\d\d?:\d\d"
 
 
 class Roles:
@@ -93,7 +93,7 @@ class Roles:
         name, column = self.names[j], self.grid.columns[j]
         if vocabulary.is_calendar(name) or vocabulary.is_part_of_date(name) or self.holds_dates(j):
             return True
-        return is_text(column) and bool(matches(column[:1], _TIME_OF_DAY)[0])
+        return is_text(column) and bool(matches(column[:1], TIME_OF_DAY)[0])
 
     def names_scenarios(self, j: int) -> bool:
         """Whether the name or the cells say that this column tells scenarios apart."""

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from ..._base.types import Floats
 from ..._inputs.evidence.columns import Columns, Rows, first
+from ..._inputs.lazy_index import NO_INDEX, LazyIndex
 from ..._inputs.sparse import Integers
 from .grid import Column, Remarks
 
@@ -27,6 +29,10 @@ class Table(Columns):
     unit_labels: UnitLabels = field(default_factory=dict)
     is_absent: Callable[[int, str], bool] = lambda row, name: False
     """Whether a long table has no row for this cell."""
+    scenario_labels: tuple[int, ...] | None = None
+    """Which of the `labels` names the scenarios, or that none does, if the shape settles that."""
+    time_types: dict[str, Any] = field(default_factory=dict)
+    """As the grid has them."""
 
     def take(self, rows: Rows) -> Table:
         # A slice keeps a mapped file on disk.
@@ -72,6 +78,8 @@ class Records:
     probabilities: Floats | None = None
     """One for every scenario."""
     unit_labels: UnitLabels = field(default_factory=dict)
+    index: LazyIndex = NO_INDEX
+    """The number of every scenario."""
 
     def take(self, records: Rows) -> Records:
         return replace(

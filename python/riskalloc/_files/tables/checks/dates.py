@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 import numpy as np
@@ -12,41 +12,44 @@ import pyarrow.compute as pc
 from ...._base.types import Floats
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import first, is_sorted
+from ..decode.written_dates import FORMATS, parsed, spaced
 from ..grid import Column, as_text, is_empty, matches, shown, to_floats
 from ..options import Options
 from ..roles import holds_dates
 from ..table import Table
 
-# Separators become single spaces before these are tried.
-_DAYS = (
-    *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d", "%Y%m%d"),
-    *("%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y", "%d%b%Y", "%d%m%Y", "%m%d%Y"),
-    *("%Y %m", "%m %Y", "%b %Y", "%B %Y", "%b %y", "%YM%m", "%Y:%m"),
-)
-_TIMES = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-def in_date_order(table: Table, options: Options) -> Table:
-    dated = [
+def date_columns(labels: list[tuple[str, Column]]) -> list[tuple[str, Column]]:
+    """The labels that may tell the time, with the likeliest first."""
+    return _likeliest_first(
         (name, column)
-        for name, column in table.labels
+        for name, column in labels
         if vocabulary.is_calendar(name)
         or vocabulary.is_period(name)
         or matches(column[:1], r"^(19|20)\d{6}$")[0]
         or vocabulary.is_year(name)
         or holds_dates(column)
-    ]
+    )
+
+
+def _likeliest_first(labels: Iterable[tuple[str, Column]]) -> list[tuple[str, Column]]:
+    return sorted(
+        labels,
+        key=lambda x: (not matches(x[1][:1], vocabulary.DATE)[0], not vocabulary.is_calendar(x[0])),
+    )
+
+
+def in_date_order(table: Table, options: Options) -> Table:
+    dated = date_columns(table.labels)
     if not dated:
         if options.date_format is None or not table.labels:
             table.remarks.notes.append(
                 "The prices have no dates, so the first row was taken as the oldest."
             )
             return table
-        dated = table.labels
-    dated.sort(
-        key=lambda x: (not matches(x[1][:1], vocabulary.DATE)[0], not vocabulary.is_calendar(x[0]))
-    )
+        dated = _likeliest_first(table.labels)
     name, column = dated[0][0], as_text(dated[0][1])
     if (empty := is_empty(column)).any():
         raise ValueError(f"{table.place(first(empty), name)}: the date is missing")
@@ -95,11 +98,10 @@ def _times(table: Table, name: str, column: Column, options: Options) -> Floats:
     if options.date_format is None:
         if (times := _plain_times(column)) is not None:
             return times
-        cells = [re.sub(r"[-/., ]+|(?<=\d)T(?=\d)", " ", x).strip() for x in column.to_pylist()]
-        formats = [day + time for day in _DAYS for time in _TIMES]
+        cells, formats = list(map(spaced, column.to_pylist())), list(FORMATS)
     else:
         cells, formats = column.to_pylist(), [options.date_format]
-    readings = [_parsed(cells, pattern) for pattern in formats]
+    readings = [_seconds(cells, pattern) for pattern in formats]
     complete = [times for times in readings if len(times) == len(cells)]
     if not complete:
         row = max(map(len, readings))
@@ -142,13 +144,7 @@ def _plain_times(column: Column) -> Floats | None:
     return None if may_start_with_day and not (is_sorted(times) or holds_dates(column)) else times
 
 
-def _parsed(cells: list[str], pattern: str) -> Floats:
-    """Seconds since 1970, up to the first cell that does not fit."""
-    times = []
-    for cell in cells:
-        try:
-            moment = datetime.strptime(cell, pattern)
-        except (ValueError, re.error):
-            break
-        times.append((moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH).total_seconds())
-    return np.array(times)
+def _seconds(cells: list[str], pattern: str) -> Floats:
+    """Since 1970, up to the first cell that does not fit."""
+    moments = (moment.replace(tzinfo=moment.tzinfo or UTC) for moment in parsed(cells, pattern))
+    return np.array([(moment - _EPOCH).total_seconds() for moment in moments])

@@ -119,4 +119,5 @@ def complete_scenarios(records: Records, options: Options) -> Records:
         rows=rows,
         scenarios=records.scenarios - len(dropped),
         probabilities=None if masses is None else np.delete(masses, dropped),
+        index=records.index.without(dropped),
     )

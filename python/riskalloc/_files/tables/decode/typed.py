@@ -76,20 +76,29 @@ def typed_grid(
     if not names:
         raise ValueError("the table has no columns")
     order = sorted(range(len(names)), key=lambda j: names[j] not in labels)
+    time_types = {
+        name.strip(): column.type
+        for name, column in zip(names, columns, strict=True)
+        if getattr(column.type, "tz", None) or _holds_periods(column)
+    }
     columns = [_plain(columns[j]) for j in order]
     times = frozenset(k for k, column in enumerate(columns) if _tells_time(column.type))
     known = times | {k for k, j in enumerate(order) if names[j] in labels}
     names = [names[j].strip() for j in order]
     cells = [_cells(x, k in known or keeps_text(names[k])) for k, x in enumerate(columns)]
-    return Grid(names, cells, lambda row: f"row {row + 1}", labels=known, times=times)
+    return Grid(
+        names, cells, lambda row: f"row {row + 1}", labels=known, times=times, time_types=time_types
+    )
 
 
 def _plain(column: Column) -> Column:
     if pa.types.is_dictionary(column.type):
         return column.cast(column.type.value_type)
-    if getattr(column.type, "extension_name", "") == "pandas.period":
-        return _period_starts(column)
-    return column
+    return _period_starts(column) if _holds_periods(column) else column
+
+
+def _holds_periods(column: Column) -> bool:
+    return getattr(column.type, "extension_name", "") == "pandas.period"
 
 
 def _period_starts(column: Column) -> Column:

@@ -84,6 +84,8 @@ def _table(
             f"Kept as labels of the units: {listed(grid.names[j] for j in kept)}."
         )
     heading = "date" if re.match(vocabulary.DATE, scenarios[0]) else "column"
+    # A file without a header has only the names that the reader made up.
+    is_headed = not vectors and tuple(grid.names) != default_names(len(grid.names))
     return Table(
         names,
         cells,
@@ -91,6 +93,7 @@ def _table(
         place,
         grid.remarks,
         unit_labels={grid.names[j]: _texts(grid, j) for j in kept},
+        scenario_labels=(0,) if is_headed else (),
     )
 
 

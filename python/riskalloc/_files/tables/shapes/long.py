@@ -212,6 +212,8 @@ def pivoted(roles: Roles, layout: Layout) -> Table:
         ),
         unit_labels(roles, layout, units),
         lambda row, name: bool(source[names.index(name), row] < 0),
+        scenario_labels=(0,),
+        time_types=grid.time_types,
     )
 
 

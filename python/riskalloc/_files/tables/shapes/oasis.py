@@ -14,9 +14,10 @@ import numpy as np
 import pyarrow as pa
 
 from ...._base.types import Floats
-from ...._inputs.events import code_numbers
+from ...._inputs.events import code_numbers, counting_from
 from ...._inputs.evidence import vocabulary
 from ...._inputs.evidence.columns import are_whole, first
+from ...._inputs.lazy_index import NO_INDEX
 from ...._inputs.sparse import Integers
 from ..decode.numerals import numbers
 from ..grid import Grid, joint_codes, key_of
@@ -119,6 +120,8 @@ def oasis_records(grid: Grid, options: Options) -> Records:
     records = long_records(roles, layout)
     records.scenarios = periods * samples.number
     records.rows = (period - 1) * samples.number + samples.positions
+    # A period with several samples has several rows, which no one number tells apart.
+    records.index = counting_from(1, periods) if samples.number == 1 else NO_INDEX
     masses = None if weighing is None else _probabilities(grid, weighing, period, periods, options)
     if masses is not None:
         records.probabilities = np.repeat(masses / samples.number, samples.number)

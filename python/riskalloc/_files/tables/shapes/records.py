@@ -45,7 +45,7 @@ def counted(column: Column) -> Floats | None:
     return values if are_whole(values) and max(values.max(), -values.min()) < 2**53 else None
 
 
-def scenario_rows(name: str, column: Column, options: Options, doubts: list[str]) -> Integers:
+def scenario_rows(name: str, column: Column, options: Options, doubts: list[str]) -> Numbered:
     assert options.scenarios is not None
     numbered: Numbered
     if (values := counted(column)) is not None:
@@ -64,7 +64,7 @@ def scenario_rows(name: str, column: Column, options: Options, doubts: list[str]
                 "that were simulated"
             )
         doubts.append(f"In column {name!r} {numbered.doubt}, so they were taken as ids.")
-    return numbered.rows
+    return numbered
 
 
 def unit_key(column: Column) -> Key:
@@ -121,16 +121,16 @@ def records_of_table(table: Table, scenario: str | None, options: Options) -> Re
     """A wide table's cells that are not zero."""
     assert options.scenarios is not None
     if scenario is None:
-        rows = number_named(Coded(*[np.arange(len(table))] * 2), options.scenarios).rows
+        numbered = number_named(Coded(*[np.arange(len(table))] * 2), options.scenarios)
     else:
         column = dict(table.labels)[scenario]
         if column.null_count:
             raise ValueError(f"{table.place(first(is_empty(column)), scenario)} is empty")
-        rows = scenario_rows(scenario, column, options, table.remarks.doubts)
+        numbered = scenario_rows(scenario, column, options, table.remarks.doubts)
         table.remarks.notes.append(
             f"The scenarios were read from {scenario or 'the first column'!r}."
         )
-    events = None
+    rows, events = numbered.rows, None
     if options.basis == "occurrence":
         events = event_codes(table.labels, scenario or "")
         events = np.arange(len(table)) if events is None else events
@@ -164,6 +164,7 @@ def records_of_table(table: Table, scenario: str | None, options: Options) -> Re
         table.remarks,
         probabilities,
         table.unit_labels,
+        numbered.labels,
     )
 
 
@@ -218,7 +219,8 @@ def long_records(roles: Roles, layout: Layout) -> Records:
     assert options.scenarios is not None
     long.refuse_empty_keys(roles, layout)
     name = grid.names[layout.scenario]
-    rows = scenario_rows(name, grid.columns[layout.scenario], options, grid.remarks.doubts)
+    numbered = scenario_rows(name, grid.columns[layout.scenario], options, grid.remarks.doubts)
+    rows = numbered.rows
     units = unit_key(grid.columns[layout.unit])
     events = _events_of_rows(roles, layout) if options.basis == "occurrence" else None
     weights = roles.weights
@@ -234,6 +236,7 @@ def long_records(roles: Roles, layout: Layout) -> Records:
         lambda row: grid.place(row, layout.value),
         grid.remarks,
         unit_labels=long.unit_labels(roles, layout, units),
+        index=numbered.labels,
     )
     if weights is not None:
         records.probabilities = all_probabilities(

@@ -52,4 +52,5 @@ def wide_table(roles: Roles, labels: list[int], units: list[int]) -> Table:
         lambda row, name: line(row) + (f", column {name!r}" if name else ""),
         grid.remarks,
         probabilities,
+        time_types=grid.time_types,
     )
