@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from .. import _core
 from .._base.types import PerUnit, Seed, TableLike
 from .._inputs import checks
 from .._inputs.arrays import Strip
-from .._inputs.cells import check_cells, read_table
+from .._inputs.cells import check_cells, drop_incomplete, read_table
 from .._inputs.checks import library_of
 from .._inputs.index_sources import date_column, index_of
 from .._inputs.labels import counts_rows
@@ -30,6 +32,7 @@ def by_factor(
     factors: TableLike | Scenarios,
     measure: Measure,
     *,
+    missing: str = "raise",
     exposures: PerUnit | None = None,
     method: Method | None = None,
     rule: str = "linear",
@@ -44,14 +47,16 @@ def by_factor(
     probabilities. A factor's part is its loading times its value. The residual is all else, the
     intercept too, so the parts add up to the total in every scenario.
 
-    A factor's `marginal` is per unit of loading. `diagnostics` has "r_squared", "intercept" and each
-    "loading NAME", in the source's kind.
+    A factor's `marginal` is per unit of loading. `diagnostics` has "r_squared", "intercept" and
+    each "loading NAME", in the source's kind.
 
     Parameters
     ----------
     factors
         A column for each factor. If both tables label their rows, each scenario takes the factors'
         row with its label. Otherwise rows are matched by position.
+    missing
+        "raise", or "drop" to leave out the scenarios for which a factor is not known.
     stderr
         Estimates errors by a bootstrap that repeats the regression.
 
@@ -67,7 +72,21 @@ def by_factor(
     if isinstance(source, Model):
         raise TypeError("by_factor needs a table of the same scenarios as the factors, not a model")
     table = source if isinstance(source, Scenarios) else Scenarios(source)
-    cells, names, notes = _factor_cells(factors, table)
+    drops = checks.choice("missing", missing, ("raise", "drop")) == "drop"
+    cells, names, notes = _factor_cells(factors, table, drops)
+    try:
+        if drops:
+            cells, dropped = drop_incomplete(cells, names)
+            if len(dropped):
+                notes += (
+                    f"{len(dropped):,} of {len(table):,} rows lack a factor and were dropped.",
+                )
+                table = table._taking(np.delete(np.arange(len(table)), dropped))
+        check_cells(cells, names)
+    except ValueError as error:
+        raise ValueError(
+            f"factors: {str(error).replace('Scenarios(values, ', 'by_factor(..., ')}"
+        ) from None
     request = Request(table, exposures, method, rule, stderr, None, None, seed, threads, progress)
     fields, loadings, intercept, explained = request.run(
         _core.by_factor, request.table, cells, names, _checked_measure(measure)._native
@@ -80,7 +99,7 @@ def by_factor(
 
 
 def _factor_cells(
-    factors: Any, table: Scenarios
+    factors: Any, table: Scenarios, allow_absent: bool
 ) -> tuple[list[Strip], tuple[str, ...], tuple[str, ...]]:
     """With a row for each of the table's. Other rows may have gaps."""
     if isinstance(factors, Model):
@@ -94,22 +113,23 @@ def _factor_cells(
         dates = date_column(factors)
         index = (index_of(factors) if dates is None else dates.labels).get()
         cells, own, _ = read_table(factors if dates is None else dates.rest, allow_masked=True)
-    strips = cells if isinstance(cells, list) else [cells.to_array()]
+    strips: list[Strip] = cells if isinstance(cells, list) else [cells.to_array()]
     names = own or tuple(f"F{j + 1}" for j in range(sum(strip.shape[1] for strip in strips)))
     if RESIDUAL in names:
         raise ValueError(f"no factor may be called {RESIDUAL!r}, which names the unexplained part")
     if _are_both_labelled(table.index, index):
-        if (rows := matched_rows(table.index, index, "the factors")) is not None:
-            strips = [strip[rows] for strip in strips]
+        try:
+            rows = matched_rows(table.index, index, "the factors", allow_absent=allow_absent)
+        except ValueError as error:
+            way_out = "; missing='drop' leaves such scenarios out" * ("no row" in str(error))
+            raise ValueError(f"{error}{way_out}") from None
+        if rows is not None:
+            strips = [np.where(rows[:, np.newaxis] < 0, np.nan, strip[rows]) for strip in strips]
     elif len(strips[0]) != len(table):
         raise ValueError(
             f"factors must have the table's {len(table):,} rows, got {len(strips[0]):,}; label the "
             "rows of both to align them"
         )
-    try:
-        check_cells(strips, names)
-    except ValueError as error:
-        raise ValueError(f"factors: {str(error).partition(';')[0]}") from None
     return strips, names, notes
 
 

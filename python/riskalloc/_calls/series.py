@@ -17,7 +17,7 @@ from .._inputs.cells import read_table
 from .._inputs.labels import counts_rows
 from .._inputs.lazy_index import Index
 from .._inputs.portfolios import Portfolios, has_rows, read_portfolios
-from .._inputs.row_labels import matched_rows, rising_order
+from .._inputs.row_labels import matched_rows, may_hide_their_order, rising_order
 from .._inputs.scenarios import Scenarios
 from .._inputs.sparse import SparseCells
 from .._results.series import Allocations
@@ -83,9 +83,14 @@ def rolling(
     if window > len(table):
         raise ValueError(f"window must be at most the table's {len(table):,} rows, got {window}")
     labels, notes = table.index, []
-    if (order := rising_order(labels)) is not None:
+    order = rising_order(labels)
+    if labels is not None and order is not None:
         labels = labels[order]
         notes.append("The rows were put in the order of their dates, oldest first.")
+    elif labels is not None and may_hide_their_order(labels):
+        notes.append(
+            "The labels look like dates but could not be read, so the rows keep their order."
+        )
     if left := (len(table) - window) % step:
         notes.append(f"The last {left:,} rows do not complete a window, and were left out.")
     ends = slice(window - 1, None, step)
@@ -178,8 +183,10 @@ def _one_by_one(
         whole.notes = request.notes
         if whole.report is not None:
             whole.report((k + 1) / len(rows))
-        amounts = (np.array([fields[name]]) for name in ("total", "contributions"))
-        yield _Part(*amounts, np.zeros(1, np.intp), fields["marginal"][np.newaxis], [fields])  # type: ignore[call-arg]
+        totals, amounts, slopes = (
+            np.array([fields[x]]) for x in ("total", "contributions", "marginal")
+        )
+        yield _Part(totals, amounts, np.zeros(1, np.intp), slopes, [fields])
 
 
 def _as_table(source: Any) -> Scenarios:
@@ -227,10 +234,10 @@ def _bands(
 def _by_window(
     given: Portfolios, index: Index, labels: Index | None, was_reordered: bool
 ) -> Floats:
-    if labels is not None and given.index is not None and not counts_rows(given.index):
-        rows = matched_rows(index, given.index, "the exposures")
+    if labels is not None and given.labels is not None and not counts_rows(given.labels):
+        rows = matched_rows(index, given.labels, "the exposures")
         return given.exposures if rows is None else given.exposures[rows]
-    if was_reordered or rising_order(given.index) is not None:
+    if was_reordered or rising_order(given.labels) is not None:
         raise ValueError(
             "the rows do not run oldest first, so it is not clear which exposures go with which "
             "window; sort them, or label both the table and the exposures by date"

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
 from .. import _core
 from .._base.types import Floats
-from .dates import time_keys
-from .evidence import counters, vocabulary
-from .label_forms import whole_numbers_of
 from .lazy_index import Index
-from .row_labels import label_text, rising_order
+from .row_labels import may_hide_their_order, rising_order
 
 _BY_DATE = "The rows do not run from oldest to newest, so they were aged by their dates."
 _BY_POSITION = (
@@ -31,7 +26,7 @@ def aged_probabilities(
     if (order := rising_order(index)) is not None:
         ages[order] = ages.copy()
         notes = (_BY_DATE,)
-    elif index is not None and _may_hide_their_order(index):
+    elif index is not None and may_hide_their_order(index):
         notes = (_BY_POSITION,)
     with np.errstate(under="ignore", divide="ignore"):
         if masses is None:
@@ -43,11 +38,3 @@ def aged_probabilities(
         weights /= weights.sum()
     weights.setflags(write=False)
     return weights, notes
-
-
-def _may_hide_their_order(index: Index) -> bool:
-    """Such as 01/02/2024, or years and a spreadsheet's serial days that do not rise."""
-    if (numbers := whole_numbers_of(index)) is not None:
-        is_rising = (numbers[1:] >= numbers[:-1]).all()
-        return not is_rising and counters.are_dates(numbers.astype(np.float64))
-    return bool(re.match(vocabulary.DATE, label_text(index, 0))) and time_keys(index) is None

@@ -128,8 +128,8 @@ class ChunkedTable:
         """A frame's index, which takes a pass over its partitions."""
         if self.names is None:  # an array
             return None
-        parts = dask.compute(*(chunk.index for chunk, _, _ in self._grid()))
-        if list(map(len, parts)) != [rows.stop - rows.start for _, rows, _ in self._grid()]:
+        parts = dask.compute(*(chunk.index for chunk, _, _ in self.grid()))
+        if list(map(len, parts)) != [rows.stop - rows.start for _, rows, _ in self.grid()]:
             raise ValueError(
                 "the partitions have changed their lengths, so the index does not fit the rows; "
                 "persist() a frame that varies from run to run"

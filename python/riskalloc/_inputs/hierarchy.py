@@ -41,7 +41,7 @@ def read_hierarchy(groups: Any, names: tuple[str, ...], labels: Mapping[str, Any
     if isinstance(groups, str):
         if not labels:
             raise TypeError(
-                f"groups is {groups!r}, but the source has no label columns; give a mapping or frame"
+                f"groups is {groups!r}, but the source has no label columns; give a mapping"
             )
         groups = [groups]
     if (columns := label_columns(groups, names)) is not None:
@@ -147,26 +147,16 @@ def _from_mappings(mappings: Sequence[Any], names: tuple[str, ...]) -> Hierarchy
 
 def _from_mapping(mapping: Any, names: tuple[str, ...]) -> Hierarchy:
     values = [value for _, value in mapping.items()]
-    if not any(map(is_collection, values)):
+    if not any(map(is_collection, values)) or any(isinstance(x, Iterator) for x in values):
         return _from_mappings([mapping], names)
-    units = set(names)
-    if all(is_collection(value) and not isinstance(value, Iterator) for value in values):
+    units, keys = set(names), set(map(str, mapping.keys()))
+    if all(map(is_collection, values)):
+        if keys.isdisjoint(units) and _are_label_columns(values, units):
+            columns = {str(key): _per_unit(str(key), x, names) for key, x in mapping.items()}
+            return _from_frame(columns, names)
         if all(units.issuperset(map(str, value)) for value in values):
             return _from_mappings([mapping], names)
-        if all(len(value) == len(names) for value in values) and units.isdisjoint(
-            map(
-                str,
-                itertools.chain(
-                    mapping.keys(), *(x.values() if isinstance(x, Mapping) else x for x in values)
-                ),
-            )
-        ):
-            return _from_frame(
-                {str(k): _per_unit(str(k), x, names) for k, x in mapping.items()}, names
-            )
-    elif all(map(is_collection, values)):
-        return _from_mappings([mapping], names)
-    if units.issuperset(map(str, mapping.keys())) and not any(map(checks.is_labelled, values)):
+    if keys <= units and not any(map(checks.is_labelled, values)):
         paths = checks.aligned("the grouping", mapping, names)
         return _from_paths([list(x) if is_collection(x) else [x] for x in paths], names)
     found: dict[str, list[object]] = {}
@@ -174,6 +164,16 @@ def _from_mapping(mapping: Any, names: tuple[str, ...]) -> Hierarchy:
         if (other := found.setdefault(unit, path)) != path:
             raise ValueError(f"unit {unit!r} is in both {other!r} and {path!r}")
     return _from_paths(checks.aligned("the grouping", found, names), names)
+
+
+def _are_label_columns(values: list[Any], units: set[str]) -> bool:
+    """And not the members of groups. One mapping alone lists its keys as members."""
+    if any(len(value) != len(units) for value in values):
+        return False
+    if len(values) > 1 and all(isinstance(value, Mapping) for value in values):
+        return all(set(map(str, value)) == units for value in values)
+    is_flat = not any(isinstance(value, Mapping) for value in values)
+    return is_flat and not any(units.issuperset(map(str, value)) for value in values)
 
 
 def _per_unit(level: str, labels: Any, names: tuple[str, ...]) -> Any:

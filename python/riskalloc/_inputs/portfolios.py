@@ -18,7 +18,7 @@ from .vectors import unit_vector, with_labels
 
 class Portfolios(NamedTuple):
     exposures: Floats
-    index: Index | None
+    labels: Index | None
 
 
 def has_rows(given: Any, names: Sequence[str]) -> bool:
@@ -27,9 +27,9 @@ def has_rows(given: Any, names: Sequence[str]) -> bool:
         return any(np.ndim(x) > 0 or checks.is_labelled(x) for x in given.values())
     if isinstance(given, list | tuple):
         return any(np.ndim(x) > 0 or checks.is_labelled(x) for x in given[:1])
-    if len(shape := getattr(given, "shape", ())) != 2:
+    if len(getattr(given, "shape", ())) != 2:
         return False
-    if not hasattr(type(given), "columns") or shape[1] > 2:
+    if not hasattr(type(given), "columns") or given.shape[1] > 2:
         return True
     # A frame may also list the units downwards, beside one column of amounts.
     vector = with_labels("exposures", given, names) if library_of(given) == "pandas" else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from .._base.messages import listed
 from .dates import Moments, moments_of, time_keys
+from .evidence import counters, vocabulary
 from .label_forms import ABSENT, texts_of, whole_numbers_of
 from .lazy_index import Index
 
@@ -26,11 +28,21 @@ def rising_order(index: Index | None) -> NDArray[np.intp] | None:
     return None if (keys[1:] >= keys[:-1]).all() else np.argsort(keys, kind="stable")
 
 
-def matched_rows(wanted: Index, offered: Index, what: str) -> NDArray[np.intp] | None:
+def may_hide_their_order(index: Index) -> bool:
+    """Such as 01/02/2024, or years and a spreadsheet's serial days that do not rise."""
+    if (numbers := whole_numbers_of(index)) is not None:
+        is_rising = (numbers[1:] >= numbers[:-1]).all()
+        return not is_rising and counters.are_dates(numbers.astype(np.float64))
+    return bool(re.match(vocabulary.DATE, label_text(index, 0))) and time_keys(index) is None
+
+
+def matched_rows(
+    wanted: Index, offered: Index, what: str, *, allow_absent: bool = False
+) -> NDArray[np.intp] | None:
     """The position in `offered` of each wanted label, or None if they agree label for label.
 
     `what` names the owner of the offered labels, such as "the factors". A label may be wanted
-    several times, but then too it must be offered once.
+    several times, but then too it must be offered once. An absent one is an error, or else has -1.
     """
     if wanted is None or offered is None:
         raise ValueError(f"the rows of {what} cannot be matched without labels on both sides")
@@ -46,7 +58,7 @@ def matched_rows(wanted: Index, offered: Index, what: str) -> NDArray[np.intp] |
     distinct, which = np.unique(needed, return_inverse=True)
     first = rising.searchsorted(distinct)
     counts = np.where(distinct == ABSENT, 0, rising.searchsorted(distinct, "right") - first)[which]
-    if (counts == 0).any():
+    if (counts == 0).any() and not allow_absent:
         examples = listed(label_text(offered, row) for row in range(len(offered))[:_MOST_SHOWN])
         raise ValueError(
             f"there is no row in {what} for {_some(wanted, needed, counts == 0)}"
@@ -56,7 +68,7 @@ def matched_rows(wanted: Index, offered: Index, what: str) -> NDArray[np.intp] |
         raise ValueError(
             f"there is more than one row in {what} for {_some(wanted, needed, counts > 1)}"
         )
-    return order[first[which]]
+    return np.where(counts == 0, -1, order[np.minimum(first[which], len(order) - 1)])
 
 
 def label_text(index: Index, row: int) -> str:

@@ -74,9 +74,7 @@ class CreditSubportfolios(Subportfolios):
         return np.where(is_close, mean, np.nan)
 
     def _run(self, members: Units) -> tuple[Allocation, Floats]:
-        if (
-            getattr(self.runs.method, "shift", None) is not None
-        ):  # It has an entry for each obligor.
+        if getattr(self.runs.method, "shift", None) is not None:  # It is for the whole book.
             return super()._run(members)
         part = _some_obligors(self.book, members)
         result = self.runs.allocate(self.exposures[members], source=part)

@@ -93,7 +93,7 @@ class Report(Result):
 
     @property
     def euler_to_parent(self) -> Floats:
-        """A row's Euler contribution to its group's stand-alone risk; `euler` if it has no group."""
+        """A row's Euler contribution to its group's stand-alone risk; else `euler`."""
         if self._to_parent is None:
             raise AttributeError("this report was stored without euler_to_parent; run it again")
         return self._to_parent
@@ -177,7 +177,7 @@ def report(
     measure: Measure,
     *,
     exposures: PerUnit | None = None,
-    groups: str | Frame | Grouping | Sequence[str] | Sequence[Grouping] | None = None,
+    groups: str | Frame | Grouping | Sequence[Grouping | str] | None = None,
     expected_profits: PerUnit | None = None,
     method: Method | None = None,
     stderr: bool = False,

@@ -69,8 +69,10 @@ def table_risks(
         )
         for row, loss, probability, units in found["worst"]
     )
-    figures = ("stand_alone", "incremental", "euler_to_parent", "expected_loss")
-    return NodeRisks(whole, *(found[name] for name in figures), worst=worst)
+    alone, incremental = found["stand_alone"], found["incremental"]
+    return NodeRisks(
+        whole, alone, incremental, found["euler_to_parent"], found["expected_loss"], worst
+    )
 
 
 def _label_of(table: Scenarios, row: int) -> str | None:

@@ -65,8 +65,9 @@ def _places(results: Allocations, ax: Axes, has_bars: bool) -> NDArray[Any]:
         if (moments := moments_of(index)) is not None and (
             np.diff(moments.instants) > np.timedelta64(0)
         ).all():
-            ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
             return moments.instants.astype("datetime64[us]")
         numbers = np.asarray(index)
         if numbers.dtype.kind in "iuf" and (numbers[1:] > numbers[:-1]).all():

@@ -84,6 +84,14 @@ def test_rows_align_by_label(factors):
     )
 
 
+def test_scenarios_without_factors_may_be_dropped():
+    factors = FACTORS[10:-5].copy()
+    factors.iloc[0, 1] = np.nan
+    found = ra.by_factor(LOSSES, factors, ES, missing="drop")
+    assert_allclose(found.contributions, ra.by_factor(LOSSES[11:-5], FACTORS, ES).contributions)
+    assert "16 of 3,000 rows lack a factor and were dropped." in found.notes
+
+
 def test_row_numbers_are_labels_once_they_are_moved():
     losses, factors = LOSSES.reset_index(drop=True), FACTORS.reset_index(drop=True)
     expected = ra.by_factor(LOSSES[100:], FACTORS, ES).contributions
@@ -114,11 +122,11 @@ def test_industries_on_frenchs_factors():
     factors = ra.read_scenarios(
         data_file("french_3_factors.csv"), table=1, columns=["Mkt-RF", "SMB", "HML"]
     )
-    found = ra.by_factor(industries, factors, ES, exposures=1 / 49)
+    found = ra.by_factor(industries, factors, ES, exposures=1 / 49, missing="drop")
     parts, _ = parts_of(
-        industries.values.mean(axis=1),
+        (totals := industries.values[np.isin(industries.index, factors.index)].mean(axis=1)),
         factors.values[np.isin(factors.index, industries.index)],
-        np.ones(len(industries)),
+        np.ones(len(totals)),
     )
     assert_allclose(found.contributions, ra.allocate(-parts, ES).contributions)
     assert found.diagnostics["r_squared"] > 0.9

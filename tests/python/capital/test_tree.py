@@ -203,7 +203,7 @@ def test_errors_of_groups_are_those_of_their_sums():
 
 
 def test_a_method_that_cannot_serve_a_group_says_so():
-    losses = np.random.default_rng(10).standard_normal((400, 4)) + [0, 0, 9, 9]
+    losses = np.random.default_rng(10).standard_normal((400, 4)) + np.array([0, 0, 9, 9])
     method = methods.Window(0.1, ratios=True)
     report = capital.report(losses, ra.VaR(0.5), groups=list("aabb"), method=method)
     assert any("In 1 of the groups" in note and "Empirical" in note for note in report.notes)
