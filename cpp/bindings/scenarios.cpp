@@ -63,14 +63,12 @@ Array row_totals(const py::list& panels, const Array& scales) {
 }
 
 /// The second pass alone.
-Array weighted_sums(const py::list& panels,
-                    const std::optional<py::array_t<std::size_t, py::array::c_style>>& rows,
-                    const Array& weights,
+Array weighted_sums(const py::list& panels, const OptionalRows& rows, const Array& weights,
                     const std::optional<py::array_t<std::uint32_t, py::array::c_style>>& outputs,
                     std::size_t output_count) {
   const TableView view = to_table(panels);
-  detail::RowWeights set{{}, {weights.data(), weights.data() + weights.size()}, {}, output_count};
-  if (rows) set.rows.assign(rows->data(), rows->data() + rows->size());
+  detail::RowWeights set = to_row_weights(rows, weights);
+  set.output_count = output_count;
   if (outputs) set.outputs.assign(outputs->data(), outputs->data() + outputs->size());
   return to_array(unlocked([&] {
     const Execution serial{.threads = 1};

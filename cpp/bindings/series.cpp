@@ -1,4 +1,7 @@
-#include "riskalloc/scenarios/series.hpp"
+#include "estimators/series/series.hpp"
+
+#include <map>
+#include <mutex>
 
 #include "estimators/factors/by_factor.hpp"
 #include "table.hpp"
@@ -11,51 +14,99 @@ bool have_same_details(const Allocation& a, const Allocation& b) {
          a.warnings == b.warnings;
 }
 
-/// Totals, contributions and places for each result; marginals and details for each distinct one.
-py::tuple to_arrays(const Allocations& results, const Options& options) {
-  const std::size_t units = results[0].marginal.size();
-  Array totals(static_cast<py::ssize_t>(results.size()));
-  Array contributions({results.size(), units});
-  Array marginal({results.distinct.size(), units});
-  unlocked([&, total = totals.mutable_data(), amounts = contributions.mutable_data(),
-            slopes = marginal.mutable_data()] {
-    const std::size_t count = results.size();
-    detail::Runner(options.execution)
-        .run_ranges(count, detail::divide_up(count, 8), count * units, [&](auto first, auto last) {
-          for (std::size_t k = first; k < last; ++k) {
-            total[k] = results[k].total;
-            std::ranges::copy(results[k].contributions, amounts + k * units);
-            if (k == 0 || results.places[k] != results.places[k - 1])
-              std::ranges::copy(results[k].marginal, slopes + results.places[k] * units);
-          }
-        });
-  });
-  py::list details;
-  py::dict last;
-  for (std::size_t k = 0; k < results.distinct.size(); ++k) {
-    if (k == 0 || !have_same_details(results.distinct[k], results.distinct[k - 1]))
-      last = details_of(results.distinct[k]);
-    details.append(last);
-  }
-  return py::make_tuple(totals, contributions, copy_or_none<std::size_t>(results.places), marginal,
-                        details);
+/// On huge pages unless it is small: first touching ordinary ones would take longer than finding
+/// the results.
+Array large_array(std::size_t rows, std::size_t columns) {
+  struct Memory {
+    ~Memory() { detail::release_bytes(start, bytes); }
+    std::size_t bytes;
+    void* start = detail::allocate_bytes(bytes);
+  };
+  const std::size_t bytes = rows * columns * sizeof(double);
+  if (bytes < detail::kHugePagesFrom / 4) return Array({rows, columns});
+  auto memory = std::unique_ptr<Memory>(new Memory{std::max(bytes, detail::kHugePagesFrom)});
+  const py::capsule owner(memory.get(), [](void* held) { delete static_cast<Memory*>(held); });
+  return Array({rows, columns}, static_cast<double*>(memory.release()->start), owner);
 }
+
+/// Gathers results into arrays, from any thread.
+class ResultArrays {
+ public:
+  ResultArrays(std::size_t count, std::size_t units)
+      : units_(units),
+        totals_(count),
+        contributions_(large_array(count, units)),
+        amounts_(contributions_.mutable_data()) {}
+
+  void add(std::size_t first, Allocations results) {
+    for (std::size_t k = 0; k < results.size(); ++k) {
+      totals_[first + k] = results[k].total;
+      std::ranges::copy(results[k].contributions, amounts_ + (first + k) * units_);
+    }
+    for (Allocation& result : results.distinct) result.contributions = std::vector<double>();
+    const std::scoped_lock lock(mutex_);
+    parts_[first] = std::move(results);
+  }
+
+  /// Totals, contributions and places for each result; marginals and details for each distinct one.
+  py::tuple to_python() && {
+    std::vector<std::size_t> places;
+    places.reserve(totals_.size());
+    std::size_t distinct = 0;
+    for (const auto& [first, part] : parts_) {
+      for (const std::size_t place : part.places) places.push_back(distinct + place);
+      distinct += part.distinct.size();
+    }
+    Array marginal({distinct, units_});
+    double* slopes = marginal.mutable_data();
+    py::list details;
+    py::dict shared;
+    const Allocation* previous = nullptr;
+    for (const auto& [first, part] : parts_) {
+      for (const Allocation& result : part.distinct) {
+        slopes = std::ranges::copy(result.marginal, slopes).out;
+        if (previous == nullptr || !have_same_details(result, *previous))
+          shared = details_of(result);
+        details.append(shared);
+        previous = &result;
+      }
+    }
+    return py::make_tuple(adopt(std::move(totals_)), contributions_, adopt(std::move(places)),
+                          marginal, details);
+  }
+
+ private:
+  std::size_t units_;
+  std::vector<double> totals_;
+  Array contributions_;
+  double* amounts_;
+  std::mutex mutex_;
+  std::map<std::size_t, Allocations> parts_;
+};
 
 py::tuple rolling_table(const Table& table, const Measure& measure, std::size_t window,
                         std::size_t step, const std::optional<Array>& exposures,
                         const Options& options) {
   const Scenarios scenarios = table.scenarios();
   const Windows windows{window, step, span_or_none(exposures)};
-  return to_arrays(unlocked([&] { return rolling(scenarios, measure, windows, options); }),
-                   options);
+  ResultArrays arrays(detail::checked_window_count(scenarios, windows, options),
+                      scenarios.values.columns());
+  unlocked([&] {
+    detail::roll_into(
+        [&](std::size_t first, Allocations part) { arrays.add(first, std::move(part)); }, scenarios,
+        measure, windows, options);
+  });
+  return std::move(arrays).to_python();
 }
 
 py::tuple allocate_portfolios(const Table& table, const Measure& measure, const Array& exposures,
                               const Options& options) {
   const Scenarios scenarios = table.scenarios();
-  return to_arrays(
-      unlocked([&] { return allocate_many(scenarios, measure, span_of(exposures), options); }),
-      options);
+  ResultArrays arrays(exposures.shape(0), scenarios.values.columns());
+  detail::check_size("each row of exposures", exposures.shape(1), scenarios.values.columns(),
+                     "unit");
+  unlocked([&] { arrays.add(0, allocate_many(scenarios, measure, span_of(exposures), options)); });
+  return std::move(arrays).to_python();
 }
 
 py::tuple table_by_factor(const Table& table, const py::list& factors,

@@ -20,6 +20,14 @@ py::object copy_or_none(std::span<const T> values) {
   return py::array_t<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+using OptionalRows = std::optional<py::array_t<std::size_t, py::array::c_style>>;
+
+inline detail::RowWeights to_row_weights(const OptionalRows& rows, const Array& weights) {
+  detail::RowWeights set{{}, {weights.data(), weights.data() + weights.size()}};
+  if (rows) set.rows.assign(rows->data(), rows->data() + rows->size());
+  return set;
+}
+
 /// A table that lives in chunks elsewhere, behind a Python object that computes its totals and
 /// sums.
 class ChunkedSample final : public Sample {

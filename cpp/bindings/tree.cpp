@@ -40,13 +40,12 @@ class ChunkedTreeTable final : public detail::TreeTable {
 
   void find_figures(const detail::UnitJob& job, std::span<NodeFigures> figures) override {
     const py::gil_scoped_acquire lock;
-    const auto copied = [&](const double* values) {
-      return copy_or_none<double>({values, values == nullptr ? 0 : filled});
-    };
     py::list weights;
-    for (const double* own : job.parent_weights) weights.append(copied(own));
-    const py::tuple found = passes_.attr("unit_figures")(
-        copy_or_none(job.slots), weights, copied(job.whole.high), copied(job.whole.low));
+    for (const detail::RowWeights& own : job.parent_weights)
+      weights.append(py::make_tuple(copy_or_none<std::size_t>(own.rows), to_array(own.weights)));
+    const py::tuple found = passes_.attr("unit_figures")(copy_or_none(job.slots), weights,
+                                                         to_array({job.whole.high, filled}),
+                                                         to_array({job.whole.low, filled}));
     const auto values = found[0].cast<Array>();
     detail::check_size("the figures", span_of(values).size(), kFigures * units_, "unit and kind");
     for (std::size_t j = 0; j < units_; ++j) {
@@ -121,18 +120,18 @@ py::object group_sums(const py::list& panels, const Array& scales, const Slots& 
 /// The second pass on some whole columns. Returns their figures, and an example and count of
 /// doubts.
 py::tuple unit_figures(const py::list& panels, const Array& scales, const Slots& slots,
-                       const std::vector<std::optional<Array>>& weights, const Array& high,
-                       const Array& low, const Probabilities& probabilities, const Measure& measure,
-                       const Options& options) {
+                       const std::vector<std::pair<OptionalRows, Array>>& weights,
+                       const Array& high, const Array& low, const Probabilities& probabilities,
+                       const Measure& measure, const Options& options) {
   const TableView view = to_table(panels);
   detail::check_size("scales", scales.size(), view.columns(), "column");
   const auto by_row = [&](const Array& values) {
-    detail::check_size("the losses and weights", values.size(), view.rows(), "row");
+    detail::check_size("the losses of the whole", values.size(), view.rows(), "row");
     return values.data();
   };
-  std::vector<const double*> parents;
+  std::vector<detail::RowWeights> parents;
   parents.reserve(weights.size());
-  for (const std::optional<Array>& own : weights) parents.push_back(own ? by_row(*own) : nullptr);
+  for (const auto& [rows, values] : weights) parents.push_back(to_row_weights(rows, values));
   detail::Runner runner(options.execution);
   const auto table =
       detail::dense_tree_table(view, span_of(scales), span_or_none(probabilities), runner);

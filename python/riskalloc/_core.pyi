@@ -330,7 +330,7 @@ def unit_figures(
     strips: _Strips,
     scales: _Floats,
     slots: NDArray[np.uint32],
-    weights: list[_Floats | None],
+    weights: list[tuple[NDArray[np.uint64] | None, _Floats]],
     high: _Floats,
     low: _Floats,
     probabilities: _Floats | None,

@@ -13,30 +13,34 @@ namespace riskalloc::detail {
 namespace {
 
 constexpr std::align_val_t kCacheLine{64};
-[[maybe_unused]] constexpr std::size_t kLarge = std::size_t{4} << 20;
-
+/// Up to this size, finding an aligned block takes longer than the alignment saves.
+constexpr std::size_t kSmall = 1024;
 }  // namespace
 
 void* allocate_bytes(std::size_t bytes) {
 #ifdef __linux__
-  if (bytes >= kLarge) {
+  if (bytes >= kHugePagesFrom) {
     void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory == MAP_FAILED) throw std::bad_alloc();
     madvise(memory, bytes, MADV_HUGEPAGE);
     return memory;
   }
 #endif
-  return ::operator new(bytes, kCacheLine);
+  return bytes <= kSmall ? ::operator new(bytes) : ::operator new(bytes, kCacheLine);
 }
 
-void release_bytes(void* memory, [[maybe_unused]] std::size_t bytes) noexcept {
+void release_bytes(void* memory, std::size_t bytes) noexcept {
 #ifdef __linux__
-  if (bytes >= kLarge) {
+  if (bytes >= kHugePagesFrom) {
     munmap(memory, bytes);
     return;
   }
 #endif
-  ::operator delete(memory, kCacheLine);
+  if (bytes <= kSmall) {
+    ::operator delete(memory);
+  } else {
+    ::operator delete(memory, kCacheLine);
+  }
 }
 
 void check_memory(std::string_view what, double bytes) {

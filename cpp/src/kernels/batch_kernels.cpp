@@ -61,6 +61,15 @@ void read_columns(const Panel& panel, const double* scales, const Arrays& out) {
 
 void add_to_slots(const Arrays& terms, const std::uint32_t* slots, const ExactSums& sums) {
   for (std::size_t j = 0; j < terms.count; ++j) {
+    // The slots come in any order, and may far outgrow the cache.
+    if (const std::uint32_t soon = slots[j + 4 < terms.count ? j + 4 : j];
+        soon != ExactSums::kNoSlot) {
+      for (std::size_t i = soon * sums.stride; i < soon * sums.stride + terms.length; i += 8) {
+        prefetch(sums.high + i, 0);
+        prefetch(sums.low + i, 0);
+        prefetch(sums.magnitudes + i, 0);
+      }
+    }
     if (slots[j] == ExactSums::kNoSlot) continue;
     const double* from = terms.first + j * terms.stride;
     double* high = sums.high + slots[j] * sums.stride;
@@ -125,8 +134,47 @@ void multiply_tile(const Arrays& left, const double* right, bool adds, double* o
   }
 }
 
+constexpr std::size_t kFewVectors = BatchKernels::kFewValues / kWidth;
+
+// Counting the larger values takes more steps than partitioning, but has no branch to mispredict.
+double at_rank_among_few(std::size_t n, const double* values, std::size_t rank) {
+  double padded[BatchKernels::kFewValues];
+  for (std::size_t i = 0; i < BatchKernels::kFewValues && n < BatchKernels::kFewValues; ++i)
+    padded[i] = values[i < n ? i : 0];
+  const double* all = n < BatchKernels::kFewValues ? padded : values;
+  Vector larger[kFewVectors];
+  for (Vector& count : larger) count = Vector(0.0);
+  for (std::size_t i = 0; i < n; ++i) {
+#pragma GCC unroll 16
+    for (std::size_t v = 0; v < kFewVectors; ++v)
+      larger[v] = xsimd::incr_if(larger[v], Vector(values[i]) > load(all + v * kWidth));
+  }
+  Vector least(__builtin_inf());
+  for (std::size_t v = 0; v < kFewVectors; ++v) {
+    const auto is_within = larger[v] <= Vector(static_cast<double>(rank));
+    least = xsimd::min(least, xsimd::select(is_within, load(all + v * kWidth), least));
+  }
+  return xsimd::reduce_min(least);
+}
+
+void interleaved_maxima(std::size_t n, const double* values, std::size_t sets, double* maxima) {
+  for (std::size_t left = 0; left < sets; left += BatchKernels::kFewValues) {
+    Vector top[kFewVectors];
+    for (std::size_t v = 0; v < kFewVectors; ++v) top[v] = load(values + left + v * kWidth);
+    for (std::size_t i = left + sets; i + BatchKernels::kFewValues <= n; i += sets) {
+#pragma GCC unroll 16
+      for (std::size_t v = 0; v < kFewVectors; ++v)
+        top[v] = xsimd::max(top[v], load(values + i + v * kWidth));
+    }
+    for (std::size_t v = 0; v < kFewVectors; ++v)
+      top[v].store_unaligned(maxima + left + v * kWidth);
+  }
+}
+
 }  // namespace
 
-BatchKernels batch_kernels() { return {read_columns, add_to_slots, multiply_tile}; }
+BatchKernels batch_kernels() {
+  return {read_columns, add_to_slots, multiply_tile, at_rank_among_few, interleaved_maxima};
+}
 
 }  // namespace riskalloc::detail::RISKALLOC_ISA

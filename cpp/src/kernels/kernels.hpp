@@ -58,6 +58,7 @@ struct ExactSums {
 struct BatchKernels {
   static constexpr std::size_t kLeft = 8;
   static constexpr std::size_t kRight = 24;
+  static constexpr std::size_t kFewValues = 32;
 
   /// Copies each column of the panel, times its scale, and fills the room after it with zeros. Null
   /// scales are all 1.
@@ -68,6 +69,11 @@ struct BatchKernels {
   /// with vector r of the kRight that are interleaved in `right`.
   void (*multiply_tile)(const Arrays& left, const double* right, bool adds, double* out,
                         std::size_t out_stride);
+  /// The value at a rank, from 0 at the largest, among at most kFewValues.
+  double (*at_rank_among_few)(std::size_t n, const double* values, std::size_t rank);
+  /// maxima[i] is the largest of the values i, i + `sets`, and so on, but for a last part of
+  /// kFewValues. `sets` is a multiple of that, and at most n.
+  void (*interleaved_maxima)(std::size_t n, const double* values, std::size_t sets, double* maxima);
 };
 
 /// Neighbouring rows of a sparse table.

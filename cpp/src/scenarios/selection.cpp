@@ -9,6 +9,11 @@
 #include "scenarios/table_passes.hpp"
 
 namespace riskalloc::detail {
+namespace {
+
+constexpr std::size_t kFew = BatchKernels::kFewValues;
+
+}  // namespace
 
 std::size_t rank_among(std::size_t rows, double exceedance) {
   if (exceedance >= 1) return rows - 1;
@@ -20,18 +25,13 @@ std::size_t rank_among(std::size_t rows, double exceedance) {
 }
 
 double Selection::at_rank(std::span<const double> values, std::size_t rank) {
-  const std::size_t lanes = std::max<std::size_t>(64, 2 * rank + 2);
+  const std::size_t sets = kFew * divide_up(2 * rank + 2, kFew);
   candidates_ = values;
-  if (values.size() < 3 * lanes) return by_partition(values, rank);
+  if (values.size() < 3 * sets) return by_partition(values, rank);
 
   // The maxima of disjoint sets are values too, so their own rank bounds the result from below.
-  picked_.assign(values.data(), values.data() + lanes);
-  for (std::size_t first = lanes; first < values.size(); first += lanes) {
-    each(std::min(lanes, values.size() - first),
-         [top = picked_.data(), x = &values[first]](std::size_t i) {
-           top[i] = larger(top[i], x[i]);
-         });
-  }
+  picked_.resize(sets);
+  kernels().batch.interleaved_maxima(values.size(), values.data(), sets, picked_.data());
   const double bound = by_partition(picked_, rank);
   const std::span<const std::size_t> above = reaching(values, std::nextafter(bound, kInfinity));
   picked_.resize(above.size());
@@ -88,12 +88,15 @@ double Selection::cut(RowTotals rows, double mass, double depth) {
 
 // Quickselect without branches on the values, which std::nth_element mispredicts half the time.
 double Selection::by_partition(std::span<const double> values, std::size_t rank) {
-  higher_.resize(values.size());
-  lower_.resize(values.size());
+  if (values.size() > std::max(kFew, higher_.size())) {
+    higher_.resize(values.size());
+    lower_.resize(values.size());
+  }
   double* const higher = higher_.data();
   double* const lower = lower_.data();
   for (;;) {
     const std::size_t n = values.size();
+    if (n <= kFew) return kernels().batch.at_rank_among_few(n, values.data(), rank);
     const double a = values[scattered_below(n, n)];
     const double b = values[n / 2];
     const double pivot = larger(smaller(a, b), smaller(larger(a, b), values[n / 7]));

@@ -15,7 +15,7 @@ def plain(name: str) -> str:
 
 
 def default_names(units: int) -> tuple[str, ...]:
-    return tuple(f"X{j}" for j in range(1, units + 1))
+    return tuple([f"X{j}" for j in range(1, units + 1)])
 
 
 def public_classes(module: ModuleType, base: type[T]) -> dict[str, type[T]]:

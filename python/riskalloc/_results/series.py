@@ -97,7 +97,9 @@ class Allocations(Tabular, Record):
             if not range(len(self))[k]:
                 raise IndexError(f"{k} picks none of the {len(self)} allocations")
             own = ("totals", "contributions", "index", "_places")
-            return Allocations._of(**self.__dict__ | {name: getattr(self, name)[k] for name in own})
+            fields = self.__dict__ | {name: getattr(self, name)[k] for name in own}
+            part: Allocations = self._of(**fields)
+            return part
         if not -len(self) <= (k := operator.index(k)) < len(self):
             raise IndexError(f"there is no allocation {k} among {len(self)}")
         return self._templates[self._places[k]]._with(

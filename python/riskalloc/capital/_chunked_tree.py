@@ -21,6 +21,8 @@ from ..methods import Method
 Slots: TypeAlias = NDArray[np.uint32]
 Sums: TypeAlias = tuple[Slots, Floats]
 """Some slots, and for each the sums, what rounding took from them, and their terms' sizes."""
+Weights: TypeAlias = tuple[NDArray[np.uint64] | None, Floats]
+"""Some rows, or None for all, and their weights."""
 Doubts: TypeAlias = tuple[str, int]
 
 _NO_SLOT = np.iinfo(np.uint32).max
@@ -49,7 +51,7 @@ class ChunkedPasses:
             sums[present, :, slice(*band)] = values
 
     def unit_figures(
-        self, slots: Slots, weights: Sequence[Floats | None], high: Floats, low: Floats
+        self, slots: Slots, weights: Sequence[Weights], high: Floats, low: Floats
     ) -> tuple[Floats, list[Doubts]]:
         settings = (high, low, self.probabilities, self.measure, self.method)
         shared = dask.delayed(settings, traverse=False)
@@ -143,7 +145,7 @@ def _piece(chunk: Any, box: Box, span: slice) -> Strip:
 
 
 def _figures(
-    pieces: list[Strip], scales: Floats, slots: Slots, weights: list[Floats | None], shared: Any
+    pieces: list[Strip], scales: Floats, slots: Slots, weights: list[Weights], shared: Any
 ) -> tuple[Floats, Doubts]:
     high, low, probabilities, measure, method = shared
     options = _core.Options(None, method and method._native, False, False, None, None, 0, 1, None)

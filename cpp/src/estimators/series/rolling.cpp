@@ -2,9 +2,12 @@
 // and leave seldom reach its tail, so its result usually stands.
 
 #include <algorithm>
+#include <map>
+#include <mutex>
 #include <string>
 
 #include "estimators/series/item.hpp"
+#include "estimators/series/series.hpp"
 #include "scenarios/table_passes.hpp"
 #include "scenarios/table_sample.hpp"
 #include "scenarios/totals_sample.hpp"
@@ -150,6 +153,8 @@ class WindowRun {
   Allocations results_;
 };
 
+}  // namespace
+
 std::size_t checked_window_count(const Scenarios& scenarios, const Windows& windows,
                                  const Options& options) {
   const TableView& table = scenarios.values;
@@ -169,12 +174,8 @@ std::size_t checked_window_count(const Scenarios& scenarios, const Windows& wind
   return count;
 }
 
-}  // namespace
-}  // namespace detail
-
-Allocations rolling(const Scenarios& scenarios, const Measure& measure, const Windows& windows,
-                    const Options& options) {
-  using namespace detail;
+void roll_into(const ResultSink& sink, const Scenarios& scenarios, const Measure& measure,
+               const Windows& windows, const Options& options) {
   const std::size_t count = checked_window_count(scenarios, windows, options);
   // Each task adds up its first window anew, which should be the smaller part of its totals.
   const std::size_t overlapping = divide_up(windows.rows, windows.step);
@@ -182,15 +183,26 @@ Allocations rolling(const Scenarios& scenarios, const Measure& measure, const Wi
       count / overlapping / 2, std::min<std::size_t>(divide_up(count, 64), 4), 256);
   const std::size_t step = divide_up(count, tasks);
   const std::size_t work = count * windows.rows * (1 + scenarios.values.columns() / 16);
-  std::vector<Allocations> parts(divide_up(count, step));
   Runner runner(options.execution);
   runner.begin_stage(count, 1);
   run_items(count, step, work, options, runner, [&](auto first, auto last, Runner& own) {
-    parts[first / step] = WindowRun(scenarios, measure, windows, options, own).run(first, last);
+    sink(first, WindowRun(scenarios, measure, windows, options, own).run(first, last));
   });
+}
+
+}  // namespace detail
+
+Allocations rolling(const Scenarios& scenarios, const Measure& measure, const Windows& windows,
+                    const Options& options) {
+  std::mutex mutex;
+  std::map<std::size_t, Allocations> parts;
+  const auto keep = [&](std::size_t first, Allocations part) {
+    const std::scoped_lock lock(mutex);
+    parts[first] = std::move(part);
+  };
+  detail::roll_into(keep, scenarios, measure, windows, options);
   Allocations results;
-  results.places.reserve(count);
-  for (Allocations& part : parts) {
+  for (auto& [first, part] : parts) {
     for (const std::size_t place : part.places)
       results.places.push_back(results.distinct.size() + place);
     std::ranges::move(part.distinct, std::back_inserter(results.distinct));

@@ -8,6 +8,19 @@
 
 namespace riskalloc::detail {
 
+namespace {
+
+double weighted_sum(const RowWeights& weights, const double* values) {
+  if (weights.rows.empty())
+    return math().dot(weights.weights.size(), weights.weights.data(), values);
+  double sum = 0;
+  for (std::size_t k = 0; k < weights.rows.size(); ++k)
+    sum += weights.weights[k] * values[weights.rows[k]];
+  return sum;
+}
+
+}  // namespace
+
 void Tally::add(const std::string& example, std::size_t times) {
   const std::scoped_lock lock(mutex_);
   if (times > 0 && (count_ == 0 || example < example_)) example_ = example;
@@ -45,7 +58,7 @@ double NodeRisk::value(const double* losses, Scratch& scratch) const {
 }
 
 NodeFigures NodeRisk::figures(const double* high, const double* low, const WholeLosses& whole,
-                              const double* parent_weights, Scratch& scratch) const {
+                              const RowWeights& parent_weights, Scratch& scratch) const {
   scratch.rest.resize(length());
   double* rest = scratch.rest.data();
   if (low == nullptr) {
@@ -57,10 +70,10 @@ NodeFigures NodeRisk::figures(const double* high, const double* low, const Whole
   return {.mean = math().dot(length(), probabilities_.data(), high),
           .alone = value(high, scratch),
           .without = value(rest, scratch),
-          .to_parent = parent_weights == nullptr ? 0 : math().dot(length(), parent_weights, high)};
+          .to_parent = weighted_sum(parent_weights, high)};
 }
 
-void NodeRisk::weigh(const KnownTotals& known, double* weights, Scratch& scratch) const {
+RowWeights NodeRisk::weigh(const KnownTotals& known, Scratch& scratch) const {
   TotalsSample sample(known, masses_, scratch.selection, runner_);
   const Plan plan = [&] {
     const auto* by_rows = dynamic_cast<const RowEstimator*>(estimator_.get());
@@ -73,7 +86,7 @@ void NodeRisk::weigh(const KnownTotals& known, double* weights, Scratch& scratch
     }
     return measure_.weigh(sample, false);
   }();
-  plan.weights.write_by_row({weights, length()});
+  return plan.weights.by_row();
 }
 
 }  // namespace riskalloc::detail

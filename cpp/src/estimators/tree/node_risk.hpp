@@ -64,11 +64,10 @@ class NodeRisk {
 
   /// Before any mean is taken off.
   double value(const double* losses, Scratch& scratch) const;
-  /// `parent_weights` may be null.
   NodeFigures figures(const double* high, const double* low, const WholeLosses& whole,
-                      const double* parent_weights, Scratch& scratch) const;
-  /// The weights behind the Euler contributions to these totals. They may replace the roundings.
-  void weigh(const KnownTotals& known, double* weights, Scratch& scratch) const;
+                      const RowWeights& parent_weights, Scratch& scratch) const;
+  /// The weights behind the Euler contributions to these totals.
+  RowWeights weigh(const KnownTotals& known, Scratch& scratch) const;
 
   /// The estimator's warnings, and the groups that it could not serve.
   Tally& doubts() const { return doubts_; }

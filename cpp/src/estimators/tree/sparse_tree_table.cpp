@@ -79,6 +79,20 @@ double sparse_dot(const StoredColumn& column, const double* weights) {
   return sum;
 }
 
+double sparse_dot(const StoredColumn& column, const RowWeights& weights) {
+  if (weights.rows.empty())
+    return weights.weights.empty() ? 0 : sparse_dot(column, weights.weights.data());
+  double sum = 0;
+  auto row = weights.rows.begin();
+  for (std::size_t k = 0; k < column.values.size(); ++k) {
+    row = std::lower_bound(row, weights.rows.end(), column.positions[k]);
+    if (row == weights.rows.end()) break;
+    if (*row == column.positions[k])
+      sum += column.values[k] * weights.weights[row - weights.rows.begin()];
+  }
+  return sum;
+}
+
 class SparseTreeTable final : public TreeTable {
  public:
   SparseTreeTable(const TableView& table, std::span<const double> scales,
@@ -149,11 +163,10 @@ class SparseTreeTable final : public TreeTable {
                   std::span<NodeFigures> figures) {
     for (std::size_t j = begin; j < end; ++j) {
       if (job.slots[j] == ExactSums::kNoSlot) continue;
-      const double* weights = job.parent_weights[job.slots[j]];
       figures[j] = {.mean = sparse_dot(columns_[j], job.risk.probabilities().data()),
                     .alone = tails.alone(columns_[j]),
                     .without = tails.without(columns_[j]),
-                    .to_parent = weights == nullptr ? 0 : sparse_dot(columns_[j], weights)};
+                    .to_parent = sparse_dot(columns_[j], job.parent_weights[job.slots[j]])};
       runner_.checkpoint();
     }
   }

@@ -38,7 +38,7 @@ class TreeWalk {
 
   /// By node, and then those of the whole.
   std::vector<NodeFigures> run() && {
-    const double budget = std::max(table_.bytes() / 16, 32e6);
+    const double budget = std::max(table_.bytes() / 8, 32e6);
     const auto fitting =
         static_cast<std::size_t>(budget / 24 / static_cast<double>(risk_.length()));
     const std::size_t step = std::max(fitting, std::size_t{2});
@@ -59,27 +59,24 @@ class TreeWalk {
       whole_high_.assign(sums.at(0).high, sums.at(0).high + risk_.length());
       whole_low_.assign(sums.at(0).low, sums.at(0).low + risk_.length());
     }
-    const std::vector<const double*> weights = weigh(batch, sums);
+    std::vector<RowWeights> weights = weigh(batch, sums);
+    const auto weights_of = [&](std::size_t group) -> RowWeights& {
+      return own_slots[group] != kUnslotted ? weights[own_slots[group]] : kept_.at(group);
+    };
     const WholeLosses whole{whole_high_.data(), whole_low_.data()};
     for_slots(batch.size(), [&](std::size_t slot, NodeRisk::Scratch& scratch) {
       const std::size_t above = batch[slot] == top_ ? top_ : parent(batch[slot]);
-      const double* of_parent = above == top_                    ? nullptr
-                                : own_slots[above] != kUnslotted ? weights[own_slots[above]]
-                                                                 : kept_.at(above).data();
       figures_[batch[slot]] =
-          risk_.figures(sums.at(slot).high, sums.at(slot).low, whole, of_parent, scratch);
+          risk_.figures(sums.at(slot).high, sums.at(slot).low, whole, weights_of(above), scratch);
     });
     std::vector<std::uint32_t> unit_slots(outline_.units());
     for (std::size_t j = 0; j < unit_slots.size(); ++j) unit_slots[j] = own_slots[parent(j)];
     table_.find_figures({risk_, whole, unit_slots, weights}, figures_);
 
     // Later groups can only lie under the last one or its ancestors.
-    std::map<std::size_t, std::vector<double>> kept;
-    for (std::size_t node = batch.back(); node != top_; node = parent(node)) {
-      const double* own =
-          own_slots[node] != kUnslotted ? weights[own_slots[node]] : kept_.at(node).data();
-      kept[node].assign(own, own + risk_.length());
-    }
+    std::map<std::size_t, RowWeights> kept{{top_, {}}};
+    for (std::size_t node = batch.back(); node != top_; node = parent(node))
+      kept[node] = std::move(weights_of(node));
     kept_ = std::move(kept);
   }
 
@@ -110,18 +107,17 @@ class TreeWalk {
     return sums;
   }
 
-  /// Each group's weights take the place of its magnitudes. The whole has its allocation instead.
-  std::vector<const double*> weigh(std::span<const std::size_t> batch, GroupSums& sums) {
-    std::vector<const double*> weights(batch.size());
+  /// It turns the magnitudes into roundings.
+  std::vector<RowWeights> weigh(std::span<const std::size_t> batch, GroupSums& sums) {
+    std::vector<RowWeights> weights(batch.size());
     for_slots(batch.size(), [&](std::size_t slot, NodeRisk::Scratch& scratch) {
       if (batch[slot] == top_) return;
       const ExactSums own = sums.at(slot);
       const std::span<double> roundings(own.magnitudes, risk_.length());
       const double share = rounding_share(static_cast<std::size_t>(members_[batch[slot]]));
       affine(roundings.size(), 0, share, own.magnitudes, own.magnitudes);
-      risk_.weigh({{own.high, risk_.length()}, roundings, std::ranges::max(roundings)},
-                  own.magnitudes, scratch);
-      weights[slot] = own.magnitudes;
+      weights[slot] = risk_.weigh(
+          {{own.high, risk_.length()}, roundings, std::ranges::max(roundings)}, scratch);
     });
     return weights;
   }
@@ -147,7 +143,7 @@ class TreeWalk {
   std::vector<double> whole_high_;
   std::vector<double> whole_low_;
   /// The weights of groups in earlier batches that later ones still need.
-  std::map<std::size_t, std::vector<double>> kept_;
+  std::map<std::size_t, RowWeights> kept_;
 };
 
 }  // namespace

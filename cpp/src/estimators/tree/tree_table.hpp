@@ -32,8 +32,8 @@ struct UnitJob {
   WholeLosses whole;
   /// For each unit the slot of its parent, or kNoSlot to leave it out.
   std::span<const std::uint32_t> slots;
-  /// For each slot, the parent's weights or null.
-  std::span<const double* const> parent_weights;
+  /// For each slot. The whole portfolio's are empty, as it has its allocation.
+  std::span<const RowWeights> parent_weights;
 };
 
 /// A table as the tree reads it, in losses: the scales have been applied.
