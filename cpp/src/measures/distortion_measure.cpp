@@ -9,7 +9,7 @@
 namespace riskalloc::detail {
 
 const Ranking& DistortionMeasure::ranking_of(Sample& sample, bool with_errors) const {
-  return sample.ranked(with_errors ? LocalFit::depth_needed(depth(), sample.rows()) : depth());
+  return with_errors ? LocalFit::rank_around(sample, depth()) : sample.ranked(depth());
 }
 
 Plan DistortionMeasure::weigh(Sample& sample, bool with_errors) const {

@@ -38,7 +38,9 @@ double half_width(double exceedance, double rows) {
 
 /// The number of equally likely rows that would locate this level as well.
 double equivalent_rows(const Ranking& ranking, double exceedance) {
-  const std::size_t rank = std::min(ranking.rank_at(exceedance) + 1, ranking.size() - 1);
+  // Between two groups of ties, so that the order of the rows cannot matter.
+  const std::size_t rank = ranking.group_start(
+      std::min(ranking.group_end(ranking.rank_at(exceedance)), ranking.size() - 1));
   const double tail = ranking.above(rank);
   const double rows = tail * (1 - tail) / square(ranking.exceedance_error(rank));
   return ranking.equally_likely() || !(rows > 0) ? static_cast<double>(ranking.masses().rows)
@@ -101,6 +103,15 @@ LocalFit LocalFit::gaussian(const Ranking& ranking, double total, double bandwid
 
 double LocalFit::depth_needed(double exceedance, std::size_t rows) {
   return exceedance + half_width(exceedance, static_cast<double>(rows));
+}
+
+const Ranking& LocalFit::rank_around(Sample& sample, double exceedance) {
+  const Ranking* ranking = &sample.ranked(depth_needed(exceedance, sample.rows()));
+  if (ranking->equally_likely() || ranking->masses().are_counts || sample.is_simulated())
+    return *ranking;
+  while (!ranking->covers(1) && ranking->group_end(ranking->rank_at(exceedance)) == ranking->size())
+    ranking = &sample.ranked(2 * ranking->above(ranking->size()));
+  return sample.ranked(exceedance + half_width(exceedance, equivalent_rows(*ranking, exceedance)));
 }
 
 double effective_rows(const RankWeights& weights) {

@@ -21,6 +21,8 @@ class LocalFit {
 
   /// How deep `around` looks in a sample of this size.
   static double depth_needed(double exceedance, std::size_t rows);
+  /// Ranks that deep, and deeper if a table's probabilities widen the window.
+  static const Ranking& rank_around(Sample& sample, double exceedance);
 
   /// Adds up to 1.
   RankWeights kernel;

@@ -154,7 +154,7 @@ def _from_mapping(mapping: Any, names: tuple[str, ...]) -> Hierarchy:
         if keys.isdisjoint(units) and _are_label_columns(values, units):
             columns = {str(key): _per_unit(str(key), x, names) for key, x in mapping.items()}
             return _from_frame(columns, names)
-        if all(units.issuperset(map(str, value)) for value in values):
+        if any(map(len, values)) and all(units.issuperset(map(str, value)) for value in values):
             return _from_mappings([mapping], names)
     if keys <= units and not any(map(checks.is_labelled, values)):
         paths = checks.aligned("the grouping", mapping, names)

@@ -150,6 +150,19 @@ def test_any_table_with_probabilities_and_changing_exposures(layout, measure, st
     assert_same(ra.allocate_many(table, measure, exposures[:9]), expected, cells)
 
 
+@pytest.mark.parametrize("rows", [2000, 20_000])
+def test_a_kernel_under_uneven_probabilities(rows):
+    """They widen its window beyond the rows that are ranked at first."""
+    rng = np.random.default_rng(6)
+    cells, exposures = rng.standard_normal((rows, 24)), rng.standard_normal((9, 24))
+    table, var = ra.Scenarios(cells).aged(0.99), ra.VaR(0.99)
+    settings = {"method": methods.Kernel()}
+    whole = [ra.allocate(table, [ra.VaR(0.01), var], exposures=x, **settings)[1] for x in exposures]
+    assert_same(ra.allocate_many(table, var, exposures, **settings), whole, cells)
+    single = ra.allocate(table, var, exposures=exposures[0], **settings)
+    assert_allclose(single.contributions, whole[0].contributions)
+
+
 def test_several_waves_and_threads():
     rng = np.random.default_rng(5)
     cells, exposures = rng.standard_normal((30_001, 25)), rng.standard_normal((61, 25))

@@ -73,8 +73,8 @@ class HarrellDavisEstimator final : public SamplingEstimator {
 
   Plan plan(Sample& sample, const MeasureCore& measure, bool with_errors) const override {
     const BetaWeights g(measure.level(), size_of(sample, measure));
-    const Ranking& ranking =
-        sample.ranked(std::max(g.depth(), depth(measure, sample.rows(), with_errors)));
+    if (with_errors) LocalFit::rank_around(sample, measure.depth());
+    const Ranking& ranking = sample.ranked(g.depth());
     auto [weights, total] = distortion_weights(ranking, g, sample.runner());
     return near_quantile(sample, ranking, std::move(weights), measure.depth(), total, true);
   }

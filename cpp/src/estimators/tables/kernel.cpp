@@ -7,7 +7,7 @@ namespace riskalloc::detail {
 namespace {
 
 const Ranking& ranking_for(Sample& sample, double alpha, const methods::Kernel& kernel) {
-  return sample.ranked(kernel.bandwidth ? 1 : LocalFit::depth_needed(1 - alpha, sample.rows()));
+  return kernel.bandwidth ? sample.ranked(1) : LocalFit::rank_around(sample, 1 - alpha);
 }
 
 bool is_on_atom(Sample& sample, double alpha, const methods::Kernel& kernel) {

@@ -30,6 +30,7 @@ Plan plan_window(Sample& sample, double alpha, const methods::Window& window) {
         "below both alpha and 1 - alpha, so that the window of levels stays inside (0, 1)",
         window.delta);
   const double tail = window.var ? exceedance_of(sample, *window.var, depth(1 - alpha)) : 1 - alpha;
+  LocalFit::rank_around(sample, tail);
   const Ranking& ranking = sample.ranked(depth(tail));
   const double total =
       window.var.value_or(ranking[ranking.group_start(ranking.rank_at(tail))].total);
