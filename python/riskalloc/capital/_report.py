@@ -13,6 +13,7 @@ from .._base.messages import listed
 from .._base.pickles import exported_by
 from .._base.types import Floats, Frame, Grouping, PerUnit, Seed
 from .._calls.request import Source
+from .._files.storage import PathLike, as_path, write_whole
 from .._inputs import checks
 from .._inputs.hierarchy import TOP, Hierarchy, read_hierarchy
 from .._inputs.label_frames import own_levels
@@ -23,7 +24,9 @@ from ..measures import Measure
 from ..methods import Method
 from ..models import CreditPortfolio
 from ._obligors import CreditSubportfolios
+from ._page import page_of
 from ._profits import unit_profits
+from ._reading import Reading, reading_of
 from ._result import Result, announced, percent, rorac_of
 from ._runs import Runs
 from ._subportfolios import Subportfolios
@@ -85,6 +88,7 @@ class Report(Result):
     stderr: Floats | None
     _to_parent: Floats | None
     _worst: tuple[WorstScenario, ...]
+    _reading: Reading | None = None  # Old pickles have none.
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         if "parent_rows" not in fields:
@@ -125,6 +129,14 @@ class Report(Result):
         if self.stderr is not None:
             columns["stderr"] = self.stderr
         return pandas.DataFrame(columns, index=pandas.Index(self.names, name="unit"))
+
+    def to_html(self, path: PathLike | None = None) -> str:
+        """One self-contained web page, which is also written to `path` if that is given."""
+        file = None if path is None else as_path(path)
+        page = page_of(self)
+        if file is not None:
+            write_whole({file: page.encode()})
+        return page
 
     def plot(self, ax: Axes | None = None, *, top: int = 25) -> Axes:
         """Stand-alone beside allocated capital, for the `top` largest outermost rows."""
@@ -219,6 +231,7 @@ def report(
     else:
         profits = sizes * (unit_profits(runs, None, sizes != 0) if given is None else given)
     fields = _rows(runs.names, hierarchy, outline, nodes, profits)
+    fields["_reading"] = reading_of(runs.source, exposures is not None)
     runs.notes += _rorac_notes(fields)
     whole = nodes.whole
     if expected_profits is None and whole.kind == "loss" and (profits < 0).all():
