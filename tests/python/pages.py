@@ -18,7 +18,7 @@ HOSTILE = [
     "</template></style></title>",
     "__proto__",
     "金利デスク",
-    "می\u200cخواهم",
+    "می\u200cخواهم",  # noqa: RUF001
     "W" * 5000,
 ]
 SPELLED_OUT = {

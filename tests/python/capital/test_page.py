@@ -99,7 +99,7 @@ def test_names_stay_text(tmp_path):
         ("all zero", "there are no shares"),
         ("zero total", "there are no shares"),
         ("negative total", "The total is negative"),
-        ("one unit", "No unit has a negative contribution"),
+        ("one unit", "No unit shows a negative contribution"),
         ("no errors", "give stderr=True"),
         ("closed form", "no sampling error"),
         ("old and flat", "holds no scenarios"),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...measures import ES, Measure, VaR, _uncentered
+from ...models import CreditPortfolio
 from .source import Reported
 from .tree import Tree
 
@@ -79,7 +80,9 @@ def reading(report: Reported, tree: Tree, origin: Origin) -> dict[str, str]:
                 "Given for each row" if known.has_probabilities else "None: rows are equally likely"
             )
         given = f"From {origin.exposures}" if origin.exposures else "Given for each unit"
-        facts["Exposures"] = given if known.has_exposures else "None: each unit counts once"
+        is_credit = known.model == CreditPortfolio.__name__
+        default = "Each obligor's EAD" if is_credit else "None: each unit counts once"
+        facts["Exposures"] = given if known.has_exposures else default
     facts |= {"Measure": repr(whole.measure), "Method": repr(whole.method)}
     facts["Seed"] = "None: nothing was drawn" if whole.seed is None else str(whole.seed)
     return {term: fact for term, fact in facts.items() if fact is not None}
