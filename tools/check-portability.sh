@@ -35,7 +35,9 @@ try_install() (
   rm -rf env engine
   python -m venv env
   env/bin/pip install --quiet "$1"
-  env/bin/riskalloc demo
+  # The demo's last line is a command, which needs the page's template, style and script.
+  command=$(env/bin/riskalloc demo 2>&1 | tail -n 1)
+  PATH="$PWD/env/bin:$PATH" bash -c "$command"
   cmake -S "$source/examples/engine" -B engine -G Ninja \
     -Driskalloc_DIR="$(env/bin/riskalloc --cmake-dir)" >/dev/null
   cmake --build engine

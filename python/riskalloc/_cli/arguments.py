@@ -18,7 +18,14 @@ examples:
   riskalloc allocate prices.xlsx --kind prices --exposures book.csv --measure es:0.975
   riskalloc allocate years.csv --scenarios 10000 --basis occurrence --measure var:0.995
   riskalloc allocate model.toml --measure var:0.995 --rtol 0.001 --seed 1 --format json
+  riskalloc report trades.csv --kind pnl --measure es:0.975 --by Desk,Book
   riskalloc credit loans.csv --measure var:0.999 --correlation sectors.csv --by Rating
+"""
+_REPORT_EXAMPLES = """\
+examples:
+  riskalloc report trades.csv --kind pnl --measure es:0.975 --by Desk,Book
+  riskalloc report losses.xlsx --measure es:0.99 --groups lines.csv --output lines.html
+  riskalloc report model.toml --measure var:0.995 --seed 1
 """
 _SPECS = """\
 measures (levels are confidence levels; 99% means 0.99):
@@ -37,6 +44,8 @@ examples:
   riskalloc credit loans.xlsx --measure es:0.999 --correlation 0.5 --df 5 --centered
   riskalloc credit loans.csv --measure var:0.999 --columns pd=PD_TTC --assume lgd=45%
 """
+_FILE = "a CSV, TSV, xlsx, Parquet or npy table, a Parquet folder, or a TOML model"
+_EXPOSURES = "a table of unit and position size (default: 1 each)"
 _AMBIGUOUS = "for ambiguous files (a message says when one is needed)"
 
 _Add = Callable[..., object]
@@ -70,14 +79,21 @@ def parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    allocate.add_argument(
-        "file",
-        metavar="FILE",
-        help="a CSV, TSV, xlsx, Parquet or npy table, a Parquet folder, or a TOML model",
-    )
+    allocate.add_argument("file", metavar="FILE", help=_FILE)
     _add_job(allocate)
     _add_reading(allocate)
     _add_output(allocate)
+    report = commands.add_parser(
+        "report",
+        help="write the risk of a table or a model as a web page",
+        description="Writes one self-contained page: the total, a tree of contributions, the\n"
+        "largest contributors and hedges, and the worst scenarios.",
+        usage="%(prog)s FILE --measure NAME:LEVEL [--by A,B] [options]",
+        epilog=_specs() + _REPORT_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    _add_report(report)
     credit = commands.add_parser(
         "credit",
         help="allocate the risk of a loan list",
@@ -115,18 +131,7 @@ def items(text: str) -> list[str]:
 
 
 def _add_estimate(add: _Add) -> None:
-    add(
-        "--measure",
-        action="append",
-        required=True,
-        metavar="NAME:LEVEL",
-        help="a risk measure; may be repeated",
-    )
-    add(
-        "--method",
-        metavar="NAME",
-        help="the estimator (default: exact for a table, the most accurate for a model)",
-    )
+    _add_measure_and_method(add, "a risk measure; may be repeated")
     add(
         "--rule",
         type=_word,
@@ -134,6 +139,19 @@ def _add_estimate(add: _Add) -> None:
         default="linear",
         help="how tied totals are split (default: linear)",
     )
+    _add_effort(add)
+
+
+def _add_measure_and_method(add: _Add, about_measure: str) -> None:
+    add("--measure", action="append", required=True, metavar="NAME:LEVEL", help=about_measure)
+    add(
+        "--method",
+        metavar="NAME",
+        help="the estimator (default: exact for a table, the most accurate for a model)",
+    )
+
+
+def _add_effort(add: _Add) -> None:
     add("--n", type=number, help="the number of draws from a model; with --rtol, the cap")
     add("--rtol", type=number, metavar="X", help="simulate until the relative error is X")
     add("--seed", type=int, metavar="S", help="makes a random result repeatable")
@@ -142,9 +160,32 @@ def _add_estimate(add: _Add) -> None:
 
 def _add_job(command: argparse.ArgumentParser) -> None:
     _add_estimate(add := command.add_argument_group("what to compute").add_argument)
-    add("--exposures", metavar="FILE", help="a table of unit and position size (default: 1 each)")
+    add("--exposures", metavar="FILE", help=_EXPOSURES)
     add("--groups", metavar="FILE", help="a table of unit and group; results are per group")
     add("--stderr", action="store_true", help="estimate a table's sampling errors")
+
+
+def _add_report(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", metavar="FILE", help=_FILE)
+    add = command.add_argument_group("what to compute").add_argument
+    _add_measure_and_method(add, "the risk measure")
+    _add_effort(add)
+    add("--exposures", metavar="FILE", help=_EXPOSURES)
+    add(
+        "--by",
+        action="append",
+        metavar="A,B",
+        help="the label columns that make the tree, outermost first; may be repeated",
+    )
+    add("--groups", metavar="FILE", help="a table of unit and one or more columns of groups")
+    add(
+        "--stderr",
+        action=argparse.BooleanOptionalAction,
+        help="estimate a table's sampling errors (default: if the table allows)",
+    )
+    _add_reading(command)
+    add = command.add_argument_group("output").add_argument
+    add("--output", metavar="FILE", help="the page (default: report.html); - for standard output")
 
 
 def _add_row_filters(add: _Add) -> None:
@@ -280,10 +321,13 @@ def _add_credit(command: argparse.ArgumentParser) -> None:
     add("--correlation-sheet", metavar="NAME", help="the sheet of --correlation")
     add("--correlation-decimal", metavar="point|comma", help="the decimal mark of --correlation")
     add("--correlation-encoding", metavar="NAME", help="the encoding of --correlation")
-    _add_output(command)
+    add_output = _add_output(command)
+    add_output(
+        "--report", metavar="FILE", help="also write a web page, whose tree nests the --by columns"
+    )
 
 
-def _add_output(command: argparse.ArgumentParser) -> None:
+def _add_output(command: argparse.ArgumentParser) -> _Add:
     add = command.add_argument_group("output").add_argument
     add(
         "--format",
@@ -293,3 +337,4 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     )
     add("--output", metavar="FILE", help="write here instead of to standard output")
     add("--plot", metavar="FILE", help="draw the contributions in a png, svg or pdf file")
+    return add

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
-from .. import measures
+from .. import capital, measures
 from .._calls.allocate import allocate
 from .._files.loans.choices import Choices
 from .._files.storage import as_path
 from .._files.tables.options import Options
 from .._inputs.hierarchy import label_names
+from ..capital._page import Origin, page_of
 from . import specs
 from .arguments import items
 from .credit_report import CreditReport
 from .output import Output
+from .page_files import base_name, page_destination
 
 _FILE_FLAGS = (
     "missing",
@@ -39,7 +42,9 @@ def run_credit(arguments: argparse.Namespace) -> None:
     if wanted and arguments.rule == "directional":
         raise ValueError("directional contributions do not add up, so --by needs --rule linear")
     path, choices = as_path(arguments.file), _choices(arguments)
-    output = Output(arguments, [x for x in (path, choices.correlation) if isinstance(x, Path)])
+    inputs = [x for x in (path, choices.correlation) if isinstance(x, Path)]
+    output = Output(arguments, inputs)
+    page_file = _page_file(arguments, inputs, output)
     from .._files.loans.loading import load_portfolio
 
     book = load_portfolio(path, choices)
@@ -56,7 +61,35 @@ def run_credit(arguments: argparse.Namespace) -> None:
     )
     report = CreditReport(book, results, labels, arguments.file)
     forms = {"table": report.to_text, "json": report.to_json, "csv": report.to_csv}
-    output.deliver(forms[output.format](), results, report.summary())
+    pages = {}
+    if page_file is not None:
+        tree = capital.report(
+            book,
+            chosen[0],
+            groups=labels,
+            method=method,
+            n=arguments.n,
+            rtol=arguments.rtol,
+            seed=results[0].seed,  # so that the page agrees with the table
+            threads=arguments.threads,
+        )
+        pages[page_file] = page_of(tree, Origin(base_name(arguments.file))).encode()
+    output.deliver(forms[output.format](), results, report.summary(), pages)
+
+
+def _page_file(arguments: argparse.Namespace, inputs: list[Path], output: Output) -> Path | None:
+    if arguments.report is None:
+        return None
+    if len(arguments.measure) > 1:
+        raise ValueError(f"--report shows one measure, but got {len(arguments.measure)}")
+    if arguments.rule == "directional":
+        raise ValueError("directional contributions do not add up, so --report needs --rule linear")
+    if arguments.report == "-":
+        raise ValueError("--report needs a file's name, as standard output is for the table")
+    path = page_destination("--report", arguments.report, inputs)
+    if output.file is not None and os.path.realpath(output.file) == os.path.realpath(path):
+        raise ValueError(f"--report and --output both name {path}; give each its own file")
+    return path
 
 
 def _choices(arguments: argparse.Namespace) -> Choices:

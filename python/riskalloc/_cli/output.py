@@ -6,7 +6,7 @@ import argparse
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .._base.messages import listed
@@ -18,7 +18,7 @@ from .._results.display import allocation_table, heading, kind_in_words, printab
 from ..models import Model
 
 _PICTURES = (".png", ".svg", ".pdf")
-_NOT_TEXT = (".xlsx", ".xls", ".parquet", ".npy", *_PICTURES)
+NOT_TEXT = (".xlsx", ".xls", ".parquet", ".npy", *_PICTURES)
 
 
 class Output:
@@ -30,11 +30,11 @@ class Output:
         suffix = "" if self.file is None else self.file.suffix.lower()
         self.format = arguments.format or {".json": "json", ".csv": "csv"}.get(suffix, "table")
         if self.file is not None:
-            _check_destination("--output", self.file, inputs)
-            if suffix in _NOT_TEXT:
+            check_destination("--output", self.file, inputs)
+            if suffix in NOT_TEXT:
                 raise ValueError(f"--output writes JSON, CSV or text, not {suffix} files")
         if self.plot is not None:
-            _check_destination("--plot", self.plot, inputs)
+            check_destination("--plot", self.plot, inputs)
             if self.plot.suffix.lower() not in _PICTURES:
                 raise ValueError(f"--plot must end in {listed(_PICTURES)}, got {self.plot.name!r}")
             try:
@@ -45,7 +45,7 @@ class Output:
                 ) from None
 
     def write(self, results: Sequence[Allocation], source: Scenarios | Model, title: str) -> None:
-        origin = printable(_origin(source, title))
+        origin = printable(what_was_read(source, title))
         if self.format == "table":
             tables = [allocation_table(result, most_rows=None).to_text() for result in results]
             text = "\n\n".join([origin, *tables]) + "\n"
@@ -54,9 +54,15 @@ class Output:
         notes = dict.fromkeys(note for result in results for note in result.notes)
         self.deliver(text, results, [origin, *map(heading, results), *notes])
 
-    def deliver(self, text: str, drawn: Sequence[Allocation], summary: Sequence[str]) -> None:
+    def deliver(
+        self,
+        text: str,
+        drawn: Sequence[Allocation],
+        summary: Sequence[str],
+        further_files: Mapping[Path, bytes] | None = None,
+    ) -> None:
         """`summary` goes to standard error, unless `text` is a table on standard output."""
-        files = {}
+        files = dict(further_files or {})
         if self.file is not None:
             files[self.file] = csv_bytes(text) if self.format == "csv" else text.encode()
         if self.plot is not None:
@@ -65,13 +71,13 @@ class Output:
         if self.file is None:
             if self.format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8")  # for a program, whatever the locale
-            _print(text)
+            print_text(text)
         if self.file is not None or self.format != "table":
             for line in summary:
                 print(printable(line), file=sys.stderr)
 
 
-def _print(text: str) -> None:
+def print_text(text: str) -> None:
     # A name that the terminal's encoding lacks must not cost the whole result.
     encoding = sys.stdout.encoding or "utf-8"
     text = text.encode(encoding, "backslashreplace").decode(encoding)
@@ -80,7 +86,7 @@ def _print(text: str) -> None:
     sys.stdout.flush()
 
 
-def _origin(source: Scenarios | Model, title: str) -> str:
+def what_was_read(source: Scenarios | Model, title: str) -> str:
     kind = kind_in_words(source.kind)
     units = listed(source.names, 20)
     if not isinstance(source, Scenarios):
@@ -89,7 +95,7 @@ def _origin(source: Scenarios | Model, title: str) -> str:
     return f"Read {title}: {len(source):,} rows of {kind}{weighted}, in columns {units}."
 
 
-def _check_destination(flag: str, path: Path, inputs: Sequence[Path]) -> None:
+def check_destination(flag: str, path: Path, inputs: Sequence[Path]) -> None:
     if path.is_dir():
         raise ValueError(f"{flag} {path} is a folder; give a file's name")
     if not Path(os.path.realpath(path)).parent.is_dir():

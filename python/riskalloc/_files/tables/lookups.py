@@ -1,10 +1,11 @@
-"""Small tables that give each unit an exposure or a group."""
+"""Small tables that give each unit an exposure or its groups."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,7 @@ from .decode.formats import read_cells
 from .decode.numerals import is_number, numbers
 from .decode.rows import Heading, Row
 from .decode.typed import without_nested_columns
-from .grid import Grid, Remarks, as_text, is_empty
+from .grid import Column, Grid, Remarks, as_text, is_empty
 from .options import Options
 from .roles import holds_words
 
@@ -27,6 +28,21 @@ _VALUE_NAMES = {
     "exposure": r"(exposure|weight|amount|position|size|notional|holding|value|market value)s?",
     "group": r"(group|desk|line|division|category|class)s?",
 }
+_CELLS_JUDGED = 1000
+# Under such a name, numbers are the codes of groups and not amounts.
+_LEVEL_NAME = re.compile(
+    r"(.* )?(group|desk|line|division|category|class|book|portfolio|entity|sector|region|segment"
+    r"|rating|grade|cent(re|er)|id|code|no|number)s?|level( ?\d+)?"
+)
+
+
+class GroupColumns(NamedTuple):
+    """Every column of a groups file but that of the units."""
+
+    cells: dict[str, tuple[str, ...]]
+    """In the order of the units. A blank cell is an empty text."""
+    labels: list[str]
+    """The columns that name groups. The others hold amounts."""
 
 
 def read_exposures(path: Path, units: Sequence[str], options: Options) -> dict[str, float]:
@@ -44,14 +60,49 @@ def read_groups(path: Path, units: Sequence[str], options: Options) -> dict[str,
         grid = _by_unit(path, units, "group", options)
         if (empty := is_empty(grid.columns[0])).any():
             raise ValueError(f"{grid.place(first(empty), 0)}: the group is missing")
-        spelling: dict[str, str] = {}
-        groups = as_text(grid.columns[0]).to_pylist()
-        groups = [spelling.setdefault(vocabulary.folded(group), group) for group in groups]
-        return dict(zip(units, groups, strict=True))
+        return dict(zip(units, _spelled_alike(grid.columns[0]), strict=True))
 
 
-def _by_unit(path: Path, units: Sequence[str], what: str, options: Options) -> Grid:
-    """One column, with a row for each unit in order."""
+def read_group_columns(path: Path, units: Sequence[str], options: Options) -> GroupColumns:
+    with blaming(path):
+        grid = _by_unit(path, units, "group", options, every_column=True)
+        if not grid.names:
+            raise ValueError("there is no column of groups beside the units")
+        names = [
+            f"level {k}" if re.fullmatch(r"(X\d+)?", name) else name
+            for k, name in enumerate(grid.names, 1)
+        ]
+        if twice := [name for k, name in enumerate(names) if name in names[:k]]:
+            raise ValueError(f"two columns are called {twice[0]!r}; rename one")
+        cells = dict(zip(names, map(_spelled_alike, grid.columns), strict=True))
+        labels = [
+            name
+            for name, header in zip(names, grid.names, strict=True)
+            if len(names) == 1
+            or _LEVEL_NAME.fullmatch(vocabulary.words(header))
+            or not _are_amounts(cells[name])
+        ]
+        return GroupColumns(cells, labels)
+
+
+def _are_amounts(cells: Sequence[str]) -> bool:
+    """Judged by the majority, so that one spoiled cell does not make a level of amounts."""
+    filled = [cell for cell in cells if cell][:_CELLS_JUDGED]
+    return 2 * sum(map(is_number, filled)) >= len(filled)
+
+
+def _spelled_alike(column: Column) -> tuple[str, ...]:
+    """Groups that differ only in case or spacing take the first spelling."""
+    groups = [group or "" for group in as_text(column).to_pylist()]
+    spelling: dict[str, str] = {}
+    chosen = {x: spelling.setdefault(vocabulary.folded(x), x) for x in dict.fromkeys(groups)}
+    return tuple(chosen[group] for group in groups)
+
+
+def _by_unit(
+    path: Path, units: Sequence[str], what: str, options: Options, *, every_column: bool = False
+) -> Grid:
+    """The column of values, or all that may be one, with a row for each unit in order."""
     known = set(map(vocabulary.folded, units))
     grid = read_cells(path, options, lambda _: True, lambda rows, _: _heading(rows, known, what))
     if isinstance(grid, np.ndarray):
@@ -64,7 +115,7 @@ def _by_unit(path: Path, units: Sequence[str], what: str, options: Options) -> G
     key = hits.index(max(hits))
     if not hits[key]:
         raise ValueError(f"no column names the units, which are {listed(units)}")
-    value = _value_column(grid, key, what)
+    values = _other_columns(grid, key) if every_column else [_value_column(grid, key, what)]
     loose = {vocabulary.folded(unit): unit for unit in units} if len(known) == len(units) else {}
     exact = set(units)
     guess = "".join(f". {note}" for note in grid.remarks.notes if "UTF-8" in note)
@@ -82,8 +133,9 @@ def _by_unit(path: Path, units: Sequence[str], what: str, options: Options) -> G
             raise ValueError(f"{grid.place(row, key)}: {name!r} is a duplicate")
     if absent := [unit for unit in units if unit not in rows]:
         raise ValueError(f"the {what} is missing for {listed(absent)}{guess}")
-    column = Grid([grid.names[value]], [grid.columns[value]], grid.line, Remarks(), grid.separator)
-    return column.take(np.array([rows[unit] for unit in units]))
+    names, columns = [grid.names[j] for j in values], [grid.columns[j] for j in values]
+    kept = Grid(names, columns, grid.line, Remarks(), grid.separator)
+    return kept.take(np.array([rows[unit] for unit in units]))
 
 
 def _heading(rows: list[Row], known: set[str], what: str) -> Heading:
@@ -123,12 +175,16 @@ def _transposed(grid: Grid, known: set[str], what: str) -> Grid:
     return Grid(["unit", what], columns, lambda _: grid.line(0), Remarks(), grid.separator)
 
 
-def _value_column(grid: Grid, key: int, what: str) -> int:
-    others = [
+def _other_columns(grid: Grid, key: int) -> list[int]:
+    return [
         j
         for j, column in enumerate(grid.columns)
         if j != key and column.null_count < len(grid) and not (j == 0 and not grid.names[j])
     ]
+
+
+def _value_column(grid: Grid, key: int, what: str) -> int:
+    others = _other_columns(grid, key)
     words = {j: vocabulary.words(grid.names[j]) for j in others}
     suited = [j for j in others if holds_words(grid.columns[j]) == (what == "group")]
     for found in (
