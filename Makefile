@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-warn-conflicts
 BUILD := build/dev
 export PATH := $(BIN):$(PATH)
 
-.PHONY: build demo test lint format bench package-check sanitize portability clean
+.PHONY: build demo test lint format bench package-check page-check sanitize portability clean
 
 .venv/.build: requirements/build.txt requirements/headers.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -14,7 +14,7 @@ export PATH := $(BIN):$(PATH)
 	$(PIP) --no-deps -r requirements/headers.txt
 	touch $@
 
-.venv/.test .venv/.lint .venv/.bench: .venv/.%: requirements/%.txt .venv/.build
+.venv/.test .venv/.lint .venv/.bench .venv/.page: .venv/.%: requirements/%.txt .venv/.build
 	$(PIP) -r $<
 	touch $@
 
@@ -59,6 +59,10 @@ bench: build .venv/.test .venv/.bench
 
 package-check: build
 	tools/check-package.sh $(BUILD)
+
+# Needs Debian's chromium and chromium-driver.
+page-check: build .venv/.page
+	$(BIN)/pytest -q tests/browser
 
 sanitize: .venv/.build
 	tools/sanitize.sh address
