@@ -23,3 +23,9 @@ def test_the_papers_script_draws_both_studies_and_holdens_table(tmp_path):
     # Holden's VaR is 6.33 and 6.38 by his two simulations.
     totals = [float(line[34:].split()[0]) for line in printed.splitlines()[-5:]]
     np.testing.assert_allclose(totals, 6.36, atol=0.15)
+
+
+def test_the_desk_report_writes_its_page(tmp_path):
+    script, page = ROOT / "examples/desk_report.py", tmp_path / "page.html"
+    subprocess.run([sys.executable, script, page, "--trades", "200"], check=True)
+    assert "by Division, Desk, Book" in page.read_text(encoding="utf-8")
