@@ -26,12 +26,8 @@ py::array_t<double> view_of_sums(GroupSums& sums) {
 /// Leaves both passes to a Python object, which calls `group_sums` and `unit_figures` on workers.
 class ChunkedTreeTable final : public detail::TreeTable {
  public:
-  ChunkedTreeTable(const py::object& passes, const Sample& sample,
-                   std::span<const double> probabilities)
-      : passes_(passes), units_(sample.units()) {
-    masses = detail::table_masses(sample.rows(), units_, probabilities);
-    filled = sample.rows();
-  }
+  ChunkedTreeTable(const py::object& passes, const Sample& sample)
+      : passes_(passes), rows_(sample.rows()), units_(sample.units()) {}
 
   void add_to_groups(std::span<const std::uint32_t> slots, GroupSums& sums) override {
     const py::gil_scoped_acquire lock;
@@ -44,8 +40,8 @@ class ChunkedTreeTable final : public detail::TreeTable {
     for (const detail::RowWeights& own : job.parent_weights)
       weights.append(py::make_tuple(copy_or_none<std::size_t>(own.rows), to_array(own.weights)));
     const py::tuple found = passes_.attr("unit_figures")(copy_or_none(job.slots), weights,
-                                                         to_array({job.whole.high, filled}),
-                                                         to_array({job.whole.low, filled}));
+                                                         to_array({job.whole.high, rows_}),
+                                                         to_array({job.whole.low, rows_}));
     const auto values = found[0].cast<Array>();
     detail::check_size("the figures", span_of(values).size(), kFigures * units_, "unit and kind");
     for (std::size_t j = 0; j < units_; ++j) {
@@ -58,11 +54,12 @@ class ChunkedTreeTable final : public detail::TreeTable {
   }
 
   double bytes() const override {
-    return 8 * static_cast<double>(filled) * static_cast<double>(units_);
+    return 8 * static_cast<double>(rows_) * static_cast<double>(units_);
   }
 
  private:
   const py::object& passes_;
+  std::size_t rows_;
   std::size_t units_;
 };
 
@@ -77,10 +74,13 @@ py::dict table_tree(const Table& table, const Measure& measure, const Outline& o
     detail::check_size("the outline's units", outline.units(), sample.units(), "unit");
     Allocation whole = std::move(detail::allocate_sample(sample, {&measure, 1}, options).front());
     worst = detail::worst_rows(sample, worst_shape.first, worst_shape.second);
-    const std::unique_ptr<detail::TreeTable> cells =
-        view ? detail::tree_table(*view, sample, masses, options.method)
-             : std::make_unique<ChunkedTreeTable>(chunked_passes, sample, masses);
-    return detail::tree_of(*cells, std::move(whole), measure, outline, options, sample.runner());
+    const detail::TreeJob job{core_of(measure), options.method, outline,
+                              detail::table_masses(sample.rows(), sample.units(), masses),
+                              sample.runner()};
+    ChunkedTreeTable chunks(chunked_passes, sample);
+    return detail::tree_of(
+        view ? detail::tree_figures(*view, sample.scales(), job) : detail::walk_tree(chunks, job),
+        std::move(whole), job);
   });
   py::list rows;
   for (const detail::WorstRow& row : worst)
@@ -112,7 +112,7 @@ py::object group_sums(const py::list& panels, const Array& scales, const Slots& 
   unlocked([&, own = checked_slots(slots, view, count)] {
     const Execution serial{.threads = 1};
     detail::Runner runner(serial);
-    detail::dense_tree_table(view, span_of(scales), {}, runner)->add_to_groups(own, sums);
+    detail::DenseTreeTable(view, span_of(scales), runner).add_to_groups(own, sums);
   });
   return view_of_sums(sums).attr("copy")();
 }
@@ -133,14 +133,14 @@ py::tuple unit_figures(const py::list& panels, const Array& scales, const Slots&
   parents.reserve(weights.size());
   for (const auto& [rows, values] : weights) parents.push_back(to_row_weights(rows, values));
   detail::Runner runner(options.execution);
-  const auto table =
-      detail::dense_tree_table(view, span_of(scales), span_or_none(probabilities), runner);
-  const detail::NodeRisk risk(core_of(measure), options.method, table->masses, table->filled,
-                              runner);
+  const detail::RowMasses masses =
+      detail::table_masses(view.rows(), view.columns(), span_or_none(probabilities));
+  const detail::NodeRisk risk(core_of(measure), options.method, masses, view.rows(), runner);
   const detail::UnitJob job{
       risk, {by_row(high), by_row(low)}, checked_slots(slots, view, parents.size()), parents};
   std::vector<NodeFigures> figures(view.columns());
-  unlocked([&] { table->find_figures(job, figures); });
+  unlocked(
+      [&] { detail::DenseTreeTable(view, span_of(scales), runner).find_figures(job, figures); });
   Matrix values(figures.size(), kFigures);
   for (std::size_t j = 0; j < figures.size(); ++j) {
     const NodeFigures& own = figures[j];

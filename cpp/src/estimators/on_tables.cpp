@@ -112,7 +112,7 @@ std::vector<double> weights_of_sample(Sample& sample, const Measure& measure,
   sample.keep_rows_apart();
   const Plan plan = by_rows->plan(sample, inner, false);
   std::vector<double> weights(sample.rows());
-  plan.weights.write_by_row(weights);
+  plan.weights.by_row().write_by_row(weights);
   if (core_of(measure).uncentered() != nullptr) {
     const RowWeights probabilities = row_probabilities(plan.ranking->masses());
     for (std::size_t row = 0; row < weights.size(); ++row)

@@ -108,12 +108,6 @@ RankWeights::RankWeights(const Ranking& ranking, std::size_t first, std::size_t 
   if (output_count > 1) by_row_.outputs.assign(by_row_.weights.size(), 0U);
 }
 
-void RankWeights::write_by_row(std::span<double> weights) const {
-  std::ranges::fill(weights, 0.0);
-  for (std::size_t k = 0; k < by_row_.weights.size(); ++k)
-    weights[by_row_.rows.empty() ? k : by_row_.rows[k]] = by_row_.weights[k];
-}
-
 Weighing distortion_weights(const Ranking& ranking, const Distortion& g, Runner& runner) {
   const std::size_t first = ranking.group_start(ranking.rank_at(g.start()));
   const std::size_t last = ranking.group_end(ranking.rank_at(g.depth()));

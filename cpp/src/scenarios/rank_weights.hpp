@@ -27,9 +27,6 @@ class RankWeights {
     return rank >= first_ && rank < last_ ? by_row_.weights[slot(rank)] : 0;
   }
 
-  /// A weight for every row.
-  void write_by_row(std::span<double> weights) const;
-
  private:
   std::size_t slot(std::size_t rank) const {
     return slots_.empty() ? (*ranking_)[rank].row() : slots_[rank - first_];

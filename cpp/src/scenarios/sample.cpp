@@ -1,11 +1,17 @@
 #include "scenarios/sample.hpp"
 
+#include <algorithm>
 #include <array>
 #include <string>
 
 #include "scenarios/plan.hpp"
 
 namespace riskalloc::detail {
+
+void RowWeights::write_by_row(std::span<double> all) const {
+  std::ranges::fill(all, 0.0);
+  for (std::size_t k = 0; k < weights.size(); ++k) all[rows.empty() ? k : rows[k]] = weights[k];
+}
 
 RowWeights row_probabilities(const RowMasses& masses) {
   check_memory("a weight for every row", 8 * static_cast<double>(masses.numbered));

@@ -21,6 +21,9 @@ struct RowWeights {
   /// The sum that each weight belongs to. Empty if there is only one.
   Buffer<std::uint32_t> outputs;
   std::size_t output_count = 1;
+
+  /// A weight for every row.
+  void write_by_row(std::span<double> all) const;
 };
 
 /// The cells that one column of a sparse table stores in some rows. Its other cells are zero.

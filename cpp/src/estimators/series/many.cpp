@@ -184,7 +184,7 @@ class PortfolioRun {
     const EstimatorPtr estimator = table_estimator(options_.method, core_of(measure_), sample);
     Plan plan =
         dynamic_cast<const RowEstimator&>(*estimator).plan(sample, core_of(measure_), false);
-    plan.weights.write_by_row(values);
+    plan.weights.by_row().write_by_row(values);
     method = estimator->name();
     plan.estimate.n = rows();
     return std::move(plan.estimate);

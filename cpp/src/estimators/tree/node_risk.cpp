@@ -73,8 +73,9 @@ NodeFigures NodeRisk::figures(const double* high, const double* low, const Whole
           .to_parent = weighted_sum(parent_weights, high)};
 }
 
-RowWeights NodeRisk::weigh(const KnownTotals& known, Scratch& scratch) const {
-  TotalsSample sample(known, masses_, scratch.selection, runner_);
+RowWeights NodeRisk::weigh(const KnownTotals& known, const RowMasses& masses,
+                           Scratch& scratch) const {
+  TotalsSample sample(known, masses, scratch.selection, runner_);
   const Plan plan = [&] {
     const auto* by_rows = dynamic_cast<const RowEstimator*>(estimator_.get());
     try {
@@ -87,6 +88,22 @@ RowWeights NodeRisk::weigh(const KnownTotals& known, Scratch& scratch) const {
     return measure_.weigh(sample, false);
   }();
   return plan.weights.by_row();
+}
+
+TreeFigures NodeRisk::with_remarks(std::vector<NodeFigures> nodes) const {
+  TreeFigures found{std::move(nodes)};
+  if (doubts_.count() > 0) {
+    found.warnings.push_back(
+        std::to_string(doubts_.count()) +
+        " of the stand-alone and incremental figures are in doubt. For one: " + doubts_.example());
+  }
+  if (unserved_.count() > 0) {
+    found.notes.push_back("In " + std::to_string(unserved_.count()) +
+                          " of the groups, the contributions to the group are by Empirical, as " +
+                          estimator_->name() + " does not serve there: " + unserved_.example() +
+                          ".");
+  }
+  return found;
 }
 
 }  // namespace riskalloc::detail

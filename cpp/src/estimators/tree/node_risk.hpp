@@ -41,6 +41,13 @@ struct NodeFigures {
   double to_parent = 0;
 };
 
+struct TreeFigures {
+  /// By node, and then the whole portfolio's.
+  std::vector<NodeFigures> nodes;
+  std::vector<std::string> notes = {};
+  std::vector<std::string> warnings = {};
+};
+
 /// What a measure and its estimator make of the losses of any node. Threads share it.
 class NodeRisk {
  public:
@@ -55,6 +62,7 @@ class NodeRisk {
   NodeRisk(const MeasureCore& measure, const Method& method, const RowMasses& masses,
            std::size_t filled, Runner& runner);
 
+  const RowMasses& masses() const { return masses_; }
   std::size_t length() const { return masses_.numbered; }
   /// Roughly the nanoseconds for each loss.
   std::size_t cost() const;
@@ -67,11 +75,11 @@ class NodeRisk {
   NodeFigures figures(const double* high, const double* low, const WholeLosses& whole,
                       const RowWeights& parent_weights, Scratch& scratch) const;
   /// The weights behind the Euler contributions to these totals.
-  RowWeights weigh(const KnownTotals& known, Scratch& scratch) const;
+  RowWeights weigh(const KnownTotals& known, const RowMasses& masses, Scratch& scratch) const;
 
-  /// The estimator's warnings, and the groups that it could not serve.
+  /// The estimator's warnings.
   Tally& doubts() const { return doubts_; }
-  const Tally& unserved() const { return unserved_; }
+  TreeFigures with_remarks(std::vector<NodeFigures> nodes) const;
 
  private:
   const MeasureCore& measure_;

@@ -1,18 +1,27 @@
 #pragma once
 
-#include <cstddef>
-#include <vector>
+#include <span>
 
 #include "estimators/tree/outline.hpp"
 #include "estimators/tree/tree_table.hpp"
 
 namespace riskalloc::detail {
 
-std::unique_ptr<TreeTable> tree_table(const TableView& table, const Sample& sample,
-                                      std::span<const double> probabilities, const Method& method);
+struct TreeJob {
+  const MeasureCore& measure;
+  const Method& method;
+  const Outline& outline;
+  RowMasses masses;
+  Runner& runner;
+};
 
-/// `whole` is the allocation of the same table, which has shown that its cells are sound.
-RiskTree tree_of(TreeTable& table, Allocation whole, const Measure& measure, const Outline& outline,
-                 const Options& options, Runner& runner);
+// These trust that the cells and their totals are finite, as the table's allocation has shown.
+TreeFigures tree_figures(const TableView& table, std::span<const double> scales,
+                         const TreeJob& job);
+TreeFigures sparse_tree_figures(const TableView& table, std::span<const double> scales,
+                                const TreeJob& job);
+TreeFigures walk_tree(TreeTable& table, const TreeJob& job);
+
+RiskTree tree_of(TreeFigures found, Allocation whole, const TreeJob& job);
 
 }  // namespace riskalloc::detail

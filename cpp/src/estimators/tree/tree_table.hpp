@@ -2,7 +2,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <span>
 
 #include "estimators/tree/node_risk.hpp"
@@ -36,7 +35,7 @@ struct UnitJob {
   std::span<const RowWeights> parent_weights;
 };
 
-/// A table as the tree reads it, in losses: the scales have been applied.
+/// A dense table as the tree reads it, in losses: the scales have been applied.
 class TreeTable {
  public:
   virtual ~TreeTable() = default;
@@ -46,17 +45,22 @@ class TreeTable {
   virtual void find_figures(const UnitJob& job, std::span<NodeFigures> figures) = 0;
   /// What its cells take up.
   virtual double bytes() const = 0;
-
-  /// The rows of a node's losses; see NodeRisk.
-  RowMasses masses;
-  std::size_t filled = 0;
 };
 
-/// Both refer to their arguments, and trust that the cells and their totals are finite.
-std::unique_ptr<TreeTable> dense_tree_table(const TableView& table, std::span<const double> scales,
-                                            std::span<const double> probabilities, Runner& runner);
-std::unique_ptr<TreeTable> sparse_tree_table(const TableView& table, std::span<const double> scales,
-                                             std::span<const double> probabilities,
-                                             bool may_merge_rows, Runner& runner);
+/// It refers to its arguments.
+class DenseTreeTable final : public TreeTable {
+ public:
+  DenseTreeTable(const TableView& table, std::span<const double> scales, Runner& runner)
+      : table_(table), scales_(scales), runner_(runner) {}
+
+  void add_to_groups(std::span<const std::uint32_t> slots, GroupSums& sums) override;
+  void find_figures(const UnitJob& job, std::span<NodeFigures> figures) override;
+  double bytes() const override;
+
+ private:
+  const TableView& table_;
+  std::span<const double> scales_;
+  Runner& runner_;
+};
 
 }  // namespace riskalloc::detail
