@@ -38,14 +38,16 @@ class ResultArrays {
         contributions_(large_array(count, units)),
         amounts_(contributions_.mutable_data()) {}
 
-  void add(std::size_t first, Allocations results) {
-    for (std::size_t k = 0; k < results.size(); ++k) {
-      totals_[first + k] = results[k].total;
-      std::ranges::copy(results[k].contributions, amounts_ + (first + k) * units_);
-    }
-    for (Allocation& result : results.distinct) result.contributions = std::vector<double>();
-    const std::scoped_lock lock(mutex_);
-    parts_[first] = std::move(results);
+  detail::ResultSink sink() {
+    return [this](std::size_t first, Allocations results) {
+      for (std::size_t k = 0; k < results.size(); ++k) {
+        totals_[first + k] = results[k].total;
+        std::ranges::copy(results[k].contributions, amounts_ + (first + k) * units_);
+      }
+      for (Allocation& result : results.distinct) result.contributions = std::vector<double>();
+      const std::scoped_lock lock(mutex_);
+      parts_[first] = std::move(results);
+    };
   }
 
   /// Totals, contributions and places for each result; marginals and details for each distinct one.
@@ -91,11 +93,7 @@ py::tuple rolling_table(const Table& table, const Measure& measure, std::size_t 
   const Windows windows{window, step, span_or_none(exposures)};
   ResultArrays arrays(detail::checked_window_count(scenarios, windows, options),
                       scenarios.values.columns());
-  unlocked([&] {
-    detail::roll_into(
-        [&](std::size_t first, Allocations part) { arrays.add(first, std::move(part)); }, scenarios,
-        measure, windows, options);
-  });
+  unlocked([&] { detail::roll_into(arrays.sink(), scenarios, measure, windows, options); });
   return std::move(arrays).to_python();
 }
 
@@ -105,7 +103,9 @@ py::tuple allocate_portfolios(const Table& table, const Measure& measure, const 
   ResultArrays arrays(exposures.shape(0), scenarios.values.columns());
   detail::check_size("each row of exposures", exposures.shape(1), scenarios.values.columns(),
                      "unit");
-  unlocked([&] { arrays.add(0, allocate_many(scenarios, measure, span_of(exposures), options)); });
+  unlocked([&] {
+    detail::allocate_many_into(arrays.sink(), scenarios, measure, span_of(exposures), options);
+  });
   return std::move(arrays).to_python();
 }
 

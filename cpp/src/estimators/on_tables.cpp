@@ -9,13 +9,6 @@
 namespace riskalloc::detail {
 namespace {
 
-void check_table_options(const Options& options) {
-  if (options.n || options.rtol) {
-    fail(std::string(options.n ? "n" : "rtol") +
-         " applies to simulated models; a table is used whole");
-  }
-}
-
 EstimatorPtr estimator_serving(const Method& method, const MeasureCore& measure,
                                const Sample& sample) {
   EstimatorPtr estimator = estimator_for(method);
@@ -50,6 +43,13 @@ EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
   EstimatorPtr estimator = estimator_serving(method, measure.inner(), sample);
   if (measure.uncentered() == nullptr) return estimator;
   return centering_on_tables(std::move(estimator));
+}
+
+void check_table_options(const Options& options) {
+  if (options.n || options.rtol) {
+    fail(std::string(options.n ? "n" : "rtol") +
+         " applies to simulated models; a table is used whole");
+  }
 }
 
 void warn_of_thin_tail(Estimate& estimate) {

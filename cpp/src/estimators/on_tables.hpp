@@ -14,6 +14,7 @@ namespace riskalloc::detail {
 EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
                              const Sample& sample);
 
+void check_table_options(const Options& options);
 /// For an estimate with standard errors.
 void warn_of_thin_tail(Estimate& estimate);
 

@@ -28,6 +28,9 @@ struct TableKernels {
   /// Adds each row's sum of scale * cell to `totals`, and of its absolute value to `magnitudes`.
   void (*add_row_totals)(const Panel& panel, std::size_t rows, const double* scales, double* totals,
                          double* magnitudes);
+  /// The same for some rising rows.
+  void (*add_listed_totals)(const Panel& panel, const std::size_t* rows, std::size_t count,
+                            const double* scales, double* totals, double* magnitudes);
   /// Lists the rows with total + share * magnitude >= threshold, and returns their number.
   std::size_t (*pick_rows)(std::size_t rows, const double* totals, const double* magnitudes,
                            double share, double threshold, std::uint16_t* picked);

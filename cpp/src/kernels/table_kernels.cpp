@@ -44,46 +44,72 @@ struct RowSums {
   Vector magnitude = Vector(0.0);
 };
 
-/// `Rows` rows that lie `gap` apart, each contiguous and at least a vector long.
-template <std::size_t Rows, class T>
-void total_along_rows(const Cells<T>& cells, std::size_t row, std::size_t gap, const double* scales,
-                      Vector last_scales, double* totals, double* magnitudes) {
-  RowSums sums[Rows];
-  const T* starts[Rows];
-  for (std::size_t r = 0; r < Rows; ++r) starts[r] = cells.at(row + r * gap, 0);
-  const std::size_t last = cells.columns - kWidth;
-  for (std::size_t j = 0; j < last; j += kWidth) {
-    const Vector scale = load(scales + j);
+/// Totals along rows that are contiguous and at least a vector long.
+template <class T>
+class WideRows {
+ public:
+  WideRows(const Cells<T>& cells, const double* scales) : cells_(cells), scales_(scales) {
+    // The last load of a row overlaps the one before; zero scales hide the cells read twice.
+    const std::size_t overlap = (kWidth - cells.columns % kWidth) % kWidth;
+    for (std::size_t i = 0; i < kWidth; ++i)
+      last_[i] = i < overlap ? 0 : scales[cells.columns - kWidth + i];
+  }
+
+  /// For the places 0 to before `count`, whose rows `row_at` gives.
+  template <class RowAt>
+  void add(std::size_t count, RowAt row_at, double* totals, double* magnitudes) const {
+    const std::size_t gap = count / kStreams;
+    for (std::size_t k = 0; k < gap; ++k) add_some<kStreams>(k, gap, row_at, totals, magnitudes);
+    for (std::size_t k = gap * kStreams; k < count; ++k)
+      add_some<1>(k, 0, row_at, totals, magnitudes);
+  }
+
+ private:
+  template <std::size_t Rows, class RowAt>
+  void add_some(std::size_t k, std::size_t gap, RowAt row_at, double* totals,
+                double* magnitudes) const {
+    RowSums sums[Rows];
+    const T* starts[Rows];
+    std::ptrdiff_t ahead[Rows];
     for (std::size_t r = 0; r < Rows; ++r) {
-      prefetch(starts[r] + j, 2048);
-      sums[r].add(load(starts[r] + j) * scale);
+      starts[r] = cells_.at(row_at(k + r * gap), 0);
+      ahead[r] = row_at.bytes_ahead(k + r * gap);
+    }
+    const std::size_t last = cells_.columns - kWidth;
+    for (std::size_t j = 0; j < last; j += kWidth) {
+      const Vector scale = load(scales_ + j);
+      for (std::size_t r = 0; r < Rows; ++r) {
+        prefetch(starts[r] + j, ahead[r]);
+        sums[r].add(load(starts[r] + j) * scale);
+      }
+    }
+    for (std::size_t r = 0; r < Rows; ++r) {
+      prefetch(starts[r] + last, ahead[r]);
+      sums[r].add(load(starts[r] + last) * load(last_));
+      totals[k + r * gap] += xsimd::reduce_add(sums[r].total);
+      magnitudes[k + r * gap] += xsimd::reduce_add(sums[r].magnitude);
     }
   }
-  for (std::size_t r = 0; r < Rows; ++r) {
-    prefetch(starts[r] + last, 2048);
-    sums[r].add(load(starts[r] + last) * last_scales);
-    totals[row + r * gap] += xsimd::reduce_add(sums[r].total);
-    magnitudes[row + r * gap] += xsimd::reduce_add(sums[r].magnitude);
-  }
-}
 
-template <class T>
-void total_wide_rows(const Cells<T>& cells, std::size_t rows, const double* scales, double* totals,
-                     double* magnitudes) {
-  // The last load of a row overlaps the one before; zero scales hide the cells read twice.
-  double last[kWidth];
-  const std::size_t overlap = (kWidth - cells.columns % kWidth) % kWidth;
-  for (std::size_t i = 0; i < kWidth; ++i) {
-    last[i] = i < overlap ? 0 : scales[cells.columns - kWidth + i];
+  const Cells<T>& cells_;
+  const double* scales_;
+  double last_[kWidth];
+};
+
+struct ConsecutiveRows {
+  std::size_t operator()(std::size_t k) const { return k; }
+  std::ptrdiff_t bytes_ahead(std::size_t /*k*/) const { return 2048; }
+};
+
+struct ListedRows {
+  std::size_t operator()(std::size_t k) const { return rows[k]; }
+  std::ptrdiff_t bytes_ahead(std::size_t k) const {
+    return k + 1 < count ? static_cast<std::ptrdiff_t>(rows[k + 1] - rows[k]) * row_bytes : 0;
   }
-  const std::size_t gap = rows / kStreams;
-  for (std::size_t row = 0; row < gap; ++row) {
-    total_along_rows<kStreams>(cells, row, gap, scales, load(last), totals, magnitudes);
-  }
-  for (std::size_t row = gap * kStreams; row < rows; ++row) {
-    total_along_rows<1>(cells, row, 0, scales, load(last), totals, magnitudes);
-  }
-}
+  const std::size_t* rows;
+  std::size_t count;
+  std::ptrdiff_t row_bytes;
+};
 
 /// Whole vectors of rows, over the columns from `first` to `last`.
 template <bool Contiguous, class T>
@@ -132,7 +158,7 @@ template <class T>
 void row_totals(const Cells<T>& cells, std::size_t rows, const double* scales, double* totals,
                 double* magnitudes) {
   if (cells.column_stride == 1 && cells.columns >= kWideRow) {
-    total_wide_rows(cells, rows, scales, totals, magnitudes);
+    WideRows(cells, scales).add(rows, ConsecutiveRows(), totals, magnitudes);
     return;
   }
   const bool rows_are_near =
@@ -155,6 +181,21 @@ void row_totals(const Cells<T>& cells, std::size_t rows, const double* scales, d
       totals[row] += term;
       magnitudes[row] += __builtin_fabs(term);
     }
+  }
+}
+
+template <class T>
+void listed_totals(Cells<T> cells, const std::size_t* rows, std::size_t count, const double* scales,
+                   double* totals, double* magnitudes) {
+  if (cells.column_stride == 1 && cells.columns >= kWideRow) {
+    const ListedRows listed{rows, count, cells.row_stride * static_cast<std::ptrdiff_t>(sizeof(T))};
+    WideRows(cells, scales).add(count, listed, totals, magnitudes);
+    return;
+  }
+  const Cells<T> whole = cells;
+  for (std::size_t k = 0; k < count; ++k) {
+    cells.data = whole.at(rows[k], 0);
+    row_totals(cells, 1, scales, totals + k, magnitudes + k);
   }
 }
 
@@ -317,6 +358,15 @@ void add_row_totals(const Panel& panel, std::size_t rows, const double* scales, 
   }
 }
 
+void add_listed_totals(const Panel& panel, const std::size_t* rows, std::size_t count,
+                       const double* scales, double* totals, double* magnitudes) {
+  if (panel.is_float) {
+    listed_totals(Cells<float>(panel), rows, count, scales, totals, magnitudes);
+  } else {
+    listed_totals(Cells<double>(panel), rows, count, scales, totals, magnitudes);
+  }
+}
+
 void add_weighted_rows(const Panel& panel, const Terms& terms, double* sums, std::size_t stride) {
   if (panel.is_float) {
     weighted_rows(Cells<float>(panel), terms, sums, stride);
@@ -327,6 +377,8 @@ void add_weighted_rows(const Panel& panel, const Terms& terms, double* sums, std
 
 }  // namespace
 
-TableKernels table_kernels() { return {add_row_totals, pick_rows, add_weighted_rows}; }
+TableKernels table_kernels() {
+  return {add_row_totals, add_listed_totals, pick_rows, add_weighted_rows};
+}
 
 }  // namespace riskalloc::detail::RISKALLOC_ISA

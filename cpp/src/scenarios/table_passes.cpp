@@ -192,6 +192,22 @@ Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales
   return joined_entries(kept);
 }
 
+Buffer<Entry> listed_entries(const TableView& table, std::span<const double> scales,
+                             std::span<const std::size_t> rows) {
+  std::vector<double> sums(2 * rows.size());
+  double* magnitudes = sums.data() + rows.size();
+  for (std::size_t left = 0; left < table.columns(); left += kChunkColumns) {
+    for_panels(table, left, left + kChunkColumns, [&](const Panel& panel, std::size_t column) {
+      kernels().table.add_listed_totals(panel, rows.data(), rows.size(), &scales[column],
+                                        sums.data(), magnitudes);
+    });
+  }
+  Buffer<Entry> entries(rows.size());
+  for (std::size_t k = 0; k < rows.size(); ++k)
+    entries[k] = Entry::make(sums[k], rounding_share(table.columns()) * magnitudes[k], rows[k]);
+  return entries;
+}
+
 void add_weighted_rows(const TableView& table, const Terms& terms, double* sums) {
   for_panels(table, 0, table.columns(), [&](const Panel& panel, std::size_t column) {
     kernels().table.add_weighted_rows(panel, terms, sums + column, table.columns());

@@ -33,8 +33,12 @@ void all_row_totals(const TableView& table, std::span<const double> scales, std:
 Buffer<Entry> scan_totals(const TableView& table, std::span<const double> scales, double threshold,
                           Runner& runner);
 
-/// The same for some rows, on this thread. `use` gets them chunk by chunk, while the cells are in
-/// cache.
+/// The entries of some rising rows, whose totals are known to be finite.
+Buffer<Entry> listed_entries(const TableView& table, std::span<const double> scales,
+                             std::span<const std::size_t> rows);
+
+/// What `scan_totals` gives for a range of rows, on this thread. `use` gets them chunk by chunk,
+/// while the cells are in cache.
 void pick_rows(const TableView& table, std::span<const double> scales, std::size_t begin,
                std::size_t end, double threshold, Runner& runner,
                const std::function<void(std::span<Entry>)>& use);

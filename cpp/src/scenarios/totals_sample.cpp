@@ -23,20 +23,20 @@ double TotalsSample::threshold_for(double depth) {
   return std::nextafter(cut - 4 * known_.slack, -kInfinity);
 }
 
-Entry TotalsSample::entry_of(std::size_t row) {
-  return Entry::make(known_.totals[row], known_.roundings.empty() ? 0 : known_.roundings[row], row);
+Buffer<Entry> TotalsSample::entries_of(std::span<const std::size_t> rows) {
+  Buffer<Entry> entries(rows.size());
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    const double rounding = known_.roundings.empty() ? 0 : known_.roundings[rows[k]];
+    entries[k] = Entry::make(known_.totals[rows[k]], rounding, rows[k]);
+  }
+  return entries;
 }
 
 Ranking TotalsSample::rank_above(double threshold) {
   lowest_read_ = std::min(lowest_read_, threshold - 4 * known_.slack);
-  const std::span<const std::size_t> rows = selection_.reaching(known_.totals, lowest_read_);
-  Buffer<Entry> entries(rows.size());
-  std::size_t kept = 0;
-  for (const std::size_t row : rows) {
-    entries[kept] = entry_of(row);
-    kept += entries[kept].total + 2 * entries[kept].rounding() >= threshold ? 1 : 0;
-  }
-  entries.resize(kept);
+  Buffer<Entry> entries = entries_of(selection_.reaching(known_.totals, lowest_read_));
+  std::erase_if(entries,
+                [=](const Entry& entry) { return entry.total + 2 * entry.rounding() < threshold; });
   return {std::move(entries), threshold, masses_, runner()};
 }
 

@@ -43,7 +43,7 @@ class TotalsSample : public Sample {
 
  private:
   double threshold_for(double depth) final;
-  virtual Entry entry_of(std::size_t row);
+  virtual Buffer<Entry> entries_of(std::span<const std::size_t> rows);
 
   KnownTotals known_;
   RowMasses masses_;

@@ -5,11 +5,11 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numeric>
 #include <string>
 
 #include "estimators/series/item.hpp"
 #include "estimators/series/products.hpp"
+#include "estimators/series/series.hpp"
 #include "estimators/tables/row_estimator.hpp"
 #include "scenarios/table_passes.hpp"
 #include "scenarios/table_sample.hpp"
@@ -26,11 +26,8 @@ class ScreenedTable final : public SummedTable {
   using SummedTable::SummedTable;
 
  private:
-  Entry entry_of(std::size_t row) override {
-    double total = 0;
-    double magnitude = 0;
-    row_totals(table(), scales(), row, 1, &total, &magnitude, runner());
-    return Entry::make(total, rounding_share(units()) * magnitude, row);
+  Buffer<Entry> entries_of(std::span<const std::size_t> rows) override {
+    return listed_entries(table(), scales(), rows);
   }
 
   Ranking rank_above(double threshold) override {
@@ -40,34 +37,35 @@ class ScreenedTable final : public SummedTable {
     for (std::size_t row = 0; row < totals.size(); ++row)
       entries[row] = Entry::make(totals[row], 3 * known().slack, row);
     Ranking rough(entries, threshold, masses(), runner());
-    bool any_ties = false;
+    std::vector<std::size_t> near_ties;
     for (std::size_t k = 0; k < rough.size(); ++k) {
-      const std::size_t row = rough[k].row();
-      const bool may_tie = rough[k].ties_with_previous() ||
-                           (k + 1 < rough.size() && rough[k + 1].ties_with_previous());
-      entries[row] = may_tie ? entry_of(row) : Entry::make(totals[row], 0, row);
-      any_ties = any_ties || may_tie;
+      if (rough[k].ties_with_previous() ||
+          (k + 1 < rough.size() && rough[k + 1].ties_with_previous()))
+        near_ties.push_back(rough[k].row());
     }
-    if (!any_ties) return rough;
+    if (near_ties.empty()) return rough;
+    std::ranges::sort(near_ties);
+    for (Entry& entry : entries) entry = Entry::make(entry.total, 0, entry.row());
+    for (const Entry& exact : entries_of(near_ties)) entries[exact.row()] = exact;
     return {std::move(entries), threshold, masses(), runner()};
   }
 };
 
 class PortfolioRun {
  public:
-  PortfolioRun(const Scenarios& scenarios, const Measure& measure,
+  PortfolioRun(const ResultSink& sink, const Scenarios& scenarios, const Measure& measure,
                std::span<const double> exposures, const Options& options)
-      : scenarios_(scenarios),
+      : sink_(sink),
+        scenarios_(scenarios),
         table_(scenarios.values),
         measure_(measure),
         exposures_(exposures),
         options_(options),
         masses_(table_masses(table_.rows(), table_.columns(), scenarios.probabilities)),
         count_(checked_exposure_rows(exposures, units(), options)),
-        runner_(options.execution),
-        results_(count_) {}
+        runner_(options.execution) {}
 
-  std::vector<Allocation> run() && {
+  void run() {
     constexpr std::size_t kFewest = 8;
     constexpr std::size_t kWaveCells = 1 << 20;
     constexpr std::size_t kRight = BatchKernels::kRight;
@@ -75,8 +73,12 @@ class PortfolioRun {
     // The totals of the smallest wave should not outgrow a large table.
     const bool is_narrow = units() < kRight && rows() > kWaveCells / kRight;
     if (sparse_rows_of(table_) != nullptr || count_ < kFewest || is_narrow || !find_slacks()) {
-      run_one_by_one();
-      return std::move(results_);
+      deliver(0, count_, 4 * rows(), [&](std::size_t k, Selection& /*selection*/, Runner& own) {
+        TableSample sample(table_, exposure_row(exposures_, units(), k), scenarios_.kind,
+                           scenarios_.probabilities, own);
+        return allocate_item(sample, measure_, options_);
+      });
+      return;
     }
     bring_rows_together();
     const std::size_t tiles =
@@ -85,33 +87,32 @@ class PortfolioRun {
     totals_.resize(wave * stride_for(rows()));
     for (std::size_t first = 0; first < count_; first += wave)
       run_wave(first, std::min(wave, count_ - first));
-    return std::move(results_);
   }
 
  private:
   std::size_t rows() const { return table_.rows(); }
   std::size_t units() const { return table_.columns(); }
-
-  template <class Work>
-  void for_portfolios(std::size_t first, std::size_t count, std::size_t cost, Work work) {
-    run_items(count, divide_up(count, 64), count * cost, options_, runner_,
-              [&](std::size_t begin, std::size_t end, Runner& own) {
-                Selection selection;
-                for (std::size_t k = first + begin; k < first + end; ++k) {
-                  blaming_item(
-                      [=] { return "in row " + std::to_string(k) + " of the exposures"; }, 0,
-                      [&] { work(k, exposure_row(exposures_, units(), k), selection, own); });
-                  own.checkpoint();
-                }
-              });
+  std::vector<double> scales_of(std::size_t k) const {
+    return loss_scales(exposure_row(exposures_, units(), k), units(), scenarios_.kind);
+  }
+  static void blaming(std::size_t k, const std::function<void()>& work) {
+    blaming_item([=] { return "in row " + std::to_string(k) + " of the exposures"; }, 0, work);
   }
 
-  void run_one_by_one() {
-    for_portfolios(
-        0, count_, 4 * rows(), [&](auto k, const auto& exposures, Selection&, Runner& own) {
-          TableSample sample(table_, exposures, scenarios_.kind, scenarios_.probabilities, own);
-          results_[k] = allocate_item(sample, measure_, options_);
-        });
+  /// Hands on what `work` gives for each of some portfolios.
+  template <class Work>
+  void deliver(std::size_t first, std::size_t count, std::size_t cost, Work work) {
+    run_items(count, divide_up(count, 32), count * cost, options_, runner_,
+              [&](std::size_t begin, std::size_t end, Runner& own) {
+                Selection selection;
+                Allocations part;
+                for (std::size_t k = first + begin; k < first + end; ++k) {
+                  part.places.push_back(part.distinct.size());
+                  blaming(k, [&] { part.distinct.push_back(work(k, selection, own)); });
+                  own.checkpoint();
+                }
+                sink_(first + begin, std::move(part));
+              });
   }
 
   /// Bounds each portfolio's roundings, and checks the cells. False if a total might overflow.
@@ -157,57 +158,58 @@ class PortfolioRun {
   void run_wave(std::size_t first, std::size_t count) {
     const Arrays totals{totals_.data(), count, rows(), stride_for(rows())};
     multiply_vectors(
-        [&](auto row, auto column, const Arrays& out) { read_rows(table_, row, column, out); },
-        [&](std::size_t k) { return &exposures_[(first + k) * units()]; }, units(), totals,
-        runner_);
-    // Where most rows have weight, a second product does all the weighted sums.
-    const bool defers = is_one_sum(measure_, options_) && options_.rule == Rule::linear &&
-                        core_of(measure_).depth() > 0.25 && !options_.n && !options_.rtol;
-    std::vector<Estimate> estimates(defers ? count : 0);
-    const auto work = [&](std::size_t k, const auto& exposures, Selection& selection, Runner& own) {
-      const std::span<double> values(totals.first + (k - first) * totals.stride, rows());
-      if (scenarios_.kind == Kind::pnl) affine(rows(), 0, -1, values.data(), values.data());
-      ScreenedTable sample(table_, loss_scales(exposures, units(), scenarios_.kind),
-                           scenarios_.kind, {values, {}, slacks_[k]}, masses_, selection, own);
-      if (defers) {
-        estimates[k - first] = weigh(sample, values, results_[k].method);
-      } else {
-        results_[k] = allocate_item(sample, measure_, options_);
-      }
+        table_, Along::rows, [&](std::size_t k) { return &exposures_[(first + k) * units()]; },
+        totals, runner_);
+    const auto values_of = [&](std::size_t k) {
+      return std::span(totals.first + (k - first) * totals.stride, rows());
     };
-    for_portfolios(first, count, rows() * (4 + units() / 16), work);
-    if (defers) add_weighted_rows(first, totals, estimates);
-  }
-
-  /// Writes the weights over the totals.
-  Estimate weigh(Sample& sample, std::span<double> values, std::string& method) const {
-    const EstimatorPtr estimator = table_estimator(options_.method, core_of(measure_), sample);
-    Plan plan =
-        dynamic_cast<const RowEstimator&>(*estimator).plan(sample, core_of(measure_), false);
-    plan.weights.by_row().write_by_row(values);
-    method = estimator->name();
-    plan.estimate.n = rows();
-    return std::move(plan.estimate);
-  }
-
-  void add_weighted_rows(std::size_t first, const Arrays& weights, std::span<Estimate> estimates) {
-    sums_.resize(totals_.size() / weights.stride * stride_for(units()));
-    const Arrays sums{sums_.data(), weights.count, units(), stride_for(units())};
-    multiply_vectors([&](auto column, auto row,
-                         const Arrays& out) { read_columns(table_, row, column, {}, out); },
-                     [&](std::size_t k) { return weights.first + k * weights.stride; }, rows(),
-                     sums, runner_);
-    for (std::size_t k = 0; k < sums.count; ++k) {
-      Allocation& result = results_[first + k];
-      estimates[k].per_unit.assign(sums.first + k * sums.stride,
-                                   sums.first + k * sums.stride + units());
-      result = finish(
-          std::move(estimates[k]),
-          loss_scales(exposure_row(exposures_, units(), first + k), units(), scenarios_.kind),
-          scenarios_.kind, result.method.c_str());
+    const auto sample_of = [&](std::size_t k, Selection& selection, Runner& own) {
+      const std::span<double> values = values_of(k);
+      if (scenarios_.kind == Kind::pnl) affine(rows(), 0, -1, values.data(), values.data());
+      return ScreenedTable(table_, scales_of(k), scenarios_.kind, {values, {}, slacks_[k]}, masses_,
+                           selection, own);
+    };
+    const MeasureCore& measure = core_of(measure_);
+    if (!is_one_sum(measure_, options_) || options_.rule == Rule::directional ||
+        measure.depth() < 0.25) {
+      deliver(first, count, rows() * (4 + units() / 16),
+              [&](auto k, Selection& selection, Runner& own) {
+                ScreenedTable sample = sample_of(k, selection, own);
+                return allocate_item(sample, measure_, options_);
+              });
+      return;
     }
+
+    // Most rows have weight, so the weights replace the totals, for a second product.
+    check_table_options(options_);
+    std::vector<Estimate> estimates(count);
+    runner_.run(count, 30 * count * rows(), [&](std::size_t k) {
+      Selection selection;
+      ScreenedTable sample = sample_of(first + k, selection, runner_);
+      const EstimatorPtr estimator = table_estimator(options_.method, measure, sample);
+      blaming(first + k, [&] {
+        Plan plan = dynamic_cast<const RowEstimator&>(*estimator).plan(sample, measure, false);
+        plan.weights.by_row().write_by_row(values_of(first + k));
+        estimates[k] = std::move(plan.estimate);
+      });
+    });
+    sums_.resize(totals_.size() / totals.stride * stride_for(units()));
+    const Arrays sums{sums_.data(), count, units(), stride_for(units())};
+    multiply_vectors(
+        table_, Along::columns, [&](auto k) { return values_of(first + k).data(); }, sums, runner_);
+    const std::string method =
+        estimator_for(options_.method) ? name_of(options_.method) : "Empirical";
+    deliver(first, count, 8 * units(),
+            [&](std::size_t k, Selection& /*selection*/, Runner& /*own*/) {
+              Estimate& estimate = estimates[k - first];
+              const double* own = sums.first + (k - first) * sums.stride;
+              estimate.per_unit.assign(own, own + units());
+              estimate.n = rows();
+              return finish(std::move(estimate), scales_of(k), scenarios_.kind, method.c_str());
+            });
   }
 
+  const ResultSink& sink_;
   const Scenarios& scenarios_;
   TableView table_;
   const Measure& measure_;
@@ -216,7 +218,6 @@ class PortfolioRun {
   RowMasses masses_;
   std::size_t count_;
   Runner runner_;
-  std::vector<Allocation> results_;
   std::vector<double> slacks_;
   Buffer<double> copy_;
   Buffer<double> totals_;
@@ -224,14 +225,19 @@ class PortfolioRun {
 };
 
 }  // namespace
+
+void allocate_many_into(const ResultSink& sink, const Scenarios& scenarios, const Measure& measure,
+                        std::span<const double> exposures, const Options& options) {
+  PortfolioRun(sink, scenarios, measure, exposures, options).run();
+}
+
 }  // namespace detail
 
 Allocations allocate_many(const Scenarios& scenarios, const Measure& measure,
                           std::span<const double> exposures, const Options& options) {
-  Allocations results{detail::PortfolioRun(scenarios, measure, exposures, options).run(), {}};
-  results.places.resize(results.distinct.size());
-  std::iota(results.places.begin(), results.places.end(), 0);
-  return results;
+  return detail::gathered([&](const detail::ResultSink& sink) {
+    detail::allocate_many_into(sink, scenarios, measure, exposures, options);
+  });
 }
 
 }  // namespace riskalloc

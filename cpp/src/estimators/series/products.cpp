@@ -9,9 +9,31 @@
 
 namespace riskalloc::detail {
 
-void multiply_vectors(const VectorReader& left,
-                      const std::function<const double*(std::size_t)>& right, std::size_t length,
-                      const Arrays& out, Runner& runner) {
+namespace {
+
+/// Part of some rows or columns: where they lie if the kernel can read them there, and else in
+/// `room`.
+Arrays left_tile(const TableView& table, Along along, std::size_t first, std::size_t offset,
+                 Arrays room) {
+  const Panel& panel = panels_of(table).front();
+  if (along == Along::columns) {
+    read_columns(table, offset, first, {}, room);
+  } else if (has_contiguous_rows(table) && !panel.is_float && panel.row_stride > 0 &&
+             room.count == BatchKernels::kLeft) {
+    room.stride = static_cast<std::size_t>(panel.row_stride);
+    room.first = static_cast<double*>(const_cast<void*>(panel.data)) + first * room.stride + offset;
+  } else {
+    read_rows(table, first, offset, room);
+  }
+  return room;
+}
+
+}  // namespace
+
+void multiply_vectors(const TableView& table, Along along,
+                      const std::function<const double*(std::size_t)>& right, const Arrays& out,
+                      Runner& runner) {
+  const std::size_t length = along == Along::rows ? table.columns() : table.rows();
   constexpr std::size_t kLeft = BatchKernels::kLeft;
   constexpr std::size_t kRight = BatchKernels::kRight;
   // A piece of kLeft vectors stays in the first cache, and of a task's right vectors in the second.
@@ -38,8 +60,8 @@ void multiply_vectors(const VectorReader& left,
         for (std::size_t j = 0; j < n; ++j) to[j * kRight] = from[j];
       }
       for (std::size_t l = top; l < std::min(top + band, out.length); l += kLeft) {
-        const Arrays tile{cells.data(), std::min(kLeft, out.length - l), n, cells.size() / kLeft};
-        left(l, offset, tile);
+        const Arrays room{cells.data(), std::min(kLeft, out.length - l), n, cells.size() / kLeft};
+        const Arrays tile = left_tile(table, along, l, offset, room);
         for (std::size_t r = 0; r < count; r += kRight) {
           kernels().batch.multiply_tile(tile, &interleaved[r * piece], offset > 0,
                                         out.first + (first + r) * out.stride + l, out.stride);

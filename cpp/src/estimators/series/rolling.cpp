@@ -2,8 +2,6 @@
 // and leave seldom reach its tail, so its result usually stands.
 
 #include <algorithm>
-#include <map>
-#include <mutex>
 #include <string>
 
 #include "estimators/series/item.hpp"
@@ -194,20 +192,9 @@ void roll_into(const ResultSink& sink, const Scenarios& scenarios, const Measure
 
 Allocations rolling(const Scenarios& scenarios, const Measure& measure, const Windows& windows,
                     const Options& options) {
-  std::mutex mutex;
-  std::map<std::size_t, Allocations> parts;
-  const auto keep = [&](std::size_t first, Allocations part) {
-    const std::scoped_lock lock(mutex);
-    parts[first] = std::move(part);
-  };
-  detail::roll_into(keep, scenarios, measure, windows, options);
-  Allocations results;
-  for (auto& [first, part] : parts) {
-    for (const std::size_t place : part.places)
-      results.places.push_back(results.distinct.size() + place);
-    std::ranges::move(part.distinct, std::back_inserter(results.distinct));
-  }
-  return results;
+  return detail::gathered([&](const detail::ResultSink& sink) {
+    detail::roll_into(sink, scenarios, measure, windows, options);
+  });
 }
 
 }  // namespace riskalloc

@@ -14,5 +14,10 @@ std::size_t checked_window_count(const Scenarios& scenarios, const Windows& wind
                                  const Options& options);
 void roll_into(const ResultSink& sink, const Scenarios& scenarios, const Measure& measure,
                const Windows& windows, const Options& options);
+void allocate_many_into(const ResultSink& sink, const Scenarios& scenarios, const Measure& measure,
+                        std::span<const double> exposures, const Options& options);
+
+/// All that `run` gives its sink, in order.
+Allocations gathered(const std::function<void(const ResultSink&)>& run);
 
 }  // namespace riskalloc::detail

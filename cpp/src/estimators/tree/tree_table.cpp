@@ -31,7 +31,7 @@ void DenseTreeTable::add_to_groups(std::span<const std::uint32_t> slots, GroupSu
   constexpr std::size_t kTileCells = 4096;
   const std::size_t rows = table_.rows();
   const std::size_t height =
-      has_contiguous_rows(table_) ? 32 : std::clamp<std::size_t>(divide_up(rows, 32) * 8, 64, 512);
+      has_contiguous_rows(table_) ? 16 : std::clamp<std::size_t>(divide_up(rows, 32) * 8, 64, 512);
   const std::size_t width = kTileCells / height / 8 * 8;
   const std::size_t band = height * divide_up(1 << 18, height * table_.columns());
   runner_.run_ranges(rows, band, rows * table_.columns(), [&](std::size_t begin, std::size_t end) {
