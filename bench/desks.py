@@ -38,7 +38,7 @@ def worst_rows(totals: Array) -> tuple[Array, Array]:
 
 
 def tail_means(x: Array, rows: Array, weights: Array) -> Array:
-    """A sparse product, which beats both a gather and a dense one."""
+    """By a sparse product, which copies no rows."""
     starts = np.arange(0, rows.size + 1, len(weights))
     cells = np.tile(weights, len(rows)), rows.ravel(), starts
     return sparse.csr_array(cells, shape=(len(rows), len(x))) @ x
@@ -155,19 +155,36 @@ def large_tree() -> None:
         row(f"{trades:,}", f"{books:,}", seconds, f"{seconds / trades / least:.2f}x", memory)
 
 
-def numpy_rolling(x: Array, window: int) -> Array:
+def numpy_rolling(x: Array, window: int, gathers: bool) -> Array:
     worst, weights = worst_rows(sliding_window_view(x.sum(axis=1), window))
-    return tail_means(x, worst + np.arange(len(worst))[:, np.newaxis], weights)
+    worst = worst + np.arange(len(worst))[:, np.newaxis]
+    return weights @ x[worst] if gathers else tail_means(x, worst, weights)
 
 
 def windows() -> None:
-    section("Rolling ES: 5,000 x 100, window 500", "Ours, ms", "NumPy, ms", "Ratio")
-    x = rng.standard_t(4, (5000, 100))
-    np.testing.assert_allclose(
-        ra.rolling(x, ES, window=500).contributions, numpy_rolling(x, 500), atol=1e-12
+    header = (
+        "Calls",
+        "Ours, ms",
+        "One read and the output, ms",
+        "NumPy, ms",
+        "With SciPy, ms",
+        "Ratio",
     )
-    ours, theirs = median_ms(lambda: ra.rolling(x, ES, window=500), lambda: numpy_rolling(x, 500))
-    row(ours, theirs, verdict(theirs / ours, 20))
+    section("Rolling ES: 5,000 x 100, window 500", *header)
+    x = rng.standard_t(4, (5000, 100))
+    for gathers in (True, False):
+        found = ra.rolling(x, ES, window=500).contributions
+        np.testing.assert_allclose(found, numpy_rolling(x, 500, gathers), atol=1e-12)
+    calls = (
+        lambda: ra.rolling(x, ES, window=500),
+        lambda: (x @ x[0], np.ones((4501, 100))),
+        lambda: numpy_rolling(x, 500, True),
+        lambda: numpy_rolling(x, 500, False),
+    )
+    after_a_pause = [median_ms(call, lambda: time.sleep(0.15))[0] for call in calls]
+    repeated = [median_ms(call, seconds=1)[0] for call in calls]
+    for name, times in (("After a pause", after_a_pause), ("Back to back", repeated)):
+        row(name, *times, verdict(min(times[2:]) / times[0], 20))
 
 
 def numpy_many(x: Array, exposures: Array, is_dense: bool) -> Array:

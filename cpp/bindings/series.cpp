@@ -14,28 +14,13 @@ bool have_same_details(const Allocation& a, const Allocation& b) {
          a.warnings == b.warnings;
 }
 
-/// On huge pages unless it is small: first touching ordinary ones would take longer than finding
-/// the results.
-Array large_array(std::size_t rows, std::size_t columns) {
-  struct Memory {
-    ~Memory() { detail::release_bytes(start, bytes); }
-    std::size_t bytes;
-    void* start = detail::allocate_bytes(bytes);
-  };
-  const std::size_t bytes = rows * columns * sizeof(double);
-  if (bytes < detail::kHugePagesFrom / 4) return Array({rows, columns});
-  auto memory = std::unique_ptr<Memory>(new Memory{std::max(bytes, detail::kHugePagesFrom)});
-  const py::capsule owner(memory.get(), [](void* held) { delete static_cast<Memory*>(held); });
-  return Array({rows, columns}, static_cast<double*>(memory.release()->start), owner);
-}
-
 /// Gathers results into arrays, from any thread.
 class ResultArrays {
  public:
   ResultArrays(std::size_t count, std::size_t units)
       : units_(units),
         totals_(count),
-        contributions_(large_array(count, units)),
+        contributions_({count, units}),
         amounts_(contributions_.mutable_data()) {}
 
   detail::ResultSink sink() {

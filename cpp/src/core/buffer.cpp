@@ -15,11 +15,12 @@ namespace {
 constexpr std::align_val_t kCacheLine{64};
 /// Up to this size, finding an aligned block takes longer than the alignment saves.
 constexpr std::size_t kSmall = 1024;
+[[maybe_unused]] constexpr std::size_t kLarge = std::size_t{4} << 20;
 }  // namespace
 
 void* allocate_bytes(std::size_t bytes) {
 #ifdef __linux__
-  if (bytes >= kHugePagesFrom) {
+  if (bytes >= kLarge) {
     void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory == MAP_FAILED) throw std::bad_alloc();
     madvise(memory, bytes, MADV_HUGEPAGE);
@@ -31,7 +32,7 @@ void* allocate_bytes(std::size_t bytes) {
 
 void release_bytes(void* memory, std::size_t bytes) noexcept {
 #ifdef __linux__
-  if (bytes >= kHugePagesFrom) {
+  if (bytes >= kLarge) {
     munmap(memory, bytes);
     return;
   }

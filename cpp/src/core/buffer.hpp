@@ -8,8 +8,6 @@
 
 namespace riskalloc::detail {
 
-inline constexpr std::size_t kHugePagesFrom = std::size_t{4} << 20;
-
 void* allocate_bytes(std::size_t bytes);
 void release_bytes(void* memory, std::size_t bytes) noexcept;
 

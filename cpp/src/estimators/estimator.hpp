@@ -77,6 +77,12 @@ class Estimator {
 /// Null for Automatic.
 EstimatorPtr estimator_for(const Method& method);
 
+/// Whether a table gets its exact allocation.
+inline bool is_empirical(const Method& method) {
+  return std::holds_alternative<methods::Automatic>(method) ||
+         std::holds_alternative<methods::Empirical>(method);
+}
+
 /// One of each, with default settings, in the order of the list `Method`.
 std::vector<EstimatorPtr> all_estimators();
 

@@ -96,10 +96,10 @@ def test_tail_measures_agree_to_the_bit():
     assert_array_equal(
         found, [ra.allocate(cells, ES, exposures=x).contributions for x in exposures]
     )
-    found = ra.rolling(cells, ES, window=1000, step=3).contributions
-    assert_array_equal(
-        found, [ra.allocate(cells[k : k + 1000], ES).contributions for k in range(0, 501, 3)]
-    )
+    for window in (400, 1000):
+        found = ra.rolling(cells, ES, window=window, step=3).contributions[:100]
+        singles = [ra.allocate(cells[k : k + window], ES) for k in range(0, 300, 3)]
+        assert_array_equal(found, [x.contributions for x in singles])
 
 
 def test_against_sorting_by_hand():

@@ -6,6 +6,7 @@
 
 #include "estimators/series/item.hpp"
 #include "estimators/series/series.hpp"
+#include "estimators/series/short_tail.hpp"
 #include "scenarios/table_passes.hpp"
 #include "scenarios/table_sample.hpp"
 #include "scenarios/totals_sample.hpp"
@@ -45,7 +46,9 @@ class WindowRun {
         windows_(windows),
         options_(options),
         may_repeat_(is_one_sum(measure, options) && scenarios.probabilities.empty()),
-        runner_(runner) {}
+        runner_(runner) {
+    if (may_repeat_) short_tail_ = ShortTail::of(measure, options, windows.rows, runner);
+  }
 
   Allocations run(std::size_t first, std::size_t last) && {
     results_.places.reserve(last - first);
@@ -89,7 +92,7 @@ class WindowRun {
     const auto name = [&] { return "in the window from row " + std::to_string(start(window)); };
     results_.places.push_back(results_.distinct.size());
     blaming_item(name, start(window), [&] { results_.distinct.push_back(work()); });
-    runner_.checkpoint();
+    if (results_.distinct.size() % 16 == 0) runner_.checkpoint();
   }
 
   void run_sparse(std::size_t window, const std::vector<double>& exposures) {
@@ -117,9 +120,15 @@ class WindowRun {
         continue;
       }
       add_result(window, [&] {
+        const KnownTotals known{{&totals_[top], rows}, {&roundings_[top], rows}, slack};
+        if (short_tail_) {
+          if (auto estimate = short_tail_->estimate(table_, start(window), known, selection_)) {
+            lowest_read = short_tail_->lowest_read();
+            return finish(*std::move(estimate), scales, scenarios_.kind, "Empirical");
+          }
+        }
         const TableView cells = row_range(table_, start(window), rows);
-        SummedTable sample(cells, scales, scenarios_.kind,
-                           {{&totals_[top], rows}, {&roundings_[top], rows}, slack},
+        SummedTable sample(cells, scales, scenarios_.kind, known,
                            table_masses(rows, scales.size(), probabilities_of(window)), selection_,
                            runner_);
         Allocation result = allocate_item(sample, measure_, options_);
@@ -148,6 +157,7 @@ class WindowRun {
   Buffer<double> totals_;
   Buffer<double> roundings_;
   Selection selection_;
+  std::optional<ShortTail> short_tail_;
   Allocations results_;
 };
 

@@ -144,9 +144,8 @@ class SparseTree {
     const std::size_t count = group.rows.size();
     if (count == 0) return {};
     // Other estimators also read how the probabilities of the empty rows are spread.
-    const bool is_empirical = std::holds_alternative<methods::Automatic>(job_.method) ||
-                              std::holds_alternative<methods::Empirical>(job_.method);
-    const bool renumbers = masses_.by_row.empty() ? rows_are_interchangeable() : is_empirical;
+    const bool renumbers =
+        masses_.by_row.empty() ? rows_are_interchangeable() : is_empirical(job_.method);
     RowMasses masses = renumbers ? with_crowd(masses_.rows, count) : masses_;
     std::vector<double> own_masses;
     if (renumbers && !masses_.by_row.empty()) {
