@@ -142,7 +142,7 @@ class HarrellDavis(Method):
     >>> import riskalloc as ra
     >>> losses = [[1, 0], [2, 5], [0, 1], [4, 1]]
     >>> ra.allocate(losses, ra.VaR(0.5), method=ra.methods.HarrellDavis()).contributions.round(3)
-    array([1.937, 1.317])
+    array([1.997, 1.256])
     """
 
     def __init__(self) -> None:

@@ -9,8 +9,6 @@
 
 namespace ra = riskalloc;
 
-namespace {
-
 /// Sizes that leave a remainder at every vector width.
 struct Desk {
   static constexpr std::size_t kRows = 1210;
@@ -47,8 +45,6 @@ struct Desk {
   ra::Measure es = ra::measures::es(0.9);
   ra::Options threaded{.execution = {.threads = 3}};
 };
-
-}  // namespace
 
 BOOST_FIXTURE_TEST_SUITE(desks, Desk)
 

@@ -278,7 +278,7 @@ def _assembled(
     return Allocations._of(
         totals=joined([part.totals for part in parts]),
         contributions=joined([part.contributions for part in parts]),
-        index=index,
+        _index=index,
         notes=closing_notes([*notes, *common, *list(others)[:_MOST_NOTES]], doubts),
         _places=joined([x.places.astype(np.intp) + k for x, k in zip(parts, offsets, strict=True)]),
         _marginal=joined([part.marginal for part in parts]),

@@ -32,9 +32,6 @@ class Allocations(Tabular, Record):
     ----------
     totals, contributions
         K, and K x d.
-    index
-        For a window, the label of its last row, or else that row's number from 0. For a portfolio,
-        its label in the exposures, or else its number.
     notes
         Plain sentences about the results, which `print` shows.
 
@@ -48,7 +45,7 @@ class Allocations(Tabular, Record):
 
     totals: Floats
     contributions: Floats
-    index: Index
+
     notes: tuple[str, ...]
     _places: NDArray[np.intp]
     """For each result, its row in the next two, which results that are equal may share."""
@@ -56,9 +53,15 @@ class Allocations(Tabular, Record):
     _templates: tuple[Allocation, ...]
     """All but the amounts."""
     _are_windows: bool
+    _index: Index
 
     def __init__(self) -> None:
         raise TypeError("Allocations come from rolling() or allocate_many()")
+
+    @property
+    def index(self) -> pandas.Index | NDArray[np.generic]:
+        """The label of each window's last row, or of each portfolio; else its number from 0."""
+        return self._index
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -96,7 +99,7 @@ class Allocations(Tabular, Record):
         if isinstance(k, slice):
             if not range(len(self))[k]:
                 raise IndexError(f"{k} picks none of the {len(self)} allocations")
-            own = ("totals", "contributions", "index", "_places")
+            own = ("totals", "contributions", "_index", "_places")
             fields = self.__dict__ | {name: getattr(self, name)[k] for name in own}
             part: Allocations = self._of(**fields)
             return part

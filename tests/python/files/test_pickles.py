@@ -50,6 +50,11 @@ def assert_alike(old, new):
     elif isinstance(new, list | tuple):
         for pair in zip(old, new, strict=True):
             assert_alike(*pair)
+    elif isinstance(new, ra.capital.Report):
+        needing_the_table = {"_to_parent", "_worst", "_reading"}
+        for name in vars(new).keys() - needing_the_table:
+            assert_alike(getattr(old, name), getattr(new, name))
+        assert "<table" in old.to_html()
     elif hasattr(new, "__dict__"):
         assert_alike(vars(old), vars(new))
     else:
@@ -133,4 +138,6 @@ def test_the_private_paths_in_new_pickles():
         "_results.figures.Errors",
         "_results.stored.NamedMeasure",
         "capital._monotonicity.Pair",
+        "capital._reading.Reading",
+        "capital._tree.WorstScenario",
     }
