@@ -45,7 +45,6 @@ class Allocations(Tabular, Record):
 
     totals: Floats
     contributions: Floats
-
     notes: tuple[str, ...]
     _places: NDArray[np.intp]
     """For each result, its row in the next two, which results that are equal may share."""
