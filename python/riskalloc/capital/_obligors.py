@@ -65,8 +65,8 @@ class CreditSubportfolios(Subportfolios):
         )
         step = found.diagnostics.get("lattice_step") if isinstance(inner, VaR) else None
         self.runs.notes.append(
-            f"For {is_close.sum():,} of {len(obligors):,} distinct obligors, incremental capital is "
-            "integrated from the slopes with and without the obligor"
+            f"For {is_close.sum():,} of {len(obligors):,} distinct obligors, incremental capital "
+            "is integrated from the slopes with and without the obligor"
             + (f", which smooths over VaR's steps of {step:.6g}." if step else ".")
         )
         if inner is not self.runs.measure:
