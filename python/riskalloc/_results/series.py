@@ -104,7 +104,7 @@ class Allocations(Tabular, Record):
             return part
         if not -len(self) <= (k := operator.index(k)) < len(self):
             raise IndexError(f"there is no allocation {k} among {len(self)}")
-        return self._templates[self._places[k]]._with(
+        return self._templates[int(self._places[k])]._with(
             total=float(self.totals[k]),
             contributions=self.contributions[k],
             marginal=self._marginal[self._places[k]],
