@@ -30,6 +30,7 @@ void register_scenarios(py::module_& module);
 void register_accumulator(py::module_& module);
 void register_files(py::module_& module);
 void register_capital(py::module_& module);
+void register_exposures(py::module_& module);
 void register_series(py::module_& module);
 void register_tree(py::module_& module);
 

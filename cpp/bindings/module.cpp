@@ -12,6 +12,7 @@ PYBIND11_MODULE(_core, module) {
   register_accumulator(module);
   register_files(module);
   register_capital(module);
+  register_exposures(module);
   register_series(module);
   register_tree(module);
 }

@@ -95,23 +95,33 @@ struct Table {
   /// Only for cells in memory.
   Scenarios scenarios() const { return {to_table(cells), kind, span_or_none(probabilities)}; }
 
+  /// Calls `use(sample_at, runner)` without the lock. `sample_at` gives the table under any
+  /// exposures.
   template <class Use>
-  auto with_sample(const Options& options, Use use) const {
+  auto with_samples(const Options& options, Use use) const {
     detail::Runner runner(options.execution);
     const std::span<const double> masses = span_or_none(probabilities);
+    std::optional<TableView> view;
+    std::pair<std::size_t, std::size_t> shape;
     if (is_in_memory(cells)) {
-      const TableView view = to_table(cells);
-      return unlocked([&] {
-        detail::TableSample sample(view, options.exposures, kind, masses, runner);
-        return use(sample);
-      });
+      view = to_table(cells);
+    } else {
+      shape = cells.attr("shape").cast<std::pair<std::size_t, std::size_t>>();
     }
-    const auto shape = cells.attr("shape").cast<std::pair<std::size_t, std::size_t>>();
-    return unlocked([&] {
-      ChunkedSample sample(cells, shape.first,
-                           detail::loss_scales(options.exposures, shape.second, kind), kind, masses,
-                           runner);
-      return use(sample);
+    const auto sample_at = [&](const std::vector<double>& exposures) -> std::unique_ptr<Sample> {
+      if (view)
+        return std::make_unique<detail::TableSample>(*view, exposures, kind, masses, runner);
+      return std::make_unique<ChunkedSample>(cells, shape.first,
+                                             detail::loss_scales(exposures, shape.second, kind),
+                                             kind, masses, runner);
+    };
+    return unlocked([&] { return use(sample_at, runner); });
+  }
+
+  template <class Use>
+  auto with_sample(const Options& options, Use use) const {
+    return with_samples(options, [&](const auto& sample_at, detail::Runner& /*runner*/) {
+      return use(*sample_at(options.exposures));
     });
   }
 };

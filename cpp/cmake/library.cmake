@@ -44,7 +44,8 @@ set_source_files_properties(cpp/src/core/dispatch.cpp PROPERTIES COMPILE_DEFINIT
 set(law_folders compound copulas marginals measures models random)
 set(simulation_folders conditional ibp importance mcmc simulation)
 set(transform_folders convolution inversion)
-set(table_folders accumulator closed_form core estimators factors files scenarios series shapley tables tree)
+set(table_folders accumulator closed_form core estimators exposures factors files scenarios series shapley
+  tables tree)
 # Outside the tables' passes, the hot loops are in kernels or marked for vectorising. The rest gains
 # nothing from these steps, which take GCC a quarter of its time.
 set(brief_options -O2)

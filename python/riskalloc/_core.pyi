@@ -18,6 +18,9 @@ class BadCell(ValueError):
 
 class NegativeTotal(ValueError): ...
 
+class RisklessMix(ValueError):
+    args: tuple[_Floats, float]
+
 class Method:
     @staticmethod
     def empirical() -> Method: ...
@@ -263,6 +266,34 @@ def weighted_sums(
     /,
 ) -> _Floats: ...
 def layer_measure(amount: str, assets: float | Measure, pricing: Measure | None, /) -> Measure: ...
+
+class ExposureLimits:
+    def __init__(
+        self,
+        budget: float,
+        low: _Floats,
+        high: _Floats,
+        rows: _Floats,
+        least: _Floats,
+        most: _Floats,
+        /,
+    ) -> None: ...
+    def richest(self, profits: _Floats, /) -> _Floats: ...
+
+class Goal:
+    @staticmethod
+    def budgets(budgets: _Floats, /) -> Goal: ...
+    @staticmethod
+    def least_risk(limits: ExposureLimits, /) -> Goal: ...
+    @staticmethod
+    def highest_rorac(profits: _Floats, limits: ExposureLimits, /) -> Goal: ...
+
+def table_optimum(
+    table: Table, measure: Measure, goal: Goal, options: Options, /
+) -> tuple[_Floats, _Fields, float]: ...
+def model_optimum(
+    model: Model, measure: Measure, goal: Goal, options: Options, /
+) -> tuple[_Floats, _Fields, float]: ...
 def table_shapley(
     table: Table, measure: Measure, groups: list[int], options: Options, /
 ) -> _Fields: ...

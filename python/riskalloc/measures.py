@@ -55,10 +55,6 @@ class Measure(_Value):
 
     _native: _core.Measure
 
-    def _is_convex(self) -> bool:
-        """Whether the risk is known to be convex in the exposures, so that a local best is best."""
-        return self._native.is_convex()
-
 
 class VaR(Measure):
     """Value at Risk: the lower quantile inf{x : P(S <= x) >= alpha} of the total loss S.

@@ -2,6 +2,7 @@
 
 // The whole interface. Names in riskalloc::detail are not part of it.
 
+#include "riskalloc/capital/exposures.hpp"
 #include "riskalloc/capital/layers.hpp"
 #include "riskalloc/capital/shapley.hpp"
 #include "riskalloc/capital/tree.hpp"

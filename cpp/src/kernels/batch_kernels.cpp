@@ -1,4 +1,4 @@
-// For jobs that read one table for many portfolios.
+// For jobs that read one table for many portfolios, or search among them.
 
 #include "kernels/vector.hpp"
 
@@ -134,6 +134,52 @@ void multiply_tile(const Arrays& left, const double* right, bool adds, double* o
   }
 }
 
+template <std::size_t Vectors>
+void add_outer_tile(const Arrays& arrays, const double* weights, std::size_t top, std::size_t left,
+                    double* out, std::size_t out_stride) {
+  Vector sums[Vectors][kSumRows];
+  for (auto& vectors : sums) {
+    for (Vector& sum : vectors) sum = Vector(0.0);
+  }
+  const double* array = arrays.first;
+  for (std::size_t k = 0; k < arrays.count; ++k, array += arrays.stride) {
+    Vector factors[Vectors];
+#pragma GCC unroll 3
+    for (std::size_t v = 0; v < Vectors; ++v)
+      factors[v] = load(array + left + v * kWidth) * Vector(weights[k]);
+#pragma GCC unroll 8
+    for (std::size_t r = 0; r < kSumRows; ++r) {
+      const Vector cell(array[top + r]);
+#pragma GCC unroll 3
+      for (std::size_t v = 0; v < Vectors; ++v)
+        sums[v][r] = xsimd::fma(cell, factors[v], sums[v][r]);
+    }
+  }
+#pragma GCC unroll 8
+  for (std::size_t r = 0; r < kSumRows; ++r) {
+#pragma GCC unroll 3
+    for (std::size_t v = 0; v < Vectors; ++v) {
+      double* to = out + r * out_stride + left + v * kWidth;
+      (load(to) + sums[v][r]).store_unaligned(to);
+    }
+  }
+}
+
+void add_outer_products(const Arrays& arrays, const double* weights, std::size_t first, double* out,
+                        std::size_t out_stride) {
+  for (std::size_t r = 0; r < BatchKernels::kLeft; r += kSumRows) {
+    double* to = out + r * out_stride;
+    std::size_t j = first;
+    for (; j + 2 * kWidth < arrays.length; j += 3 * kWidth)
+      add_outer_tile<3>(arrays, weights, first + r, j, to, out_stride);
+    if (j + kWidth < arrays.length) {
+      add_outer_tile<2>(arrays, weights, first + r, j, to, out_stride);
+    } else if (j < arrays.length) {
+      add_outer_tile<1>(arrays, weights, first + r, j, to, out_stride);
+    }
+  }
+}
+
 constexpr std::size_t kFewVectors = BatchKernels::kFewValues / kWidth;
 
 // Counting the larger values takes more steps than partitioning, but has no branch to mispredict.
@@ -174,7 +220,8 @@ void interleaved_maxima(std::size_t n, const double* values, std::size_t sets, d
 }  // namespace
 
 BatchKernels batch_kernels() {
-  return {read_columns, add_to_slots, multiply_tile, at_rank_among_few, interleaved_maxima};
+  return {read_columns,       add_to_slots,      multiply_tile,
+          add_outer_products, at_rank_among_few, interleaved_maxima};
 }
 
 }  // namespace riskalloc::detail::RISKALLOC_ISA

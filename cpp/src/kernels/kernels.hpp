@@ -72,6 +72,10 @@ struct BatchKernels {
   /// with vector r of the kRight that are interleaved in `right`.
   void (*multiply_tile)(const Arrays& left, const double* right, bool adds, double* out,
                         std::size_t out_stride);
+  /// For r below kLeft, and j from `first` on, out[r * out_stride + j] gains the sum over the
+  /// arrays of weight * array[first + r] * array[j]. `first` is a multiple of kLeft.
+  void (*add_outer_products)(const Arrays& arrays, const double* weights, std::size_t first,
+                             double* out, std::size_t out_stride);
   /// The value at a rank, from 0 at the largest, among at most kFewValues.
   double (*at_rank_among_few)(std::size_t n, const double* values, std::size_t rank);
   /// maxima[i] is the largest of the values i, i + `sets`, and so on, but for a last part of

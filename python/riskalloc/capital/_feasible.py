@@ -1,63 +1,54 @@
-"""The mixes that bounds and a budget allow."""
+"""The mixes among which a search without convexity moves."""
 
 from __future__ import annotations
 
-import math
-from typing import Any, NamedTuple
-
 import numpy as np
+from scipy import optimize
 
-from .._base.messages import described
 from .._base.types import Floats
-from .._inputs import checks
-from ._runs import per_unit
+from ._limits import Limits
+
+_SLACK = 1e-9
 
 
-class Feasible(NamedTuple):
+class Feasible:
     """Weights that add up to 1 between finite bounds. Exposures are weights times the budget."""
 
-    low: Floats
-    high: Floats
-    budget: float
-
-    @classmethod
-    def checked(cls, bounds: Any, budget: float, names: tuple[str, ...]) -> Feasible:
-        if not 0 < (budget := checks.real("budget", budget)) < math.inf:
-            raise ValueError(f"budget must be positive and finite, got {budget}")
-        # With two units, a list of SciPy's (low, high) pairs would be misread without a word.
-        if (
-            not isinstance(bounds, tuple)
-            or len(bounds) != 2
-            or any(isinstance(side, tuple) for side in bounds)
-        ):
-            raise TypeError(
-                "bounds must be a tuple (low, high), each a number, a list, a mapping or None, "
-                f"got {described(bounds)}"
-            )
-        low, high = (
-            per_unit("bounds", open_end if side is None else side, names, finite=False)
-            for side, open_end in zip(bounds, (-math.inf, math.inf), strict=True)
-        )
-        if (crossed := (low > high) | (low == math.inf) | (high == -math.inf)).any():
-            j = int(crossed.argmax())
-            raise ValueError(f"bounds leave no room for {names[j]!r}: from {low[j]} to {high[j]}")
-        if low.sum() > budget * (1 + 1e-12) or high.sum() < budget * (1 - 1e-12):
-            raise ValueError(
-                f"bounds allow exposures that add up to between {low.sum():g} and {high.sum():g}, "
-                f"but the budget is {budget:g}"
-            )
-        low, high = low / budget, high / budget
+    def __init__(self, limits: Limits) -> None:
+        self.budget = budget = limits.budget
+        low, high = limits.low / budget, limits.high / budget
         if np.isfinite(low).all():
-            return cls(low, np.minimum(high, low + max(1 - low.sum(), 0)), budget)
-        if np.isfinite(high).all():
-            return cls(np.maximum(low, high - max(high.sum() - 1, 0)), high, budget)
-        raise ValueError(
-            "bounds must be finite on one side for every unit, or the best mix may be endlessly "
-            f"leveraged; got {described(bounds)}"
-        )
+            self.low, self.high = low, np.minimum(high, low + max(1 - low.sum(), 0))
+        else:
+            self.low, self.high = np.maximum(low, high - max(high.sum() - 1, 0)), high
+        sizes = np.abs(limits.rows).max(axis=1, initial=0)
+        sizes[sizes == 0] = 1
+        self.rows = limits.rows / sizes[:, None]
+        self.least, self.most = limits.least / sizes / budget, limits.most / sizes / budget
+
+    def constraints(self) -> list[optimize.LinearConstraint]:
+        """For SciPy, which wants equations apart from inequalities."""
+        each = zip(self.rows, self.least, self.most, strict=True)
+        return [
+            optimize.LinearConstraint(np.ones(len(self.low)), 1, 1),
+            *(optimize.LinearConstraint(*one) for one in each if np.isfinite(one[1:]).any()),
+        ]
+
+    def meets_constraints(self, weights: Floats) -> bool:
+        values = self.rows @ weights
+        return bool(np.all((values >= self.least - _SLACK) & (values <= self.most + _SLACK)))
+
+    def room(self, weights: Floats, direction: Floats) -> tuple[float, float]:
+        """The least and the greatest multiple of a direction that the weights may move by."""
+        values = np.append(weights, self.rows @ weights)
+        rates = np.append(direction, self.rows @ direction)
+        limits = np.array([np.append(self.low, self.least), np.append(self.high, self.most)])
+        moves = np.abs(rates) > 1e-14
+        ends = (limits - values)[:, moves] / rates[moves]
+        return float(ends.min(axis=0).max()), float(ends.max(axis=0).min())
 
     def nearest(self, weights: Floats) -> Floats:
-        """The projection. The clipped sum is piecewise linear in a common shift."""
+        """Within the bounds and the budget. The clipped sum is piecewise linear in a shift."""
         clipped = np.clip(weights, self.low, self.high)
         if abs(clipped.sum() - 1) < 1e-13:
             return clipped
@@ -69,6 +60,12 @@ class Feasible(NamedTuple):
 
     def corner(self, scores: Floats) -> Floats:
         """The mix with the highest `scores @ weights`."""
+        if len(self.rows):
+            bounds = optimize.Bounds(self.low, self.high)
+            found = optimize.milp(-scores, bounds=bounds, constraints=self.constraints())
+            if found.x is None:
+                raise ValueError(f"the constraints are infeasible, or nearly so: {found.message}")
+            return self.nearest(found.x)
         order = np.argsort(-scores, kind="stable")
         room = (self.high - self.low)[order]
         weights = self.low.copy()

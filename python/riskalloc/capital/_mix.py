@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.messages import listed
+from .. import _core
 from .._base.pickles import exported_by
 from .._base.types import (
     Floats,
@@ -18,22 +19,21 @@ from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
 from ..measures import Measure
 from ..methods import Method
-from ._feasible import Feasible
+from ._limits import Bounds, Constraints, Limits
 from ._profits import unit_profits
-from ._result import ROUNDING, Result, percent, rorac_of
+from ._result import Result, percent, rorac_of
 from ._runs import Runs
+from ._solver import doubt_small_capital, holdings, is_convex, solve
 
 if TYPE_CHECKING:
     import pandas
-
-_LEAST_CAPITAL = 1e-6  # of the units' own; a search only nears a perfect hedge
 
 
 @exported_by("riskalloc.capital")
 class Mix(Result):
     """The best mix found.
 
-    Its exposures w maximise expected_profits . w / risk(w), within the bounds and the budget.
+    Its exposures w maximise expected_profits . w / risk(w), within the limits.
 
     Attributes
     ----------
@@ -43,6 +43,9 @@ class Mix(Result):
         The mix's capital, its expected profit, and their ratio.
     allocation
         The Euler allocation at these exposures.
+    gap
+        The duality gap: the share by which RORAC could at most be higher. Infinite if nothing is
+        proved, as under a measure that is not convex.
 
     Examples
     --------
@@ -60,6 +63,7 @@ class Mix(Result):
     total_profit: float
     total_rorac: float
     allocation: Allocation
+    gap: float = math.inf
 
     def to_frame(self) -> pandas.DataFrame:
         """A pandas table with one row per unit."""
@@ -102,8 +106,9 @@ def optimal_mix(
     source: Source,
     measure: Measure,
     *,
-    bounds: tuple[PerUnit | None, PerUnit | None] = (0, None),
+    bounds: Bounds = (0, None),
     budget: float = 1,
+    constraints: Constraints = None,
     expected_profits: PerUnit | None = None,
     method: Method | None = None,
     n: int | None = None,
@@ -113,37 +118,32 @@ def optimal_mix(
 ) -> Mix:
     """The exposures that maximise expected profit over capital and add up to `budget`.
 
-    `bounds` is (low, high) for the exposures; each is a number, a list, a mapping by name, or
-    None. The other arguments are those of `report`.
+    `bounds` and `constraints` are those of `minimum_risk`, but one side of the bounds must be finite
+    for every unit. The other arguments are those of `report`.
 
     Raises ValueError if there is no meaningful optimum: no allowed mix has a positive expected
     profit, or one has it without needing capital.
     """
-    from ._search import Search
-
     runs = Runs(source, measure, method, n, rtol, seed, threads)
     runs.refuse_fixed_var()
-    feasible = Feasible.checked(bounds, budget, runs.names)
+    limits = Limits.checked(bounds, budget, constraints, runs.names)
     profits = unit_profits(runs, expected_profits)
-    if profits @ feasible.corner(profits) <= ROUNDING * np.abs(profits).max():
+    try:
+        if is_convex(runs):
+            solved = solve(runs, _core.Goal.highest_rorac(profits, limits.native()))
+        else:
+            from ._search import search
+
+            solved = search(runs, profits, limits)
+    except _core.RisklessMix as mix:
+        exposures, capital = mix.args
         raise ValueError(
-            "there is no meaningful optimum: no mix within the bounds has a positive expected "
-            "profit; if premiums are not in the source, give expected_profits"
-        )
-    search = Search(runs, profits, feasible)
-    exposures = search.run() * feasible.budget
-    allocation = runs.allocate(exposures)
-    if allocation.total <= _LEAST_CAPITAL * np.abs(exposures) @ search.largest_marginals():
-        held = [
-            f"{name}: {size:.6g}" for name, size in zip(runs.names, exposures, strict=True) if size
-        ]
-        raise ValueError(
-            f"there is no meaningful optimum: the mix {listed(held)} expects a profit on "
-            f"a capital of {allocation.total:.3g}, so RORAC has no upper limit; tighten the bounds "
-            "or take a stricter measure"
-        )
-    if allocation.total < 2 * (allocation.total_stderr or 0):
-        runs.doubts.append("The best mix's capital is within two standard errors of 0.")
+            f"there is no meaningful optimum: the riskless mix {holdings(runs.names, exposures)} "
+            f"expects a profit on a capital of {capital:.3g}, so RORAC has no upper limit; tighten "
+            "the bounds or take a stricter measure"
+        ) from None
+    exposures, allocation, gap = solved
+    doubt_small_capital(runs, allocation)
     total_profit = float(profits @ exposures)
     return Mix._of(
         names=runs.names,
@@ -153,5 +153,6 @@ def optimal_mix(
         total_profit=total_profit,
         total_rorac=total_profit / allocation.total,
         allocation=allocation,
+        gap=gap,
         notes=runs.closing_notes(allocation),
     )

@@ -16,7 +16,6 @@ from .._calls.request import Source
 from .._files.storage import PathLike, as_path, write_whole
 from .._inputs import checks
 from .._inputs.hierarchy import TOP, Hierarchy, read_hierarchy
-from .._inputs.label_frames import own_levels
 from .._inputs.scenarios import Scenarios
 from .._results.allocation import Allocation
 from .._results.display import MOST_ROWS, TextTable, amount_format, heading
@@ -28,7 +27,7 @@ from ._page import page_of
 from ._profits import unit_profits
 from ._reading import Reading, reading_of
 from ._result import Result, announced, percent, rorac_of
-from ._runs import Runs
+from ._runs import Runs, labels_of
 from ._subportfolios import Subportfolios
 from ._tree import NodeRisks, WorstScenario, table_risks
 
@@ -221,7 +220,7 @@ def report(
     runs = Runs(source, measure, method, n, rtol, seed, threads)
     runs.refuse_fixed_var()
     stderr, sizes = checks.flag("stderr", stderr), runs.exposures(exposures)
-    hierarchy = read_hierarchy(groups, runs.names, _labels_of(source))
+    hierarchy = read_hierarchy(groups, runs.names, labels_of(source))
     outline = _core.Outline(len(sizes), hierarchy.parents)
     runs.notes += hierarchy.notes
     given = None if expected_profits is None else unit_profits(runs, expected_profits)
@@ -243,13 +242,6 @@ def report(
             f"These Euler contributions do not add up to the total, {whole.total:.6g}."
         )
     return Report._of(**fields, notes=runs.closing_notes(whole))
-
-
-def _labels_of(source: Any) -> Mapping[str, Any]:
-    if isinstance(source, Scenarios | CreditPortfolio):
-        return source.labels
-    is_frame = checks.library_of(source) in ("pandas", "dask")
-    return own_levels(getattr(source, "columns", None)) if is_frame else {}
 
 
 def _node_risks(

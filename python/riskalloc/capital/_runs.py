@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from .._base.types import Floats, Seed
 from .._base.warnings import closing_notes
 from .._calls.request import Request, refuse_fixed_var
 from .._inputs import checks
+from .._inputs.label_frames import own_levels
 from .._inputs.scenarios import Scenarios
 from .._inputs.vectors import unit_vector
 from .._results.allocation import Allocation
 from ..measures import Measure, _checked_measure
 from ..methods import Method
-from ..models import Model
+from ..models import CreditPortfolio, Model
 
 
 class Runs:
@@ -83,6 +85,13 @@ class Runs:
 
 def as_source(source: Any) -> Scenarios | Model:
     return source if isinstance(source, Scenarios | Model) else Scenarios(source)
+
+
+def labels_of(source: Any) -> Mapping[str, Any]:
+    if isinstance(source, Scenarios | CreditPortfolio):
+        return source.labels
+    is_frame = checks.library_of(source) in ("pandas", "dask")
+    return own_levels(getattr(source, "columns", None)) if is_frame else {}
 
 
 def loss_sign(source: Scenarios | Model) -> float:

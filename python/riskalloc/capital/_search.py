@@ -1,4 +1,4 @@
-"""The search for the highest RORAC.
+"""The search for the highest RORAC under a measure that is not convex, such as VaR.
 
 It climbs the angle atan2(profit, capital), which orders mixes as RORAC does but has no pole where
 capital passes through zero.
@@ -13,17 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .. import measures, methods
+from .. import _core, measures, methods
 from .._base.types import Floats
 from .._inputs.scenarios import Scenarios
 from ._feasible import Feasible
-from ._profits import unit_profits
+from ._limits import Limits
 from ._runs import Runs
-from ._shortfall import ShortfallProgramme
+from ._solver import Solved
 
 _SMOOTHERS = (methods.Kernel, methods.KernelScore, methods.Window)
-_PROVEN_GAP, _DOUBTFUL_GAP = 1e-9, 1e-3
-_MOST_CUTS = 400
+_LEAST_CAPITAL = 1e-6  # of the units' own; a search only nears a perfect hedge
 _CLIMBS = 4
 _SCANNED_CELLS = 1e9  # the work allowed for line scans
 _BALANCING_REACH = 0.05
@@ -35,10 +34,23 @@ class Point(NamedTuple):
     slope: Floats
 
 
+def search(runs: Runs, profits: Floats, limits: Limits) -> Solved:
+    """Raises the core's RisklessMix, as its solver does."""
+    richest = limits.native().richest(profits) / limits.budget
+    searching = Search(runs, profits, Feasible(limits), richest)
+    exposures = searching.run() * limits.budget
+    allocation = runs.allocate(exposures)
+    if allocation.total <= _LEAST_CAPITAL * np.abs(exposures) @ searching.largest_marginals:
+        raise _core.RisklessMix(exposures, allocation.total)
+    return Solved(exposures, allocation, math.inf)
+
+
 class Search:
-    def __init__(self, runs: Runs, profits: Floats, feasible: Feasible) -> None:
-        self.runs, self.feasible = runs, feasible
+    def __init__(self, runs: Runs, profits: Floats, feasible: Feasible, richest: Floats) -> None:
+        self.runs, self.feasible, self.richest = runs, feasible, richest
         self.centre = feasible.nearest(np.full(len(profits), 1 / len(profits)))
+        if not feasible.meets_constraints(self.centre):
+            self.centre = np.mean(self.corners(np.random.default_rng(1)), axis=0)
         first = runs.allocate(self.centre * feasible.budget, trial=True)
         self.method, self.rows, self.simulated = (
             first.method,
@@ -51,29 +63,19 @@ class Search:
         )
         self.capital_scale = float(np.abs(first.marginal).max()) or 1.0
         self.profits = profits / np.abs(profits).max()
-        self.cuts: list[Floats] = []
-        self.best = Point(-math.inf, self.centre, self.centre)
+        self.visits = 0
+        self.largest_marginals = np.zeros(len(profits))
+        """A measure of each unit's own risk per unit of exposure."""
+        self.best = Point(-math.inf, richest, richest)
         self.visit(self.centre)
 
     def run(self) -> Floats:
-        measure = self.runs.measure
+        measure, richest = self.runs.measure, self.richest
         inner = measures._uncentered(measure)
-        richest = self.feasible.corner(self.profits)
         self.visit(richest)
         if np.ptp([self.feasible.low, self.feasible.high], axis=0).max() == 0 or len(richest) == 1:
             return self.best.weights
         empirical = isinstance(self.method, methods.Empirical)
-        if measure._is_convex() and not isinstance(self.method, methods.CornishFisher):
-            self.climb(self.best.weights)
-            if not self.is_table_shortfall():
-                self.climb(self.best.weights)  # a fresh start forgets a curvature spoilt by kinks
-            if not self.simulated or empirical:
-                self.prove()
-            else:
-                self.runs.notes.append(
-                    "The mix is the best found on one seed's draws, and shares their error."
-                )
-            return self.best.weights
         for start in self.starts(richest):
             if isinstance(inner, measures.VaR) and empirical:
                 # One row is no guide, so follow VaR averaged over ever fewer levels.
@@ -111,19 +113,19 @@ class Search:
         slope = (capital * self.profits - profit * marginal) / (capital**2 + profit**2 or 1.0)
         point = Point(math.atan2(profit, capital), weights, slope)
         if stand_in is None:
-            self.cuts.append(marginal)
-            if point.angle > self.best.angle:
+            self.visits += 1
+            self.largest_marginals = np.maximum(self.largest_marginals, np.abs(found.marginal))
+            if point.angle > self.best.angle and self.feasible.meets_constraints(weights):
                 self.best = point
         return point
 
-    def largest_marginals(self) -> Floats:
-        """A measure of each unit's own risk per unit of exposure."""
-        return np.asarray(np.abs(self.cuts).max(axis=0) * self.capital_scale)
+    def corners(self, generator: np.random.Generator) -> list[Floats]:
+        return [self.feasible.corner(generator.random(len(self.richest))) for _ in range(8)]
 
     def starts(self, richest: Floats) -> list[Floats]:
         """The centre, and the best of some scattered mixes."""
-        generator, units = np.random.default_rng(0), len(richest)
-        corners = [self.feasible.corner(generator.random(units)) for _ in range(8)]
+        generator = np.random.default_rng(0)
+        corners = self.corners(generator)
         blends = generator.dirichlet(np.full(len(corners), 0.3), 8) @ corners
         scattered = np.unique([richest, *corners, *blends], axis=0)
         ranked = sorted(map(self.visit, scattered), key=lambda point: -point.angle)
@@ -137,97 +139,36 @@ class Search:
         exact_slope = (
             stand_in is None and not self.simulated and not isinstance(self.method, _SMOOTHERS)
         )
-        exact_slope &= not self.is_table_shortfall()  # whose programme needs only a rough start
         found = optimize.minimize(
             descent,
             start,
             jac=True,
             method="SLSQP",
             bounds=optimize.Bounds(self.feasible.low, self.feasible.high),
-            constraints=optimize.LinearConstraint(np.ones(len(start)), 1, 1),
+            constraints=self.feasible.constraints(),
             options={"ftol": 1e-14, "maxiter": 300}
             if exact_slope
             else {"ftol": 1e-8, "maxiter": 20 + 2 * len(start)},
         )
         return self.feasible.nearest(found.x)
 
-    def prove(self) -> None:
-        """Solves ever tighter linear bounds on a convex risk, which pass the kinks of a table."""
-        source, measure = self.runs.source, measures._uncentered(self.runs.measure)
-        solve = self.cutting_plane
-        relief = np.zeros(len(self.profits))  # the capital that `solve` counts, but centering frees
-        if (
-            self.is_table_shortfall()
-            and isinstance(source, Scenarios)
-            and isinstance(measure, measures.ES)
-        ):
-            solve = ShortfallProgramme(
-                source, measure.alpha, self.capital_scale, self.best.weights
-            ).solve
-            if measure is not self.runs.measure:
-                relief = -unit_profits(self.runs, None) / self.capital_scale
-        gap = math.inf
-        for _ in range(_MOST_CUTS):
-            if self.best.angle >= math.pi / 2:
-                return
-            # profit - rorac * capital is 0 at the best mix so far, and positive at any better one.
-            rorac = math.tan(self.best.angle)
-            if (plan := solve(self.profits + rorac * relief, rorac, self.feasible)) is None:
-                break
-            gap = plan[0] / float(self.profits @ self.best.weights)
-            if gap <= _PROVEN_GAP:
-                return
-            # Cuts near the best mix tame the plan's leaps from corner to corner.
-            self.visit(0.8 * self.best.weights + 0.2 * plan[1])
-            self.visit(plan[1])
-        remarks = self.runs.doubts if gap > _DOUBTFUL_GAP else self.runs.notes
-        remarks.append(
-            f"The search stopped early; RORAC may be short by about {gap:.1e} of itself."
-        )
-
-    def is_table_shortfall(self) -> bool:
-        in_memory = isinstance(self.runs.source, Scenarios) and isinstance(
-            self.runs.source._cells, list
-        )
-        return in_memory and isinstance(measures._uncentered(self.runs.measure), measures.ES)
-
-    def cutting_plane(
-        self, profits: Floats, rorac: float, feasible: Feasible
-    ) -> tuple[float, Floats] | None:
-        """Kelley's: a convex, homogeneous risk is at least marginal @ weights for any marginal."""
-        cuts = np.array(self.cuts[-(_MOST_CUTS + 2 * len(profits)) :])
-        plan = optimize.linprog(
-            np.append(-profits, rorac),
-            A_ub=np.column_stack([cuts, -np.ones(len(cuts))]),
-            b_ub=np.zeros(len(cuts)),
-            A_eq=[np.append(np.ones(len(profits)), 0)],
-            b_eq=[1],
-            bounds=[*zip(feasible.low, feasible.high, strict=True), (None, None)],
-            options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-        )
-        if not plan.success or plan.x is None or plan.fun is None:
-            return None
-        return -plan.fun, plan.x[:-1]
-
     def scan(self) -> None:
         """Moves weight between pairs of units without a slope, on ever finer grids."""
-        low, high, _ = self.feasible
+        low, high = self.feasible.low, self.feasible.high
         pairs = np.array(list(itertools.combinations(np.flatnonzero(high > low), 2)))
         allowed = np.clip(_SCANNED_CELLS / (self.rows * (len(low) + 10)), 150, 6000)
         grid = int(np.clip(allowed / (6 * max(len(pairs), 1)), 9, 401))
-        generator, stop = np.random.default_rng(0), len(self.cuts) + allowed
-        while len(self.cuts) < stop:
+        generator, stop = np.random.default_rng(0), self.visits + allowed
+        while self.visits < stop:
             before = self.best.angle
             for i, j in generator.permutation(pairs):
-                reach = math.inf
+                reach, direction = math.inf, np.zeros(len(low))
+                direction[[i, j]] = 1, -1
                 for points in (grid, 9, 9, 9, 9):
                     weights = self.best.weights
-                    least = max(low[i] - weights[i], weights[j] - high[j], -reach)
-                    most = min(high[i] - weights[i], weights[j] - low[j], reach)
-                    if most <= least or len(self.cuts) >= stop:
+                    least, most = np.clip(self.feasible.room(weights, direction), -reach, reach)
+                    if most <= least or self.visits >= stop:
                         break
-                    direction = np.zeros(len(low))
-                    direction[[i, j]] = 1, -1
                     for step in np.linspace(least, most, points):
                         self.visit(weights + step * direction)
                     reach = (most - least) / (points - 1)
@@ -236,7 +177,7 @@ class Search:
 
     def balanced(self) -> Floats:
         """Smoothed marginals place the optimum better than a total that still rests on one row."""
-        low, high, _ = self.feasible
+        low, high = self.feasible.low, self.feasible.high
         start = self.best.weights
         free = np.flatnonzero((start > low + 1e-6) & (start < high - 1e-6))
         if len(free) < 2:
@@ -260,8 +201,11 @@ class Search:
             xtol=1e-6,
             max_nfev=15,
         )
+        weights = self.feasible.nearest(moved(found.x))
+        if not self.feasible.meets_constraints(weights):
+            return start
         self.runs.notes.append(
             "The last step evens out the smoothed marginal RORACs, so a mix nearby may score "
             "higher on these very scenarios."
         )
-        return self.feasible.nearest(moved(found.x))
+        return weights

@@ -47,8 +47,8 @@ class Distortion {
   virtual double start() const { return 0; }
   virtual double depth() const { return 1; }
 
-  /// Whether g is known to be concave, which makes the measure convex.
-  virtual bool is_concave() const { return false; }
+  /// Whether g is concave, which makes the measure convex. By default a grid of points decides.
+  virtual bool is_concave() const;
 
   /// The measure as a sum of ES, or nothing if it is none.
   virtual std::vector<ShortfallTerm> shortfall_terms() const { return {}; }

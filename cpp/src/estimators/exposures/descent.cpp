@@ -1,0 +1,186 @@
+// A bundle method with a BFGS metric. A convex, homogeneous risk is at least slopes . z for the
+// slopes of any position, and those cuts carry the search along kinks. Where the risk is smooth
+// only the last cut binds, which leaves a quasi-Newton method.
+
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <optional>
+#include <utility>
+
+#include "core/estimate.hpp"
+#include "core/lanes.hpp"
+#include "estimators/exposures/searches.hpp"
+
+namespace riskalloc::detail::solver {
+namespace {
+
+constexpr double kDescentTolerance = 1e-10;
+
+struct Visit {
+  Position position;
+  Allocation allocation;
+  std::vector<double> slopes;
+  /// How far the risk of z may be off.
+  double blur;
+};
+
+struct RiskCut {
+  std::vector<double> slopes;
+  /// The steps since it last had a price.
+  std::size_t idle = 0;
+};
+
+class Descent {
+ public:
+  Descent(Choice& choice, const AllocateAt& allocate_at, Runner& runner)
+      : choice_(choice),
+        allocate_at_(allocate_at),
+        runner_(runner),
+        units_(choice.units()),
+        centre_(visit(choice.start())),
+        metric_(units_, units_) {
+    const std::span<const double> z = std::span(centre_.position.z).first(units_);
+    for (std::size_t j = 0; j < units_; ++j) metric_[j][j] = 1 / std::sqrt(dot(z, z));
+    choice_.make_room_around(centre_.position);
+  }
+
+  Found run() {
+    const std::size_t most_steps = 500 + 30 * units_;
+    for (std::size_t step = 0, last_gain = 0; step < most_steps; ++step) {
+      const Proposal proposal = propose();
+      if (record(proposal)) last_gain = step;
+      const Found& found = best();
+      const double miss = found.shortcoming.miss;
+      if (getenv("RA_TRACE"))
+        fprintf(stderr, "step %zu obj %.15g miss %.2e plain %.2e cuts %zu noise %.1e\n", step,
+                centre_.position.objective, miss, plain_.shortcoming.miss, cuts_.size(),
+                found.noise);  // DEBUG
+      if (miss <= std::max(kDescentTolerance, found.noise / 20)) break;
+      const bool is_close = miss <= std::max(1e-8, found.noise);
+      if (step - last_gain > (is_close ? 5 : 30 + 2 * units_)) break;
+      if (move_towards(proposal)) last_gain = step;
+    }
+    return best();
+  }
+
+ private:
+  Visit visit(std::vector<double> exposures) const {
+    Allocation allocation = allocate_at_(exposures);
+    Position position = choice_.locate(std::move(exposures), allocation.total);
+    std::vector<double> slopes = allocation.marginal;
+    for (std::size_t j = 0; j < units_; ++j) slopes[j] /= choice_.sizes()[j];
+    const double error = allocation.errors ? allocation.errors->total * position.scale : 0;
+    const double blur = 2 * error + 8 * kEpsilon * sum_of_sizes(position.z);
+    return {std::move(position), std::move(allocation), std::move(slopes), blur};
+  }
+
+  /// The last variable is by how much the highest cut exceeds the centre's own, which is row 0.
+  Proposal propose() const {
+    const std::vector<double>& z = centre_.position.z;
+    const std::size_t last = choice_.variables();
+    Programme model(units_, last + 1);
+    std::ranges::copy(centre_.slopes, model.costs.begin());
+    model.costs[last] = 1;
+    model.curvature = &metric_;
+    model.centre = z;
+    model.add_row(0)[last] = -1;
+    for (const RiskCut& cut : cuts_) {
+      const std::span<double> row = model.add_row(0);
+      for (std::size_t j = 0; j < units_; ++j) row[j] = cut.slopes[j] - centre_.slopes[j];
+      // Noise can lift a cut above the centre, where it would pose as a kink.
+      model.limits.back() = std::max(0.0, 2 * dot(row.first(units_), z)) + centre_.blur;
+      row[last] = -1;
+    }
+    SolverStart start{z, 0.1 * choice_.yardstick(centre_.position)};
+    start.z.push_back(start.reach);
+    return choice_.propose(std::move(model), start, 1e-13);
+  }
+
+  /// Judges the centre by its own slopes, and by the blend of cuts. Returns whether either gains.
+  bool record(const Proposal& proposal) {
+    std::vector<double> blend(units_);
+    const double sum = sum_of_sizes(proposal.prices);
+    add_multiple(units_, proposal.prices[0] / sum, centre_.slopes.data(), blend.data());
+    for (std::size_t k = 0; k < cuts_.size(); ++k) {
+      const double share = proposal.prices[k + 1] / sum;
+      add_multiple(units_, share, cuts_[k].slopes.data(), blend.data());
+      cuts_[k].idle = share > 1e-6 ? 0 : cuts_[k].idle + 1;
+    }
+    const auto keep = [&](const std::vector<double>& slopes, Found& kept) {
+      const Shortcoming shortcoming = choice_.judge(centre_.position, slopes, proposal);
+      const double before = kept.shortcoming.miss;
+      if (!kept.exposures.empty() && !(shortcoming.miss < before)) return false;
+      const auto& errors = centre_.allocation.errors;
+      kept = {centre_.position.exposures, centre_.allocation, shortcoming,
+              errors ? choice_.noise(centre_.position, errors->contributions) : 0};
+      if (&kept == &blended_) kept.kink_slopes = slopes;
+      return shortcoming.miss < 0.8 * before;
+    };
+    const bool plain_gains = keep(centre_.slopes, plain_);
+    return keep(blend, blended_) || plain_gains;
+  }
+
+  /// The plain allocation, unless a kink keeps it from proving as much.
+  const Found& best() const {
+    const double miss = plain_.shortcoming.miss;
+    const bool suffices = miss <= std::max({1e-8, 2 * plain_.noise, 2 * blended_.shortcoming.miss});
+    return suffices ? plain_ : blended_;
+  }
+
+  /// Returns whether the objective fell by far more than its errors.
+  bool move_towards(const Proposal& proposal) {
+    Visit trial = visit(choice_.exposures_at(proposal.z));
+    update_metric(proposal.z, trial.slopes);
+    const double fall = centre_.position.objective - trial.position.objective;
+    if (fall > -centre_.blur) {
+      std::swap(centre_, trial);
+      choice_.make_room_around(centre_.position);
+    }
+    std::erase_if(cuts_, [&](const RiskCut& cut) { return cut.idle > 10 + units_ / 4; });
+    cuts_.push_back({std::move(trial.slopes)});
+    return fall > std::max(4 * centre_.blur, 1e-9 * choice_.yardstick(centre_.position));
+  }
+
+  /// With Powell's damping, which keeps it positive and lengthens the steps along a flat stretch.
+  void update_metric(std::span<const double> z, std::span<const double> slopes) {
+    std::vector<double> step(units_);
+    std::vector<double> change(units_);
+    std::vector<double> expected(units_);
+    for (std::size_t j = 0; j < units_; ++j) {
+      step[j] = z[j] - centre_.position.z[j];
+      change[j] = slopes[j] - centre_.slopes[j];
+    }
+    metric_.multiply(step.data(), expected.data(), runner_);
+    const double assumed = dot(step, expected);
+    const double seen = dot(step, change);
+    if (!(assumed > 0) || largest_size(step) < 1e-13 * largest_size(z)) return;
+    // A kink would make the curvature grow without limit as the steps shrink.
+    const double wanted = std::clamp(seen, 0.2 * assumed, 4 * assumed);
+    const double share = wanted == seen ? 1 : (wanted - assumed) / (seen - assumed);
+    for (std::size_t j = 0; j < units_; ++j) change[j] = std::lerp(expected[j], change[j], share);
+    for (std::size_t i = 0; i < units_; ++i) {
+      for (std::size_t j = 0; j < units_; ++j)
+        metric_[i][j] += change[i] * change[j] / wanted - expected[i] * expected[j] / assumed;
+    }
+  }
+
+  Choice& choice_;
+  const AllocateAt& allocate_at_;
+  Runner& runner_;
+  std::size_t units_;
+  Visit centre_;
+  DenseRows metric_;
+  std::vector<RiskCut> cuts_;
+  Found plain_{};
+  Found blended_{};
+};
+
+}  // namespace
+
+Found descend(Choice& choice, const AllocateAt& allocate_at, Runner& runner) {
+  return Descent(choice, allocate_at, runner).run();
+}
+
+}  // namespace riskalloc::detail::solver

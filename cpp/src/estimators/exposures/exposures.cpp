@@ -1,0 +1,176 @@
+#include "estimators/exposures/exposures.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "estimators/exposures/unit_sizes.hpp"
+#include "estimators/on_tables.hpp"
+#include "riskalloc/estimators/allocate.hpp"
+#include "scenarios/table_sample.hpp"
+
+namespace riskalloc {
+namespace detail::solver {
+namespace {
+
+void check_request(const Measure& measure, const Options& options) {
+  const bool is_convex = core_of(measure).is_convex();
+  if (!is_convex || std::holds_alternative<methods::CornishFisher>(options.method)) {
+    fail(std::string(is_convex ? "under CornishFisher the" : "the") +
+         " measure is not convex in the exposures, so no solver can vouch for an answer; take a "
+         "convex one such as ES");
+  }
+  if (!options.exposures.empty()) fail("the exposures are the result, so options must give none");
+  if (options.rule != Rule::linear) fail("choosing exposures needs the linear rule");
+}
+
+Optimum concluded(Found found, const Choice& choice, const Goal& goal) {
+  constexpr double kSmallMiss = 1e-6;
+  choice.verify(found.exposures);
+  Allocation& allocation = found.allocation;
+  if (goal.aim != Goal::Aim::highest_rorac && !found.kink_slopes.empty() &&
+      largest_size(found.kink_slopes) > 0) {
+    double change = 0;
+    for (std::size_t j = 0; j < choice.units(); ++j) {
+      const double marginal = found.kink_slopes[j] * choice.sizes()[j];
+      change = std::max(change, std::abs(marginal - allocation.marginal[j]) / choice.sizes()[j]);
+      allocation.marginal[j] = marginal + 0.0;
+      allocation.contributions[j] = marginal * found.exposures[j] + 0.0;
+    }
+    if (change > 1e-8) {
+      allocation.notes.emplace_back(
+          "The optimum lies on a kink, where scenarios tie. These contributions weigh them as the "
+          "optimum does; allocate weighs them in its own way, and differs.");
+    }
+  }
+  const auto [gap, miss] = found.shortcoming;
+  if (!(miss <= kSmallMiss + 4 * found.noise)) {
+    allocation.warnings.push_back(
+        "The search stopped short, with a gap of " + rounded(gap, 2) +
+        (goal.aim == Goal::Aim::budgets
+             ? "; a share may miss its budget by " + rounded(miss, 2) + " of it."
+             : "; better exposures may save that share of the risk."));
+  }
+  if (allocation.errors) {
+    allocation.notes.emplace_back(
+        "The exposures are the best on one seed's draws, and share their error.");
+  }
+  return {std::move(found.exposures), std::move(allocation), gap};
+}
+
+template <class Source>
+Optimum optimise(const Source& source, const Measure& measure, const Goal& goal,
+                 const Options& options) {
+  if constexpr (std::is_same_v<Source, Model>) {
+    return optimise_model(source, measure, goal, options);
+  } else {
+    Runner runner(options.execution);
+    const SampleAt sample_at = [&](const std::vector<double>& exposures) {
+      return std::make_unique<TableSample>(source.values, exposures, source.kind,
+                                           source.probabilities, runner);
+    };
+    return optimise_table(sample_at, source.probabilities, measure, goal, options, runner);
+  }
+}
+
+Goal budget_goal(std::span<const double> budgets) {
+  return {Goal::Aim::budgets, {budgets.begin(), budgets.end()}};
+}
+
+Goal rorac_goal(std::span<const double> profits, const ExposureLimits& limits) {
+  return {Goal::Aim::highest_rorac, {profits.begin(), profits.end()}, limits};
+}
+
+}  // namespace
+
+Optimum optimise_table(const SampleAt& sample_at, std::span<const double> probabilities,
+                       const Measure& measure, const Goal& goal, const Options& options,
+                       Runner& runner) {
+  check_request(measure, options);
+  check_table_options(options);
+  if (options.standard_errors) fail("exposures chosen on a table have no standard errors");
+  const MeasureCore& core = core_of(measure);
+  const Distortion* g = core.inner().distortion();
+  const std::vector<ShortfallTerm> terms =
+      g != nullptr ? g->shortfall_terms() : std::vector<ShortfallTerm>();
+
+  std::unique_ptr<Sample> sample = sample_at({});
+  const bool is_exact =
+      !terms.empty() && std::string_view("Empirical") ==
+                            table_estimator(options.method, core.inner(), *sample)->name();
+  std::vector<double> means;
+  if (!core.counts_the_mean() || std::ranges::count(terms, 0.0, &ShortfallTerm::level) > 0) {
+    means.assign(sample->means().begin(), sample->means().end());
+  }
+  const std::span<const double> origins =
+      core.counts_the_mean() ? std::span<const double>() : means;
+  Choice choice(goal, table_sizes(*sample, probabilities, origins), runner);
+  sample.reset();
+
+  if (is_exact)
+    return concluded(search_shortfall(choice, sample_at, measure, means, runner), choice, goal);
+  const auto allocate_at = [&](const std::vector<double>& exposures) {
+    return std::move(allocate_sample(*sample_at(exposures), {&measure, 1}, options).front());
+  };
+  return concluded(descend(choice, allocate_at, runner), choice, goal);
+}
+
+Optimum optimise_model(const Model& model, const Measure& measure, const Goal& goal,
+                       const Options& options) {
+  check_request(measure, options);
+  Options settings = options;
+  settings.execution.progress = {};
+  const Allocation first = allocate(model, measure, settings);
+  Runner runner(settings.execution);
+  Choice choice(
+      goal,
+      model_sizes(model, first.marginal, core_of(measure).counts_the_mean(), settings.execution),
+      runner);
+  const auto allocate_at = [&](const std::vector<double>& exposures) {
+    settings.exposures = exposures;
+    Allocation allocation = allocate(model, measure, settings);
+    // A number of draws that changed from run to run would make the risk jump.
+    if (settings.rtol && allocation.n >= 100) {
+      settings.n = allocation.n;
+      settings.rtol.reset();
+    }
+    return allocation;
+  };
+  return concluded(descend(choice, allocate_at, runner), choice, goal);
+}
+
+}  // namespace detail::solver
+
+Optimum risk_budget(const Scenarios& scenarios, const Measure& measure,
+                    std::span<const double> budgets, const Options& options) {
+  return detail::solver::optimise(scenarios, measure, detail::solver::budget_goal(budgets), options);
+}
+
+Optimum risk_budget(const Model& model, const Measure& measure, std::span<const double> budgets,
+                    const Options& options) {
+  return detail::solver::optimise(model, measure, detail::solver::budget_goal(budgets), options);
+}
+
+Optimum minimum_risk(const Scenarios& scenarios, const Measure& measure,
+                     const ExposureLimits& limits, const Options& options) {
+  return detail::solver::optimise(scenarios, measure, {detail::solver::Goal::Aim::least_risk, {}, limits}, options);
+}
+
+Optimum minimum_risk(const Model& model, const Measure& measure, const ExposureLimits& limits,
+                     const Options& options) {
+  return detail::solver::optimise(model, measure, {detail::solver::Goal::Aim::least_risk, {}, limits}, options);
+}
+
+Optimum optimal_mix(const Scenarios& scenarios, const Measure& measure,
+                    std::span<const double> expected_profits, const ExposureLimits& limits,
+                    const Options& options) {
+  return detail::solver::optimise(scenarios, measure, detail::solver::rorac_goal(expected_profits, limits),
+                          options);
+}
+
+Optimum optimal_mix(const Model& model, const Measure& measure,
+                    std::span<const double> expected_profits, const ExposureLimits& limits,
+                    const Options& options) {
+  return detail::solver::optimise(model, measure, detail::solver::rorac_goal(expected_profits, limits), options);
+}
+
+}  // namespace riskalloc
