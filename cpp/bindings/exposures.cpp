@@ -27,10 +27,10 @@ py::tuple optimum_fields(const Optimum& optimum) {
 py::tuple table_optimum(const Table& table, const Measure& measure, const Goal& goal,
                         const Options& options) {
   const std::span<const double> probabilities = span_or_none(table.probabilities);
-  return optimum_fields(
-      table.with_samples(options, [&](const detail::solver::SampleAt& sample_at, detail::Runner& runner) {
-        return detail::solver::optimise_table(sample_at, probabilities, measure, goal, options, runner);
-      }));
+  return optimum_fields(table.with_samples(options, [&](const detail::solver::SampleAt& sample_at,
+                                                        detail::Runner& runner) {
+    return detail::solver::optimise_table(sample_at, probabilities, measure, goal, options, runner);
+  }));
 }
 
 py::tuple model_optimum(const Model& model, const Measure& measure, const Goal& goal,
@@ -42,7 +42,8 @@ py::tuple model_optimum(const Model& model, const Measure& measure, const Goal& 
 Array richest_mix(const ExposureLimits& limits, const Array& profits) {
   const Execution serial{.threads = 1};
   detail::Runner runner(serial);
-  return to_array(detail::solver::Mixes(limits, limits.low.size(), runner).richest(span_of(profits)));
+  return to_array(
+      detail::solver::Mixes(limits, limits.low.size(), runner).richest(span_of(profits)));
 }
 
 }  // namespace

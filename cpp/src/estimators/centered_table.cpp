@@ -18,7 +18,9 @@ namespace {
 void check_spread_is_resolved(Sample& sample, const MeasureCore& measure) {
   const Ranking& ranking = sample.ranked(measure.depth());
   const std::size_t end = ranking.group_end(ranking.rank_at(measure.depth()));
-  const double range = ranking[0].total - ranking[end - 1].total;
+  // At the exposures of least risk the whole tail may tie, far from the mean.
+  const double mean = dot(sample.means(), sample.scales());
+  const double range = ranking[0].total - std::min(ranking[end - 1].total, mean);
   for (std::size_t first = 0, last = 0; first < end; first = last) {
     last = ranking.group_end(first);
     const double span = ranking[first].total - ranking[last - 1].total;

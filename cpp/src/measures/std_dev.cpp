@@ -13,7 +13,7 @@ Plan plan_std_dev(Sample& sample, double multiple) {
   const Ranking& ranking = sample.ranked(1);
   const Spread spread = spread_of(ranking);
   const auto score = [&ranking, spread](std::size_t k) {
-    return spread.deviation > 0 ? (ranking[k].total - spread.mean) / spread.deviation : 0;
+    return spread.deviation > 0 ? spread.from_mean(ranking[k].total) / spread.deviation : 0;
   };
   Plan plan = with_total(
       ranking,

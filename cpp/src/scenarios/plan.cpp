@@ -47,11 +47,15 @@ Spread spread_of(const Ranking& ranking) {
   for (std::size_t k = 0; k < ranking.size(); ++k)
     mean += ranking.probability(k) * ranking[k].total;
   const double scale = ranking[0].total / 2 - ranking[ranking.size() - 1].total / 2;
-  Sum variance;
+  Sum lost;
+  Sum squares;
   for (std::size_t k = 0; k < ranking.size(); ++k) {
-    variance += ranking.probability(k) * square((ranking[k].total - mean.value()) / scale);
+    const double distance = (ranking[k].total - mean.value()) / scale;
+    lost += ranking.probability(k) * distance;
+    squares += ranking.probability(k) * square(distance);
   }
-  return {mean.value(), scale * std::sqrt(variance.value())};
+  const double variance = std::max(squares.value() - square(lost.value()), 0.0);
+  return {mean.value(), scale * std::sqrt(variance), scale * lost.value()};
 }
 
 }  // namespace riskalloc::detail

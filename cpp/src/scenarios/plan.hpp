@@ -31,8 +31,13 @@ void describe_tail(const Ranking& ranking, double exceedance, Estimate& estimate
 
 /// The mean and deviation of the totals in a whole ranking.
 struct Spread {
+  /// These add up to 0 to their own last digit. Else a unit's mean would leak into its covariance.
+  double from_mean(double total) const { return (total - mean) - lost_of_mean; }
+
   double mean;
   double deviation;
+  /// What rounding took from `mean`.
+  double lost_of_mean = 0;
 };
 Spread spread_of(const Ranking& ranking);
 

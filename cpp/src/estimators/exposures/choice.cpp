@@ -26,27 +26,34 @@ constexpr double kCapRoom = 10;
 }  // namespace
 
 Choice::Choice(const Goal& goal, std::vector<double> sizes, Runner& runner)
-    : aim_(goal.aim), sizes_(std::move(sizes)), runner_(runner) {
+    : aim_(goal.aim), own_sizes_(std::move(sizes)), sizes_(own_sizes_), runner_(runner) {
   if (aim_ == Goal::Aim::budgets) {
     set_budgets(goal.per_unit);
     return;
   }
   const Mixes& mixes = mixes_.emplace(goal.limits, units(), runner);
   if (aim_ == Goal::Aim::highest_rorac) profits_ = goal.per_unit;
-  const std::vector<double> rough =
-      profits_.empty() && aim_ == Goal::Aim::least_risk ? mixes.rough() : mixes.richest(profits_);
-  rescale_to(rough);
+  start_ = aim_ == Goal::Aim::least_risk ? mixes.rough() : mixes.richest(profits_);
+  rescale_to(start_);
+  // A start that is far smaller or larger than the last was found in the wrong scale.
+  for (int attempt = 0; attempt < 4; ++attempt) {
+    const double before = unit_risk_;
+    start_ = best_if_independent();
+    rescale_to(start_);
+    if (unit_risk_ > before / 100 && unit_risk_ < 100 * before) break;
+  }
+  most_leverage_ = 1e7 * sum_of_sizes(start_);
+}
 
-  // The start would be the optimum if the units were independent.
-  DenseRows identity(units(), units());
-  for (std::size_t j = 0; j < units(); ++j) identity[j][j] = 1;
+std::vector<double> Choice::best_if_independent() const {
+  DenseRows variances(units(), units());
+  for (std::size_t j = 0; j < units(); ++j) variances[j][j] = square(own_sizes_[j] / sizes_[j]);
   Programme nearest(units(), variables());
-  nearest.curvature = &identity;
+  nearest.curvature = &variances;
   nearest.centre.resize(units());
   restrict(nearest);
-  start_ = exposures_at(
-      solve_programme(nearest, {variables_of(rough, 1 / unit_risk_), 0.1}, 1e-11, runner).z);
-  rescale_to(start_);
+  const SolverStart start{variables_of(start_, 1 / unit_risk_), 0.1};
+  return exposures_at(solve_programme(nearest, start, 1e-11, runner_).z);
 }
 
 void Choice::set_budgets(std::span<const double> budgets) {
@@ -68,12 +75,15 @@ void Choice::set_budgets(std::span<const double> budgets) {
 
 double Choice::gross(std::span<const double> exposures) const {
   double sum = 0;
-  for (std::size_t j = 0; j < units(); ++j) sum += std::abs(exposures[j]) * sizes_[j];
+  for (std::size_t j = 0; j < units(); ++j) sum += std::abs(exposures[j]) * own_sizes_[j];
   return sum;
 }
 
 void Choice::rescale_to(std::span<const double> exposures) {
   unit_risk_ = gross(exposures);
+  // A unit of next to no risk would have a variable that the limits hold to next to no range.
+  const double least = unit_risk_ / sum_of_sizes(exposures);
+  for (std::size_t j = 0; j < units(); ++j) sizes_[j] = std::max(own_sizes_[j], least);
   if (!profits_.empty()) unit_profit_ = dot(profits_, exposures);
 }
 
@@ -94,10 +104,13 @@ std::vector<double> Choice::exposures_at(std::span<const double> z) const {
   return exposures;
 }
 
+void Choice::check_has_risk(const std::vector<double>& exposures, double risk) const {
+  if (aim_ != Goal::Aim::least_risk && risk <= kRisklessShare * gross(exposures))
+    throw RisklessMix(exposures, risk);
+}
+
 Position Choice::locate(std::vector<double> exposures, double risk) const {
-  if (aim_ != Goal::Aim::least_risk && risk <= kRisklessShare * gross(exposures)) {
-    throw RisklessMix(std::move(exposures), risk);
-  }
+  check_has_risk(exposures, risk);
   double scale = aim_ == Goal::Aim::budgets ? 1 / risk : 1 / unit_risk_;
   if (!profits_.empty()) scale *= unit_profit_ / dot(profits_, exposures);
   Position position{{}, variables_of(exposures, scale), scale * risk, scale, scale * risk};
@@ -151,9 +164,7 @@ Proposal Choice::propose(Programme model, const SolverStart& start, double toler
 }
 
 bool Choice::make_room_around(const Position& position) {
-  constexpr double kEndless = 1e7;
-  if (aim_ == Goal::Aim::least_risk &&
-      sum_of_sizes(position.exposures) > kEndless * sum_of_sizes(start_)) {
+  if (aim_ == Goal::Aim::least_risk && sum_of_sizes(position.exposures) > most_leverage_) {
     fail(
         "there is no least risk: it falls without limit as the exposures grow; tighten the bounds");
   }
@@ -161,6 +172,19 @@ bool Choice::make_room_around(const Position& position) {
   if (largest < cap_ / 2) return false;
   cap_ = kCapRoom * std::max(largest, sum_of_sizes(position.z) / 2);
   return true;
+}
+
+bool Choice::is_out_of_scale(std::span<const double> exposures) const {
+  if (!mixes_ || restarts_ == 8) return false;
+  const double ratio = gross(exposures) / unit_risk_;
+  return ratio > 100 || (ratio < 1e-3 && !profits_.empty());
+}
+
+void Choice::restart_from(std::vector<double> exposures) {
+  start_ = std::move(exposures);
+  rescale_to(start_);
+  cap_ = 0;
+  ++restarts_;
 }
 
 double Choice::yardstick(const Position& position) const {

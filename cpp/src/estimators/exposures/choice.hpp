@@ -62,6 +62,8 @@ class Choice {
 
   std::vector<double> exposures_at(std::span<const double> z) const;
   /// Throws RisklessMix if this risk leaves the goal without an answer.
+  void check_has_risk(const std::vector<double>& exposures, double risk) const;
+  /// It checks the same.
   Position locate(std::vector<double> exposures, double risk) const;
 
   /// Adds the goal to a model of the risk, and solves it. A model may be too low by any amount, so
@@ -69,6 +71,10 @@ class Choice {
   Proposal propose(Programme model, const SolverStart& start, double tolerance) const;
   /// For a position that is the best so far. Returns whether the cap had to grow.
   bool make_room_around(const Position& position);
+
+  /// Whether these exposures are so unlike the start that a search should end, and begin there.
+  bool is_out_of_scale(std::span<const double> exposures) const;
+  void restart_from(std::vector<double> exposures);
 
   /// `slopes` . z must be at most the risk of z, for every z.
   Shortcoming judge(const Position& position, std::span<const double> slopes,
@@ -83,12 +89,14 @@ class Choice {
 
  private:
   void set_budgets(std::span<const double> budgets);
+  std::vector<double> best_if_independent() const;
   void rescale_to(std::span<const double> exposures);
   std::vector<double> variables_of(std::span<const double> exposures, double scale) const;
   void restrict(Programme& programme) const;
   double gross(std::span<const double> exposures) const;
 
   Goal::Aim aim_;
+  std::vector<double> own_sizes_;
   std::vector<double> sizes_;
   Runner& runner_;
   std::vector<double> budgets_;
@@ -99,6 +107,9 @@ class Choice {
   double unit_risk_ = 1;
   double unit_profit_ = 1;
   double cap_ = 0;
+  /// Exposures beyond this sum count as endless.
+  double most_leverage_ = 0;
+  int restarts_ = 0;
 };
 
 }  // namespace riskalloc::detail::solver

@@ -4,8 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
 #include <optional>
 #include <utility>
 
@@ -34,33 +32,38 @@ struct RiskCut {
 
 class Descent {
  public:
-  Descent(Choice& choice, const AllocateAt& allocate_at, Runner& runner)
+  Descent(Choice& choice, const AllocateAt& allocate_at, bool is_never_negative, Runner& runner)
       : choice_(choice),
         allocate_at_(allocate_at),
         runner_(runner),
         units_(choice.units()),
+        is_never_negative_(is_never_negative),
         centre_(visit(choice.start())),
         metric_(units_, units_) {
     const std::span<const double> z = std::span(centre_.position.z).first(units_);
     for (std::size_t j = 0; j < units_; ++j) metric_[j][j] = 1 / std::sqrt(dot(z, z));
     choice_.make_room_around(centre_.position);
+    // No finite number of other cuts would lead into a perfect hedge, or prove it.
+    if (is_never_negative) cuts_.push_back({std::vector<double>(units_)});
   }
 
   Found run() {
     const std::size_t most_steps = 500 + 30 * units_;
-    for (std::size_t step = 0, last_gain = 0; step < most_steps; ++step) {
+    for (std::size_t step = 0, last_gain = 0, last_easing = 0; step < most_steps; ++step) {
       const Proposal proposal = propose();
       if (record(proposal)) last_gain = step;
       const Found& found = best();
       const double miss = found.shortcoming.miss;
-      if (getenv("RA_TRACE"))
-        fprintf(stderr, "step %zu obj %.15g miss %.2e plain %.2e cuts %zu noise %.1e\n", step,
-                centre_.position.objective, miss, plain_.shortcoming.miss, cuts_.size(),
-                found.noise);  // DEBUG
       if (miss <= std::max(kDescentTolerance, found.noise / 20)) break;
       const bool is_close = miss <= std::max(1e-8, found.noise);
       if (step - last_gain > (is_close ? 5 : 30 + 2 * units_)) break;
       if (move_towards(proposal)) last_gain = step;
+      if (step >= std::max(last_gain, last_easing) + 4 &&
+          last_step_energy_ < 1e-6 * std::min(miss, 1.0)) {
+        ease_metric();
+        last_easing = step;
+      }
+      if (choice_.is_out_of_scale(centre_.position.exposures)) return {centre_.position.exposures};
     }
     return best();
   }
@@ -108,8 +111,8 @@ class Descent {
       add_multiple(units_, share, cuts_[k].slopes.data(), blend.data());
       cuts_[k].idle = share > 1e-6 ? 0 : cuts_[k].idle + 1;
     }
-    const auto keep = [&](const std::vector<double>& slopes, Found& kept) {
-      const Shortcoming shortcoming = choice_.judge(centre_.position, slopes, proposal);
+    const auto keep = [&](const std::vector<double>& slopes, const Proposal& prices, Found& kept) {
+      const Shortcoming shortcoming = choice_.judge(centre_.position, slopes, prices);
       const double before = kept.shortcoming.miss;
       if (!kept.exposures.empty() && !(shortcoming.miss < before)) return false;
       const auto& errors = centre_.allocation.errors;
@@ -118,8 +121,13 @@ class Descent {
       if (&kept == &blended_) kept.kink_slopes = slopes;
       return shortcoming.miss < 0.8 * before;
     };
-    const bool plain_gains = keep(centre_.slopes, plain_);
-    return keep(blend, blended_) || plain_gains;
+    bool gains = keep(centre_.slopes, proposal, plain_);
+    gains |= keep(blend, proposal, blended_);
+    if (is_never_negative_ && centre_.position.risk < choice_.yardstick(centre_.position)) {
+      gains |= keep(std::vector<double>(units_),
+                    {{}, {}, std::vector<double>(choice_.variables()), 0}, blended_);
+    }
+    return gains;
   }
 
   /// The plain allocation, unless a kink keeps it from proving as much.
@@ -132,34 +140,63 @@ class Descent {
   /// Returns whether the objective fell by far more than its errors.
   bool move_towards(const Proposal& proposal) {
     Visit trial = visit(choice_.exposures_at(proposal.z));
-    update_metric(proposal.z, trial.slopes);
+    update_metric(proposal.z, trial);
     const double fall = centre_.position.objective - trial.position.objective;
-    if (fall > -centre_.blur) {
+    const double slight = 1e-9 * choice_.yardstick(centre_.position);
+    const auto miss = [&](const Visit& at) {
+      return choice_.judge(at.position, at.slopes, proposal).miss;
+    };
+    // Near a smooth optimum the slopes still show a gain when rounding hides it in the risk.
+    if (fall > -centre_.blur ||
+        (fall > -slight && miss(trial) < std::min(miss(centre_), best().shortcoming.miss))) {
       std::swap(centre_, trial);
       choice_.make_room_around(centre_.position);
     }
-    std::erase_if(cuts_, [&](const RiskCut& cut) { return cut.idle > 10 + units_ / 4; });
+    std::erase_if(cuts_, [&](const RiskCut& cut) {
+      return cut.idle > 10 + units_ / 4 && largest_size(cut.slopes) > 0;
+    });
     cuts_.push_back({std::move(trial.slopes)});
-    return fall > std::max(4 * centre_.blur, 1e-9 * choice_.yardstick(centre_.position));
+    return fall > std::max(4 * centre_.blur, slight);
+  }
+
+  /// A stiff metric proves little. Longer steps gather cuts from all sides, which prove more.
+  void ease_metric() {
+    for (std::size_t j = 0; j < units_; ++j)
+      affine(units_, 0, 0.1, metric_[j].data(), metric_[j].data());
+    is_eased_ = true;
   }
 
   /// With Powell's damping, which keeps it positive and lengthens the steps along a flat stretch.
-  void update_metric(std::span<const double> z, std::span<const double> slopes) {
+  void update_metric(std::span<const double> z, const Visit& trial) {
     std::vector<double> step(units_);
     std::vector<double> change(units_);
     std::vector<double> expected(units_);
     for (std::size_t j = 0; j < units_; ++j) {
       step[j] = z[j] - centre_.position.z[j];
-      change[j] = slopes[j] - centre_.slopes[j];
+      change[j] = trial.slopes[j] - centre_.slopes[j];
     }
     metric_.multiply(step.data(), expected.data(), runner_);
     const double assumed = dot(step, expected);
-    const double seen = dot(step, change);
-    if (!(assumed > 0) || largest_size(step) < 1e-13 * largest_size(z)) return;
-    // A kink would make the curvature grow without limit as the steps shrink.
+    last_step_energy_ = assumed / choice_.yardstick(centre_.position);
+    if (!(assumed > 0) || largest_size(step) < 1e-13 * largest_size(centre_.position.z)) return;
+    double seen = dot(step, change);
+    // Along a ridge the slopes jump, though the risk falls as if there were no curvature.
+    const double fall = centre_.position.objective - trial.position.objective;
+    if (fall > std::max(0.9 * assumed, 100 * centre_.blur) && seen > 2 * assumed) {
+      std::ranges::fill(change, 0.0);
+      seen = 0;
+    }
     const double wanted = std::clamp(seen, 0.2 * assumed, 4 * assumed);
     const double share = wanted == seen ? 1 : (wanted - assumed) / (seen - assumed);
     for (std::size_t j = 0; j < units_; ++j) change[j] = std::lerp(expected[j], change[j], share);
+    // At a kink the curvature would grow without limit as the steps shrink. A smooth risk has no
+    // more than a few times that of a standard deviation.
+    const double smooth = 10 * static_cast<double>(units_) / choice_.yardstick(centre_.position);
+    if (dot(change, change) / wanted > std::max(smooth, dot(expected, expected) / assumed)) {
+      if (wanted >= assumed) return;
+      affine(units_, 0, wanted / assumed, expected.data(), change.data());
+    }
+    if (is_eased_ && wanted > assumed) return;
     for (std::size_t i = 0; i < units_; ++i) {
       for (std::size_t j = 0; j < units_; ++j)
         metric_[i][j] += change[i] * change[j] / wanted - expected[i] * expected[j] / assumed;
@@ -170,17 +207,22 @@ class Descent {
   const AllocateAt& allocate_at_;
   Runner& runner_;
   std::size_t units_;
+  bool is_never_negative_;
   Visit centre_;
   DenseRows metric_;
   std::vector<RiskCut> cuts_;
+  /// The last step's square in the metric, as a share of the risk.
+  double last_step_energy_ = 0;
+  bool is_eased_ = false;
   Found plain_{};
   Found blended_{};
 };
 
 }  // namespace
 
-Found descend(Choice& choice, const AllocateAt& allocate_at, Runner& runner) {
-  return Descent(choice, allocate_at, runner).run();
+Found descend(Choice& choice, const AllocateAt& allocate_at, const Measure& measure,
+              Runner& runner) {
+  return Descent(choice, allocate_at, !core_of(measure).counts_the_mean(), runner).run();
 }
 
 }  // namespace riskalloc::detail::solver

@@ -1,6 +1,8 @@
 #include "estimators/exposures/exposures.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <functional>
 #include <utility>
 
 #include "estimators/exposures/unit_sizes.hpp"
@@ -11,6 +13,8 @@
 namespace riskalloc {
 namespace detail::solver {
 namespace {
+
+constexpr double kSmallMiss = 1e-6;
 
 void check_request(const Measure& measure, const Options& options) {
   const bool is_convex = core_of(measure).is_convex();
@@ -23,27 +27,59 @@ void check_request(const Measure& measure, const Options& options) {
   if (options.rule != Rule::linear) fail("choosing exposures needs the linear rule");
 }
 
-Optimum concluded(Found found, const Choice& choice, const Goal& goal) {
-  constexpr double kSmallMiss = 1e-6;
-  choice.verify(found.exposures);
+/// Replaces the marginals by those that prove the gap.
+void weigh_ties_as_the_optimum(Found& found, std::span<const double> sizes) {
   Allocation& allocation = found.allocation;
-  if (goal.aim != Goal::Aim::highest_rorac && !found.kink_slopes.empty() &&
-      largest_size(found.kink_slopes) > 0) {
-    double change = 0;
-    for (std::size_t j = 0; j < choice.units(); ++j) {
-      const double marginal = found.kink_slopes[j] * choice.sizes()[j];
-      change = std::max(change, std::abs(marginal - allocation.marginal[j]) / choice.sizes()[j]);
-      allocation.marginal[j] = marginal + 0.0;
-      allocation.contributions[j] = marginal * found.exposures[j] + 0.0;
-    }
-    if (change > 1e-8) {
-      allocation.notes.emplace_back(
-          "The optimum lies on a kink, where scenarios tie. These contributions weigh them as the "
-          "optimum does; allocate weighs them in its own way, and differs.");
-    }
+  std::vector<double> parts(sizes.size());
+  Sum sum;
+  for (std::size_t j = 0; j < sizes.size(); ++j)
+    sum += parts[j] = found.kink_slopes[j] * sizes[j] * found.exposures[j];
+  // They fall short of the risk by the gap, which they share by size.
+  double lacking = (allocation.total - sum.value()) / sum_of_sizes(parts);
+  if (!(std::abs(lacking) < kSmallMiss)) lacking = 0;
+  double change = 0;
+  for (std::size_t j = 0; j < sizes.size(); ++j) {
+    const double marginal =
+        found.kink_slopes[j] * sizes[j] * (1 + (parts[j] < 0 ? -lacking : lacking));
+    change = std::max(change, std::abs(marginal - allocation.marginal[j]) / sizes[j]);
+    allocation.marginal[j] = marginal + 0.0;
+    allocation.contributions[j] = marginal * found.exposures[j] + 0.0;
   }
+  if (change > 1e-8) {
+    allocation.notes.emplace_back(
+        "The optimum lies on a kink, where scenarios tie. These contributions weigh them as the "
+        "optimum does; allocate weighs them in its own way, and differs.");
+  }
+}
+
+using Search = std::function<Found(Choice&)>;
+
+Found search_in_scale(const Search& search, Choice& choice) {
+  for (;;) {
+    Found found = search(choice);
+    if (!found.allocation.marginal.empty()) return found;
+    choice.restart_from(std::move(found.exposures));
+  }
+}
+
+Optimum reach(const Goal& goal, const std::vector<double>& sizes, const Search& search,
+              Runner& runner) {
+  Choice choice(goal, sizes, runner);
+  Found found = search_in_scale(search, choice);
+  choice.verify(found.exposures);
   const auto [gap, miss] = found.shortcoming;
-  if (!(miss <= kSmallMiss + 4 * found.noise)) {
+  const double tolerance = kSmallMiss + 4 * found.noise;
+  if (goal.aim == Goal::Aim::budgets && !(miss <= tolerance)) {
+    // The usual cause is a riskless mix, toward which a small budget pulls only weakly.
+    Choice safest({Goal::Aim::least_risk}, sizes, runner);
+    const Found least = search_in_scale(search, safest);
+    choice.check_has_risk(least.exposures, least.allocation.total);
+  }
+  // Short of the optimum, the slopes would not add up to the risk.
+  if (goal.aim != Goal::Aim::highest_rorac && !found.kink_slopes.empty() && gap <= tolerance)
+    weigh_ties_as_the_optimum(found, choice.sizes());
+  Allocation& allocation = found.allocation;
+  if (!(miss <= tolerance)) {
     allocation.warnings.push_back(
         "The search stopped short, with a gap of " + rounded(gap, 2) +
         (goal.aim == Goal::Aim::budgets
@@ -76,6 +112,8 @@ Goal budget_goal(std::span<const double> budgets) {
   return {Goal::Aim::budgets, {budgets.begin(), budgets.end()}};
 }
 
+Goal risk_goal(const ExposureLimits& limits) { return {Goal::Aim::least_risk, {}, limits}; }
+
 Goal rorac_goal(std::span<const double> profits, const ExposureLimits& limits) {
   return {Goal::Aim::highest_rorac, {profits.begin(), profits.end()}, limits};
 }
@@ -103,15 +141,17 @@ Optimum optimise_table(const SampleAt& sample_at, std::span<const double> probab
   }
   const std::span<const double> origins =
       core.counts_the_mean() ? std::span<const double>() : means;
-  Choice choice(goal, table_sizes(*sample, probabilities, origins), runner);
+  const std::vector<double> sizes = table_sizes(*sample, probabilities, origins);
   sample.reset();
 
-  if (is_exact)
-    return concluded(search_shortfall(choice, sample_at, measure, means, runner), choice, goal);
   const auto allocate_at = [&](const std::vector<double>& exposures) {
     return std::move(allocate_sample(*sample_at(exposures), {&measure, 1}, options).front());
   };
-  return concluded(descend(choice, allocate_at, runner), choice, goal);
+  const auto search = [&](Choice& choice) {
+    return is_exact ? search_shortfall(choice, sample_at, measure, means, runner)
+                    : descend(choice, allocate_at, measure, runner);
+  };
+  return reach(goal, sizes, search, runner);
 }
 
 Optimum optimise_model(const Model& model, const Measure& measure, const Goal& goal,
@@ -121,10 +161,8 @@ Optimum optimise_model(const Model& model, const Measure& measure, const Goal& g
   settings.execution.progress = {};
   const Allocation first = allocate(model, measure, settings);
   Runner runner(settings.execution);
-  Choice choice(
-      goal,
-      model_sizes(model, first.marginal, core_of(measure).counts_the_mean(), settings.execution),
-      runner);
+  const std::vector<double> sizes =
+      model_sizes(model, first.marginal, core_of(measure).counts_the_mean(), settings.execution);
   const auto allocate_at = [&](const std::vector<double>& exposures) {
     settings.exposures = exposures;
     Allocation allocation = allocate(model, measure, settings);
@@ -135,14 +173,16 @@ Optimum optimise_model(const Model& model, const Measure& measure, const Goal& g
     }
     return allocation;
   };
-  return concluded(descend(choice, allocate_at, runner), choice, goal);
+  const auto search = [&](Choice& choice) { return descend(choice, allocate_at, measure, runner); };
+  return reach(goal, sizes, search, runner);
 }
 
 }  // namespace detail::solver
 
 Optimum risk_budget(const Scenarios& scenarios, const Measure& measure,
                     std::span<const double> budgets, const Options& options) {
-  return detail::solver::optimise(scenarios, measure, detail::solver::budget_goal(budgets), options);
+  return detail::solver::optimise(scenarios, measure, detail::solver::budget_goal(budgets),
+                                  options);
 }
 
 Optimum risk_budget(const Model& model, const Measure& measure, std::span<const double> budgets,
@@ -152,25 +192,26 @@ Optimum risk_budget(const Model& model, const Measure& measure, std::span<const 
 
 Optimum minimum_risk(const Scenarios& scenarios, const Measure& measure,
                      const ExposureLimits& limits, const Options& options) {
-  return detail::solver::optimise(scenarios, measure, {detail::solver::Goal::Aim::least_risk, {}, limits}, options);
+  return detail::solver::optimise(scenarios, measure, detail::solver::risk_goal(limits), options);
 }
 
 Optimum minimum_risk(const Model& model, const Measure& measure, const ExposureLimits& limits,
                      const Options& options) {
-  return detail::solver::optimise(model, measure, {detail::solver::Goal::Aim::least_risk, {}, limits}, options);
+  return detail::solver::optimise(model, measure, detail::solver::risk_goal(limits), options);
 }
 
 Optimum optimal_mix(const Scenarios& scenarios, const Measure& measure,
                     std::span<const double> expected_profits, const ExposureLimits& limits,
                     const Options& options) {
-  return detail::solver::optimise(scenarios, measure, detail::solver::rorac_goal(expected_profits, limits),
-                          options);
+  return detail::solver::optimise(scenarios, measure,
+                                  detail::solver::rorac_goal(expected_profits, limits), options);
 }
 
 Optimum optimal_mix(const Model& model, const Measure& measure,
                     std::span<const double> expected_profits, const ExposureLimits& limits,
                     const Options& options) {
-  return detail::solver::optimise(model, measure, detail::solver::rorac_goal(expected_profits, limits), options);
+  return detail::solver::optimise(model, measure,
+                                  detail::solver::rorac_goal(expected_profits, limits), options);
 }
 
 }  // namespace riskalloc

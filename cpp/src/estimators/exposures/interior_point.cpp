@@ -4,8 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
 
 #include "core/lanes.hpp"
 #include "core/sum.hpp"
@@ -65,30 +63,32 @@ class InteriorPoint {
         scratch_(count_) {
     weights_.resize(vanishing_, 1 / static_cast<double>(programme.units));
     total_weight_ = sum_of_sizes(weights_) + sum_of_sizes(programme.masses);
-    start_from(start);
+    at_.z = start.z;
+    centre_within(start.reach);
   }
 
   Solution run(double tolerance) {
     Solution best;
     double least = kInfinity;
-    for (int iteration = 0, stalled = 0; iteration < 200; ++iteration) {
+    for (int iteration = 0, stalled = 0; iteration < 300; ++iteration) {
       const double error = measure_misses();
-      if (getenv("RA_IPM"))
-        fprintf(stderr, "   it %d err %.2e prod %.2e scale %.2e\n", iteration, error,
-                products({0, 0}), scale_);  // DEBUG
       if (iteration > 0 && !std::isfinite(error)) break;
       stalled = error < 0.9 * least ? 0 : stalled + 1;
       if (iteration == 0 || error < least) {
         least = error;
         best = {at_.z, at_.prices, at_.equation_prices};
       }
-      if (least <= tolerance || stalled >= (least < 1e-7 ? 4 : 30)) {
-        if (getenv("RA_TRACE"))
-          fprintf(stderr, "  ipm rows %zu its %d err %.2e\n", programme_.rows.size(), iteration,
-                  least);  // DEBUG
+      if (least <= tolerance || stalled >= (least < 1e-7 ? 4 : 50)) {
         break;
       }
+      needs_refinement_ |= stalled > 0 && least < 1e-3;
       advance(tolerance);
+      // The solution is farther than was thought, and the products are too small to get there.
+      if (short_steps_ >= 3 + 2 * restarts_ && restarts_ < 4 && error > 1e-4) {
+        centre_within(10 * reach_);
+        ++restarts_;
+        stalled = short_steps_ = 0;
+      }
       runner_.checkpoint();
     }
     return best;
@@ -96,10 +96,10 @@ class InteriorPoint {
 
  private:
   /// On the central path, if not for the dual equations and for slacks that had to be widened.
-  void start_from(const SolverStart& start) {
-    at_.z = start.z;
+  void centre_within(double reach) {
+    reach_ = reach;
+    std::ranges::fill(at_.equation_prices, 0.0);
     system_.multiply(at_.z, scratch_);
-    const double reach = start.reach;
     for (std::size_t i = 0; i < count_; ++i) {
       const double value = scratch_[i] - system_.limit(i);
       if (i < hinges_) {
@@ -116,7 +116,10 @@ class InteriorPoint {
   }
 
   double product_aim(std::size_t i, double level) const {
-    return i < vanishing_ ? level * weights_[i] : programme_.budgets[i - vanishing_];
+    if (i < vanishing_) return level * weights_[i];
+    // A small budget would stop the steps as a product far from the path does.
+    return std::max(programme_.budgets[i - vanishing_],
+                    level / static_cast<double>(programme_.units));
   }
 
   /// Sets by how much each condition of optimality fails, and returns the worst, relatively.
@@ -204,6 +207,7 @@ class InteriorPoint {
       move(member, primal);
     for (const auto member : {&Iterate::prices, &Iterate::unused, &Iterate::equation_prices})
       move(member, dual);
+    short_steps_ = std::min(primal, dual) < 0.1 ? short_steps_ + 1 : 0;
   }
 
   /// Newton's step to products of `level` times their weight, less a share of the last step's own.
@@ -225,14 +229,33 @@ class InteriorPoint {
     system_.solve(step_.z, step_.equation_prices);
 
     system_.multiply(step_.z, step_.prices);
-    for (std::size_t i = 0; i < count_; ++i) {
+    for (std::size_t i = 0; i < count_; ++i)
       step_.prices[i] = diagonal_[i] * step_.prices[i] - scratch_[i];
+    if (needs_refinement_) refine_step();
+    for (std::size_t i = 0; i < count_; ++i) {
       step_.slacks[i] = slack_aims_[i] - at_.slacks[i] / at_.prices[i] * step_.prices[i];
     }
     for (std::size_t i = 0; i < hinges_; ++i) {
       step_.unused[i] = -step_.prices[i];
       step_.excesses[i] = excess_aims_[i] + at_.excesses[i] / at_.unused[i] * step_.prices[i];
     }
+  }
+
+  /// Solves again for what rounding left of the step's dual equations.
+  void refine_step() {
+    std::vector<double> left = slope_misses_;
+    if (const DenseRows* curvature = programme_.curvature; curvature != nullptr)
+      curvature->add_weighted(step_.z.data(), left.data(), runner_);
+    system_.add_weighted(step_.prices, left);
+    programme_.equations.add_weighted(step_.equation_prices.data(), left.data(), runner_);
+    std::vector<double> missed(equation_misses_.size());
+    programme_.equations.multiply(step_.z.data(), missed.data(), runner_);
+    add_multiple(missed.size(), 1, equation_misses_.data(), missed.data());
+    system_.solve(left, missed);
+    add_multiple(left.size(), -1, left.data(), step_.z.data());
+    add_multiple(missed.size(), -1, missed.data(), step_.equation_prices.data());
+    system_.multiply(left, scratch_);
+    for (std::size_t i = 0; i < count_; ++i) step_.prices[i] -= diagonal_[i] * scratch_[i];
   }
 
   /// At most this share of the way to the boundary.
@@ -256,6 +279,10 @@ class InteriorPoint {
   std::size_t vanishing_;
   std::vector<double> weights_;
   double total_weight_ = 0;
+  double reach_ = 0;
+  int short_steps_ = 0;
+  int restarts_ = 0;
+  bool needs_refinement_ = false;
   /// Against which the objective's errors count.
   double scale_ = 1;
   Iterate at_;

@@ -12,11 +12,12 @@
 
 namespace riskalloc::detail::solver {
 
+/// A search that got out of scale gives only the exposures.
 struct Found {
   std::vector<double> exposures;
   /// As `allocate` gives it.
-  Allocation allocation;
-  Shortcoming shortcoming;
+  Allocation allocation = {};
+  Shortcoming shortcoming = {kInfinity, kInfinity};
   /// The miss that the allocation's own errors would explain.
   double noise = 0;
   /// At a kink, the slopes by each unit's variable that prove the gap. Else empty.
@@ -27,7 +28,8 @@ using AllocateAt = std::function<Allocation(const std::vector<double>& exposures
 using SampleAt = std::function<std::unique_ptr<Sample>(const std::vector<double>& exposures)>;
 
 /// For any convex risk, from its marginals.
-Found descend(Choice& choice, const AllocateAt& allocate_at, Runner& runner);
+Found descend(Choice& choice, const AllocateAt& allocate_at, const Measure& measure,
+              Runner& runner);
 
 /// Exactly, for a sum of ES on a table. `means` are taken from the columns, if there are any.
 Found search_shortfall(Choice& choice, const SampleAt& sample_at, const Measure& measure,

@@ -5,8 +5,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
 #include <utility>
 
 #include "core/estimate.hpp"
@@ -19,9 +17,6 @@ namespace riskalloc::detail::solver {
 namespace {
 
 constexpr double kShortfallTolerance = 1e-9;
-double knob(const char* name, double value) {
-  return getenv(name) ? atof(getenv(name)) : value;
-}  // DEBUG
 
 /// One ES of the sum.
 struct ShortfallLevel {
@@ -58,25 +53,27 @@ class ShortfallSearch {
 
   Found run() {
     RankedPosition at = approach(visit(choice_.start()));
+    if (choice_.is_out_of_scale(at.position.exposures)) return {at.position.exposures};
     double least = at.position.objective;
     RankedPosition best{};
-    Found found{.shortcoming = {kInfinity, kInfinity}};
+    Found found;
     Programme model = hinge_model(*at.sample);
     for (int round = 0; round < 200; ++round) {
-      const SolverStart start =
-          start_at(at.position, round == 0 ? knob("RA_R0", 0.1) : knob("RA_R1", 0.02));
+      const SolverStart start = start_at(at.position, round == 0 ? 0.1 : 0.02);
       const Proposal proposal = choice_.propose(model, start, 1e-11);
       at = visit(choice_.exposures_at(proposal.z));
       std::vector<double> slopes = dual_slopes(model, proposal.prices);
       const Shortcoming shortcoming = choice_.judge(at.position, slopes, proposal);
-      if (getenv("RA_TRACE"))
-        fprintf(stderr, "round %d obj %.15g gap %.2e miss %.2e\n", round, at.position.objective,
-                shortcoming.gap, shortcoming.miss);  // DEBUG
       // Of a budget's gap, the part that rows on the wrong side cause does not show in the miss.
       const double miss = std::max(shortcoming.gap, shortcoming.miss);
       const bool is_best = round == 0 || miss < found.shortcoming.miss;
-      if (is_best)
-        found = {at.position.exposures, {}, {shortcoming.gap, miss}, 0, std::move(slopes)};
+      if (is_best) {
+        found = {at.position.exposures,
+                 {},
+                 {shortcoming.gap, miss},
+                 rounding_of_means(at),
+                 std::move(slopes)};
+      }
       if (miss <= kShortfallTolerance) {
         best = std::move(at);
         break;
@@ -84,6 +81,7 @@ class ShortfallSearch {
       const bool gains = at.position.objective < least;
       least = std::min(least, at.position.objective);
       const bool has_more_room = gains && choice_.make_room_around(at.position);
+      if (gains && choice_.is_out_of_scale(at.position.exposures)) return {at.position.exposures};
       // Merging clusters for ever could lead in a circle.
       const bool merges = gains && round < 8 && shortcoming.gap > kShortfallTolerance;
       if (merges) note_sides(model, proposal.prices);
@@ -98,8 +96,7 @@ class ShortfallSearch {
  private:
   std::size_t band_groups(std::size_t rows) const {
     // The optimum has at most a tie for each unit. A long table affords more, to save passes.
-    const auto groups = std::max(std::size_t(knob("RA_B", 6) * units_) + 64,
-                                 std::min(rows / 256, 40 * units_ + 2000));
+    const auto groups = std::max(6 * units_ + 64, std::min(rows / 256, 40 * units_ + 2000));
     return std::max(groups / std::max<std::size_t>(1, levels_.size() / 2), units_ / 2 + 16);
   }
 
@@ -126,6 +123,15 @@ class ShortfallSearch {
       risk += level.weight * (shortfall - (is_centered() ? mean : 0));
     }
     return {choice_.locate(std::move(exposures), risk), std::move(sample)};
+  }
+
+  /// The miss that is left if the means dwarf the deviations from them.
+  double rounding_of_means(const RankedPosition& at) const {
+    if (!is_centered()) return 0;
+    std::vector<double> errors(units_);
+    for (std::size_t j = 0; j < units_; ++j)
+      errors[j] = 64 * kEpsilon * std::abs(means_[j] * at.position.exposures[j]);
+    return choice_.noise(at.position, errors);
   }
 
   bool is_centered() const { return !core_of(measure_).counts_the_mean(); }
@@ -205,6 +211,7 @@ class ShortfallSearch {
   RankedPosition approach(RankedPosition at) {
     for (int step = 0;; ++step) {
       choice_.make_room_around(at.position);
+      if (choice_.is_out_of_scale(at.position.exposures)) return at;
       for (ShortfallLevel& level : levels_) level.clusters = {};
       split_clusters(at);
       const auto is_flat = [](const ShortfallLevel& level) { return level.half_width == 0; };
@@ -217,9 +224,6 @@ class ShortfallSearch {
           z[j] = std::lerp(at.position.z[j], aim[j], share);
         RankedPosition trial = visit(choice_.exposures_at(z));
         gains = trial.position.objective < at.position.objective;
-        if (getenv("RA_TRACE"))
-          fprintf(stderr, "newton %d share %g obj %.12g from %.12g\n", step, share,
-                  trial.position.objective, at.position.objective);  // DEBUG
         if (gains) at = std::move(trial);
         if (gains || is_near_) break;
       }
@@ -253,7 +257,7 @@ class ShortfallSearch {
     hinges.rows.add_weighted(slopes.data(), model.costs.data(), runner_);
     model.curvature = &curvature;
     model.centre = start.z;
-    std::vector<double> aim = choice_.propose(std::move(model), start, knob("RA_NT", 1e-4)).z;
+    std::vector<double> aim = choice_.propose(std::move(model), start, 1e-4).z;
 
     std::vector<double> moved(values.size());
     hinges.rows.multiply(aim.data(), moved.data(), runner_);
@@ -265,9 +269,7 @@ class ShortfallSearch {
         widths += curvatures[i] * square(level.half_width);
       }
     }
-    if (getenv("RA_TRACE"))
-      fprintf(stderr, "moved %.3f widths\n", std::sqrt(squares / widths));  // DEBUG
-    is_near_ = squares < square(knob("RA_NEAR", 0.4)) * widths;
+    is_near_ = squares < square(0.4) * widths;
     return aim;
   }
 

@@ -10,8 +10,8 @@
 namespace riskalloc::detail::solver {
 namespace {
 
-/// Of the mean: below it, a deviation is lost in the rounding of the totals.
-constexpr double kLeastDeviation = 1e-6;
+/// Of the mean. Tolerances are small shares of a size, and must stay above the totals' rounding.
+constexpr double kLeastDeviation = 1e-4;
 
 /// A unit that is always 0 may have any size, and gets the least of the others.
 std::vector<double> without_zeros(std::vector<double> sizes) {

@@ -55,7 +55,7 @@ Plan plan_cornish_fisher(Sample& sample, const MeasureCore& measure) {
   // The variance has divisor N - 1 and the higher moments N, as in PerformanceAnalytics.
   const double unbiasing = 1 / (1 - ranking.squared_centres_from(0));
   const double deviation = spread.deviation * std::sqrt(unbiasing);
-  const auto score = [&](std::size_t k) { return (ranking[k].total - spread.mean) / deviation; };
+  const auto score = [&](std::size_t k) { return spread.from_mean(ranking[k].total) / deviation; };
   double skewness = 0;
   double kurtosis = 0;
   for (std::size_t k = 0; k < ranking.size(); ++k) {
