@@ -283,3 +283,9 @@ def test_a_plot_across_levels():
     assert plots.across_levels(results[:2], ax=ax).get_title() == "Centered ES across levels"
     with pytest.raises(ValueError, match="one kind of measure"):
         plots.across_levels(results, ax=ax)
+
+
+@pytest.mark.parametrize("mean", [1e4, 1e7])
+def test_a_large_constant_unit_is_not_charged_for_the_deviation(mean):
+    found = ra.allocate(np.c_[np.full(400, mean), TABLE[:, 0]], ra.StdDev())
+    assert found.contributions == pytest.approx([0, TABLE[:, 0].std()], abs=1e-15 * mean)

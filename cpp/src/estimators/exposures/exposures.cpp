@@ -15,6 +15,7 @@ namespace detail::solver {
 namespace {
 
 constexpr double kSmallMiss = 1e-6;
+constexpr double kNearGap = 1e-4;
 
 void check_request(const Measure& measure, const Options& options) {
   const bool is_convex = core_of(measure).is_convex();
@@ -36,7 +37,7 @@ void weigh_ties_as_the_optimum(Found& found, std::span<const double> sizes) {
     sum += parts[j] = found.kink_slopes[j] * sizes[j] * found.exposures[j];
   // They fall short of the risk by the gap, which they share by size.
   double lacking = (allocation.total - sum.value()) / sum_of_sizes(parts);
-  if (!(std::abs(lacking) < kSmallMiss)) lacking = 0;
+  if (!(std::abs(lacking) < 10 * kNearGap)) lacking = 0;
   double change = 0;
   for (std::size_t j = 0; j < sizes.size(); ++j) {
     const double marginal =
@@ -75,8 +76,9 @@ Optimum reach(const Goal& goal, const std::vector<double>& sizes, const Search& 
     const Found least = search_in_scale(search, safest);
     choice.check_has_risk(least.exposures, least.allocation.total);
   }
-  // Short of the optimum, the slopes would not add up to the risk.
-  if (goal.aim != Goal::Aim::highest_rorac && !found.kink_slopes.empty() && gap <= tolerance)
+  // Far from the optimum, the slopes would not add up to the risk.
+  if (goal.aim != Goal::Aim::highest_rorac && !found.kink_slopes.empty() &&
+      gap <= kNearGap + tolerance)
     weigh_ties_as_the_optimum(found, choice.sizes());
   Allocation& allocation = found.allocation;
   if (!(miss <= tolerance)) {

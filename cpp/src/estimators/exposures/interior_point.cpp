@@ -12,6 +12,10 @@
 namespace riskalloc::detail::solver {
 namespace {
 
+constexpr double kShortStep = 0.1;
+/// Over the curvature that the objective itself suggests. It leaves that seven digits.
+constexpr double kMostStiffness = 1e9;
+
 /// A point of the method, or a step between two.
 struct Iterate {
   Iterate(const Programme& programme, std::size_t inequalities)
@@ -187,7 +191,8 @@ class InteriorPoint {
     for (std::size_t i = 0; i < count_; ++i) diagonal_[i] = at_.slacks[i] / at_.prices[i];
     for (std::size_t i = 0; i < hinges_; ++i) diagonal_[i] += at_.excesses[i] / at_.unused[i];
     for (double& entry : diagonal_) entry = 1 / entry;
-    system_.factorise(diagonal_, at_.z);
+    const double size = sum_of_sizes(std::span(at_.z).first(programme_.units));
+    system_.factorise(diagonal_, kMostStiffness * scale_ / square(size), at_.z);
 
     find_step(0, 0);
     const StepLengths predicted = step_lengths(1);
@@ -199,7 +204,13 @@ class InteriorPoint {
     const double trust = std::min(1.0, 5 * std::min(predicted.primal, predicted.dual));
     find_step(vanishing_ > 0 ? aim / total_weight_ : 0, trust * trust);
 
-    const auto [primal, dual] = step_lengths(1 - std::clamp(left / 4, 1e-4, 0.02));
+    StepLengths lengths = step_lengths(1 - std::clamp(left / 4, 1e-4, 0.02));
+    // Some products have strayed from the path, so this step only leads back to it.
+    if (std::min(lengths.primal, lengths.dual) < kShortStep && vanishing_ > 0) {
+      find_step(std::max(aim, now / 2) / total_weight_, 0);
+      lengths = step_lengths(0.9);
+    }
+    const auto [primal, dual] = lengths;
     const auto move = [&](std::vector<double> Iterate::* member, double length) {
       add_multiple((at_.*member).size(), length, (step_.*member).data(), (at_.*member).data());
     };
@@ -207,7 +218,7 @@ class InteriorPoint {
       move(member, primal);
     for (const auto member : {&Iterate::prices, &Iterate::unused, &Iterate::equation_prices})
       move(member, dual);
-    short_steps_ = std::min(primal, dual) < 0.1 ? short_steps_ + 1 : 0;
+    short_steps_ = std::min(primal, dual) < kShortStep ? short_steps_ + 1 : 0;
   }
 
   /// Newton's step to products of `level` times their weight, less a share of the last step's own.
@@ -215,23 +226,19 @@ class InteriorPoint {
     for (std::size_t i = 0; i < count_; ++i) {
       const double aim = product_aim(i, level) - correction * step_.slacks[i] * step_.prices[i];
       slack_aims_[i] = aim / at_.prices[i] - at_.slacks[i];
-      scratch_[i] = row_misses_[i] + slack_aims_[i];
+      scratch_[i] = -row_misses_[i] - slack_aims_[i];
     }
     for (std::size_t i = 0; i < hinges_; ++i) {
       const double aim = level * weights_[i] - correction * step_.excesses[i] * step_.unused[i];
       excess_aims_[i] = aim / at_.unused[i] - at_.excesses[i];
-      scratch_[i] -= excess_aims_[i];
+      scratch_[i] += excess_aims_[i];
     }
-    for (std::size_t i = 0; i < count_; ++i) scratch_[i] *= -diagonal_[i];
     affine(step_.z.size(), 0, -1, slope_misses_.data(), step_.z.data());
-    system_.add_weighted(scratch_, step_.z);
+    step_.prices = scratch_;
     affine(equation_misses_.size(), 0, -1, equation_misses_.data(), step_.equation_prices.data());
-    system_.solve(step_.z, step_.equation_prices);
-
-    system_.multiply(step_.z, step_.prices);
-    for (std::size_t i = 0; i < count_; ++i)
-      step_.prices[i] = diagonal_[i] * step_.prices[i] - scratch_[i];
+    system_.solve(step_.z, step_.prices, step_.equation_prices);
     if (needs_refinement_) refine_step();
+
     for (std::size_t i = 0; i < count_; ++i) {
       step_.slacks[i] = slack_aims_[i] - at_.slacks[i] / at_.prices[i] * step_.prices[i];
     }
@@ -241,7 +248,7 @@ class InteriorPoint {
     }
   }
 
-  /// Solves again for what rounding left of the step's dual equations.
+  /// Solves again for what rounding left of the step's equations, whose middle is in `scratch_`.
   void refine_step() {
     std::vector<double> left = slope_misses_;
     if (const DenseRows* curvature = programme_.curvature; curvature != nullptr)
@@ -251,11 +258,14 @@ class InteriorPoint {
     std::vector<double> missed(equation_misses_.size());
     programme_.equations.multiply(step_.z.data(), missed.data(), runner_);
     add_multiple(missed.size(), 1, equation_misses_.data(), missed.data());
-    system_.solve(left, missed);
+    std::vector<double> values(count_);
+    system_.multiply(step_.z, values);
+    for (std::size_t i = 0; i < count_; ++i)
+      values[i] -= step_.prices[i] / diagonal_[i] + scratch_[i];
+    system_.solve(left, values, missed);
     add_multiple(left.size(), -1, left.data(), step_.z.data());
+    add_multiple(count_, -1, values.data(), step_.prices.data());
     add_multiple(missed.size(), -1, missed.data(), step_.equation_prices.data());
-    system_.multiply(left, scratch_);
-    for (std::size_t i = 0; i < count_; ++i) step_.prices[i] -= diagonal_[i] * scratch_[i];
   }
 
   /// At most this share of the way to the boundary.

@@ -1,6 +1,8 @@
 #include "estimators/exposures/newton_system.hpp"
 
 #include <algorithm>
+#include <functional>
+#include <utility>
 
 #include "core/lanes.hpp"
 #include "core/sum.hpp"
@@ -12,9 +14,7 @@ NewtonSystem::NewtonSystem(const Programme& programme, Runner& runner)
       runner_(runner),
       bounds_(programme.bounds),
       factor_(programme.costs.size(), programme.costs.size()),
-      stiffnesses_(programme.values.size()),
-      solved_(programme.equations),
-      complement_(programme.values.size(), programme.values.size()) {
+      stiffnesses_(programme.values.size()) {
   bounds_.reserve(bounds_.size() + programme.budgets.size());
   for (std::size_t j = 0; j < programme.budgets.size(); ++j) bounds_.push_back({j, -1, 0});
 }
@@ -41,13 +41,16 @@ void NewtonSystem::add_weighted(std::span<const double> weights, std::span<doubl
   }
 }
 
-void NewtonSystem::factorise(std::span<const double> diagonal, std::span<const double> z) {
+void NewtonSystem::factorise(std::span<const double> diagonal, double most,
+                             std::span<const double> z) {
+  diagonal_.assign(diagonal.begin(), diagonal.end());
+  set_stiff_rows_apart(most);
   factor_.set_to_zero();
   if (const DenseRows* curvature = programme_.curvature; curvature != nullptr) {
     for (std::size_t j = 0; j < curvature->size(); ++j)
       std::ranges::copy((*curvature)[j], factor_[j].begin());
   }
-  programme_.rows.add_outer_products(diagonal.data(), factor_, runner_);
+  programme_.rows.add_outer_products(diagonal_.data(), factor_, runner_);
   double stiffness = 0;
   for (std::size_t j = 0; j < factor_.size(); ++j) stiffness = std::max(stiffness, factor_[j][j]);
   std::size_t i = programme_.rows.size();
@@ -62,12 +65,35 @@ void NewtonSystem::factorise(std::span<const double> diagonal, std::span<const d
   stiffen_by_equations(stiffness, z);
   factor_.factorise();
 
-  solved_ = programme_.equations;
+  solved_ = apart_;
+  complement_ = DenseRows(apart_.size(), apart_.size());
   for (std::size_t e = 0; e < solved_.size(); ++e) {
     factor_.solve(solved_[e].data());
-    programme_.equations.multiply(solved_[e].data(), complement_[e].data(), runner_);
+    apart_.multiply(solved_[e].data(), complement_[e].data(), runner_);
+    if (e >= stiffnesses_.size()) complement_[e][e] += softnesses_[e - stiffnesses_.size()];
   }
   complement_.factorise();
+}
+
+void NewtonSystem::set_stiff_rows_apart(double most) {
+  const std::span<double> rows = std::span(diagonal_).first(programme_.rows.size());
+  // Only ties make more rows stiff than there are variables, and the cost grows as their cube.
+  if (const std::size_t room = 2 * factor_.size() + 50;
+      rows.size() > room && largest_size(rows) > 2 * most) {
+    std::vector<double> falling(rows.begin(), rows.end());
+    std::ranges::nth_element(falling, falling.begin() + static_cast<std::ptrdiff_t>(room),
+                             std::greater());
+    most = std::max(most, falling[room]);
+  }
+  stiff_.clear();
+  softnesses_.clear();
+  apart_ = programme_.equations;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    if (!(rows[i] > 2 * most)) continue;
+    stiff_.push_back(i);
+    softnesses_.push_back(1 / (std::exchange(rows[i], most) - most));
+    std::ranges::copy(programme_.rows[i], apart_.append().begin());
+  }
 }
 
 // Risk is linear along a ray, so the matrix may be singular where only an equation holds z. Adding
@@ -85,18 +111,26 @@ void NewtonSystem::stiffen_by_equations(double stiffness, std::span<const double
   programme_.equations.add_outer_products(stiffnesses_.data(), factor_, runner_);
 }
 
-void NewtonSystem::solve(std::span<double> top, std::span<double> bottom) const {
-  const DenseRows& equations = programme_.equations;
-  std::vector<double> terms(bottom.size());
-  for (std::size_t e = 0; e < terms.size(); ++e) terms[e] = stiffnesses_[e] * bottom[e];
-  equations.add_weighted(terms.data(), top.data(), runner_);
+void NewtonSystem::solve(std::span<double> top, std::span<double> middle,
+                         std::span<double> bottom) const {
+  std::vector<double> terms(middle.size());
+  for (std::size_t i = 0; i < terms.size(); ++i) terms[i] = diagonal_[i] * middle[i];
+  add_weighted(terms, top);
+  std::vector<double> prices(apart_.size());
+  for (std::size_t e = 0; e < bottom.size(); ++e) prices[e] = stiffnesses_[e] * bottom[e];
+  programme_.equations.add_weighted(prices.data(), top.data(), runner_);
   factor_.solve(top.data());
-  if (terms.empty()) return;
-  equations.multiply(top.data(), terms.data(), runner_);
-  for (std::size_t e = 0; e < terms.size(); ++e) bottom[e] = terms[e] - bottom[e];
-  complement_.solve(bottom.data());
-  for (std::size_t e = 0; e < terms.size(); ++e) terms[e] = -bottom[e];
-  solved_.add_weighted(terms.data(), top.data(), runner_);
+
+  apart_.multiply(top.data(), prices.data(), runner_);
+  for (std::size_t e = 0; e < prices.size(); ++e)
+    prices[e] = (e < bottom.size() ? bottom[e] : middle[stiff_[e - bottom.size()]]) - prices[e];
+  complement_.solve(prices.data());
+  solved_.add_weighted(prices.data(), top.data(), runner_);
+
+  multiply(top, terms);
+  for (std::size_t i = 0; i < terms.size(); ++i) middle[i] = diagonal_[i] * (terms[i] - middle[i]);
+  for (std::size_t e = 0; e < bottom.size(); ++e) bottom[e] = -prices[e];
+  for (std::size_t k = 0; k < stiff_.size(); ++k) middle[stiff_[k]] -= prices[bottom.size() + k];
 }
 
 }  // namespace riskalloc::detail::solver

@@ -58,6 +58,7 @@ class ShortfallSearch {
     RankedPosition best{};
     Found found;
     Programme model = hinge_model(*at.sample);
+
     for (int round = 0; round < 200; ++round) {
       const SolverStart start = start_at(at.position, round == 0 ? 0.1 : 0.02);
       const Proposal proposal = choice_.propose(model, start, 1e-11);
