@@ -51,7 +51,7 @@ format: .venv/.lint
 	clang-format -i $(CPP_SOURCES)
 
 BENCHMARKS = tables sparse_tables accumulator peers samplers templates estimators intervals hard_models credit \
-	insurance desks files scaling
+	insurance desks exposures files scaling
 
 bench: build .venv/.test .venv/.bench
 	cd bench && for name in $(BENCHMARKS); do \
