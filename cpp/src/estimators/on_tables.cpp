@@ -1,7 +1,10 @@
 #include "estimators/on_tables.hpp"
 
 #include <algorithm>
+#include <array>
+#include <optional>
 #include <string>
+#include <variant>
 
 #include "estimators/centered_table.hpp"
 #include "estimators/tables/row_estimator.hpp"
@@ -36,6 +39,22 @@ std::vector<EstimatorPtr> prepare_estimators(Sample& sample, std::span<const Mea
   return estimators;
 }
 
+/// The empirical weights of a lone distortion that weighs every row, if the sample finds them
+/// without a ranking. Several measures are better served by one ranking that they share.
+std::optional<RowWeighing> unranked_weights(Sample& sample, std::span<const Measure> measures,
+                                            const Method& method) {
+  const bool is_empirical = std::holds_alternative<methods::Automatic>(method) ||
+                            std::holds_alternative<methods::Empirical>(method);
+  if (!is_empirical || measures.size() != 1) return {};
+  const Distortion* g = core_of(measures.front()).distortion();
+  if (g == nullptr || g->start() > 0 || g->depth() < 1) return {};
+  return sample.weigh_unranked(*g);
+}
+
+Allocation finish_empirical(Estimate estimate, std::span<const double> scales, Kind kind) {
+  return finish(std::move(estimate), scales, kind, estimator_of(methods::Empirical{})->name());
+}
+
 }  // namespace
 
 EstimatorPtr table_estimator(const Method& method, const MeasureCore& measure,
@@ -66,6 +85,15 @@ std::vector<Allocation> allocate_sample(Sample& sample, std::span<const Measure>
   if (measures.empty()) return {};
   const bool with_errors = options.standard_errors;
   if (with_errors && sample.rows() < 3) fail("standard errors need at least 3 rows");
+  if (!with_errors && options.rule == Rule::linear) {
+    if (const auto weighing = unranked_weights(sample, measures, options.method)) {
+      const std::vector<Matrix> sums = sample.combine(std::array{&weighing->weights});
+      Estimate estimate{.total = weighing->total};
+      estimate.per_unit.assign(sums[0].values().begin(), sums[0].values().end());
+      estimate.n = sample.rows();
+      return {finish_empirical(std::move(estimate), sample.scales(), sample.kind())};
+    }
+  }
   const std::vector<EstimatorPtr> estimators =
       prepare_estimators(sample, measures, options.method, with_errors);
 
@@ -88,6 +116,9 @@ std::vector<Allocation> allocate_sample(Sample& sample, std::span<const Measure>
 std::vector<double> risk_of_sample(Sample& sample, std::span<const Measure> measures,
                                    const Options& options) {
   check_table_options(options);
+  if (const auto weighing = unranked_weights(sample, measures, options.method)) {
+    return {finish_empirical({.total = weighing->total}, {}, Kind::loss).total};
+  }
   const std::vector<EstimatorPtr> estimators =
       prepare_estimators(sample, measures, options.method, false);
   std::vector<double> totals;

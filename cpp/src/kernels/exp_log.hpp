@@ -135,8 +135,6 @@ inline Vector log_of_sum(Vector sum, Vector t) {
   return parts.value();
 }
 
-inline Vector log_of_probability(Vector p, Vector q) { return log_of_sum(p, -q); }
-
 #else
 
 /// exp(x) = power * (1 + excess). One reduction and no division serve both exp and expm1, which
@@ -144,8 +142,8 @@ inline Vector log_of_probability(Vector p, Vector q) { return log_of_sum(p, -q);
 struct Exponential {
   explicit Exponential(Vector argument) {
     constexpr double kRounder = 0x1.8p52 + 1023;  // leaves the biased exponent in the low bits
-    Vector x = xsimd::select(argument < Vector(-709.0), Vector(-709.0), argument);
-    x = xsimd::select(x > Vector(710.0), Vector(710.0), x);
+    // In this order, NaN passes.
+    const Vector x = xsimd::min(xsimd::max(argument, Vector(-709.0)), Vector(710.0));
     const Vector shifted = xsimd::fma(x, Vector(kOverLog2), Vector(kRounder));
     const Vector k = shifted - kRounder;
     const Vector r = xsimd::fnma(k, Vector(kLog2Low), xsimd::fnma(k, Vector(kLog2High), x));
@@ -173,27 +171,68 @@ struct Exponential {
   Vector excess;
 };
 
-/// Subnormal arguments are scaled first, since xsimd misreads them.
-inline Vector logarithm(Vector x) {
-  const auto tiny = x < Vector(0x1p-1022);
-  if (!xsimd::any(tiny)) [[likely]] {
-    return xsimd::log(x);
+/// log(x) = k log 2 + log(1 + f), where x = 2^k (1 + f) and 1 + f is within a factor sqrt(2) of 1.
+/// It holds for positive normal x. Relative error: 3 ulp.
+struct Logarithm {
+  explicit Logarithm(Vector x) {
+    constexpr std::uint64_t kRootOfHalf = 0x3fe6a09e667f3bcd;
+    constexpr std::uint64_t kOne = 0x3ff0000000000000;
+    const Bits shifted = bits_of(x) + Bits(kOne - kRootOfHalf);
+    k = from_bits((shifted >> 52) | bits_of(Vector(0x1p52))) - (0x1p52 + 1023);
+    f = from_bits((shifted & Bits((1ULL << 52) - 1)) + Bits(kRootOfHalf)) - 1.0;
   }
-  return xsimd::log(xsimd::select(tiny, x * 0x1p54, x)) -
-         xsimd::select(tiny, Vector(54 * kLog2), Vector(0.0));
+
+  /// log(1 + f) = 2 atanh(s), with s = f / (2 + f). The coefficients are those of fdlibm.
+  Vector value() const {
+    const Vector s = f / (f + 2.0);
+    const Vector s2 = s * s;
+    const Vector s4 = s2 * s2;
+    Vector even(1.479819860511658591e-1);
+    Vector odd(1.531383769920937332e-1);
+    for (const double term :
+         {1.818357216161805012e-1, 2.857142874366239149e-1, 6.666666666666735130e-1}) {
+      even = xsimd::fma(even, s4, Vector(term));
+    }
+    for (const double term : {2.222219843214978396e-1, 3.999999999940941908e-1}) {
+      odd = xsimd::fma(odd, s4, Vector(term));
+    }
+    const Vector shortfall = xsimd::fnma(xsimd::fma(odd, s2, even), s2, f);
+    return xsimd::fma(k, Vector(kLog2), xsimd::fnma(s, shortfall, f));
+  }
+
+  Vector k;
+  Vector f;
+};
+
+inline Vector::batch_bool_type is_positive_normal(Vector x) {
+  return (x >= Vector(0x1p-1022)) & (x <= Vector(0x1.fffffffffffffp1023));
 }
 
-/// log(1 + t), given `sum`, which is 1 + t rounded. What the rounding lost matters only near 1,
-/// where 2 - sum is as good as 1 / sum.
+/// Corrects the logs of zero, subnormal, negative and infinite x, and of NaN.
+[[gnu::cold, gnu::noinline]] inline Vector mend_logs(Vector x, Vector logs) {
+  const Vector infinity(__builtin_inf());
+  Vector mended = Logarithm(x * 0x1p54).value() - 54 * kLog2;
+  mended = xsimd::select(x == Vector(0.0), -infinity, mended);
+  mended = xsimd::select(x == infinity, infinity, mended);
+  mended = xsimd::select(x >= Vector(0.0), mended, Vector(__builtin_nan("")));
+  return xsimd::select(is_positive_normal(x), logs, mended);
+}
+
+inline Vector checked_logs(Vector x, Vector logs) {
+  return xsimd::all(is_positive_normal(x)) ? logs : mend_logs(x, logs);
+}
+
+inline Vector logarithm(Vector x) { return checked_logs(x, Logarithm(x).value()); }
+
+/// log(1 + t), given `sum`, which is 1 + t up to rounding. Near 1, t has the digits that it lacks.
 inline Vector log_of_sum(Vector sum, Vector t) {
-  const Vector lost = (t - (sum - 1.0)) * (Vector(2.0) - sum);
-  return logarithm(sum) + xsimd::select(xsimd::abs(t) < Vector(0.5), lost, Vector(0.0));
-}
-
-inline Vector log_of_probability(Vector p, Vector q) {
-  return log_of_sum(xsimd::select(q < Vector(0.5), Vector(1.0) - q, p), -q);
+  Logarithm parts(sum);
+  parts.f = xsimd::select(parts.k == Vector(0.0), t, parts.f);
+  return checked_logs(sum, parts.value());
 }
 
 #endif
+
+inline Vector log_of_probability(Vector p, Vector q) { return log_of_sum(p, -q); }
 
 }  // namespace riskalloc::detail::RISKALLOC_ISA

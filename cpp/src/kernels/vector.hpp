@@ -14,7 +14,7 @@ using Offsets = xsimd::batch<std::int64_t>;
 inline constexpr std::size_t kWidth = Vector::size;
 /// Vectors to work on side by side. A polynomial or a hash is one long chain, and the processor
 /// alone overlaps too few of them to keep its units busy.
-inline constexpr std::size_t kChains = kWidth == 8 ? 4 : 2;
+inline constexpr std::size_t kChains = kWidth >= 4 ? 4 : 2;
 
 inline Bits bits_of(Vector x) { return xsimd::bitwise_cast<std::uint64_t>(x); }
 inline Vector from_bits(Bits bits) { return xsimd::bitwise_cast<double>(bits); }

@@ -4,6 +4,8 @@
 #include <array>
 #include <vector>
 
+#include "core/lanes.hpp"
+
 namespace riskalloc::detail {
 namespace {
 
@@ -22,6 +24,7 @@ struct GroupBatch {
 void measure_groups(const Ranking& ranking, std::size_t rank, std::size_t last, Sum& running,
                     GroupBatch& batch) {
   const double mass = ranking.masses().sum;
+  const std::size_t above = ranking.masses().rows_above;
   std::size_t groups = 0;
   batch.starts[0] = rank;
   batch.edges[0] = std::min(1.0, running.value());
@@ -29,7 +32,7 @@ void measure_groups(const Ranking& ranking, std::size_t rank, std::size_t last, 
     const std::size_t end = ranking.group_end(rank);
     if (ranking.has_even_masses()) {
       batch.widths[groups] = static_cast<double>(static_cast<std::int64_t>(end - rank)) / mass;
-      batch.edges[groups + 1] = static_cast<double>(static_cast<std::int64_t>(end)) / mass;
+      batch.edges[groups + 1] = static_cast<double>(static_cast<std::int64_t>(above + end)) / mass;
     } else {
       Sum width;
       for (std::size_t k = rank; k < end; ++k) width += ranking.mass(k);
@@ -80,6 +83,33 @@ double weigh_groups(const Ranking& ranking, const Distortion& g, std::size_t fir
   return total.value();
 }
 
+/// The same, to the bit, where all ranks have the same mass and none tie.
+double weigh_untied(const Ranking& ranking, const Distortion& g, std::size_t first,
+                    std::size_t last, RankWeights& weights) {
+  const double mass = ranking.masses().sum;
+  std::array<double, kGroupsPerBatch + 1> edges;
+  std::array<double, kGroupsPerBatch> widths;
+  std::array<double, kGroupsPerBatch> increments;
+  fill(std::min(kGroupsPerBatch, last - first), 1 / mass, widths.data());
+  Sum total;
+  for (std::size_t rank = first; rank < last; rank += kGroupsPerBatch) {
+    const std::size_t count = std::min(kGroupsPerBatch, last - rank);
+    const auto above = static_cast<double>(ranking.masses().rows_above + rank);
+    each(count, [&edges, above, mass](std::size_t i) {
+      edges[i] = (above + static_cast<std::int32_t>(i)) / mass;
+    });
+    edges[count] = ranking.above(rank + count);
+    g.increments({edges.data(), count + 1}, {widths.data(), count}, {increments.data(), count});
+    double part = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      part += increments[i] * ranking[rank + i].total;
+      weights[rank + i] = increments[i];
+    }
+    total += part;
+  }
+  return total.value();
+}
+
 }  // namespace
 
 RankWeights::RankWeights(const Ranking& ranking, std::size_t first, std::size_t last,
@@ -112,13 +142,15 @@ Weighing distortion_weights(const Ranking& ranking, const Distortion& g, Runner&
   const std::size_t first = ranking.group_start(ranking.rank_at(g.start()));
   const std::size_t last = ranking.group_end(ranking.rank_at(g.depth()));
   RankWeights weights(ranking, first, last, runner);
+  const auto weigh =
+      ranking.has_even_masses() && !ranking.may_have_ties() ? weigh_untied : weigh_groups;
   std::vector<double> parts(divide_up(last - first, kRanksPerTask));
   runner.run_ranges(last - first, kRanksPerTask, 20 * (last - first), [&](auto begin, auto end) {
     std::size_t start = first + begin;
     while (start < first + end && ranking[start].ties_with_previous()) ++start;
     if (start == first + end) return;
     parts[begin / kRanksPerTask] =
-        weigh_groups(ranking, g, start, ranking.group_end(first + end - 1), weights);
+        weigh(ranking, g, start, ranking.group_end(first + end - 1), weights);
   });
   Sum total;
   for (const double part : parts) total += part;

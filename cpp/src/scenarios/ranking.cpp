@@ -5,18 +5,34 @@
 #include <ranges>
 #include <utility>
 
+#include "core/lanes.hpp"
 #include "core/level.hpp"
 
 namespace riskalloc::detail {
 namespace {
 
 constexpr std::size_t kCheckpoint = 16;
+constexpr std::size_t kRanksPerTieTask = 1 << 17;
 
 std::size_t rows_among(std::span<const Entry> entries, const RowMasses& masses) {
   if (!masses.are_counts) return entries.size() + std::max<std::size_t>(masses.crowd_size, 1) - 1;
   double rows = 0;
   for (const Entry& entry : entries) rows += masses.by_row[entry.row()];
   return static_cast<std::size_t>(rows);
+}
+
+/// Whether no two neighbours tie. It is quicker than marking ties, and stops at the first.
+bool are_apart(std::span<const Entry> falling) {
+  for (std::size_t first = 1; first < falling.size(); first += kLanes) {
+    const std::size_t n = std::min(kLanes, falling.size() - first);
+    Lanes ties;
+    each(n, [&ties, lower = &falling[first], upper = &falling[first - 1]](std::size_t i) {
+      const double ceiling = lower[i].total + lower[i].rounding();
+      ties[i] = either(ceiling < upper[i].total - upper[i].rounding(), 0, 1);
+    });
+    if (sum_of(n, ties) > 0) return false;
+  }
+  return true;
 }
 
 }  // namespace
@@ -29,7 +45,8 @@ Ranking::Ranking(Buffer<Entry> entries, double threshold, const RowMasses& masse
     std::erase_if(entries_, [&](const Entry& entry) { return masses.by_row[entry.row()] == 0; });
   }
   sort_falling(entries_, runner);
-  mark_ties(runner);
+  may_have_ties_ = size() > kRanksPerTieTask || !are_apart(entries_);
+  if (may_have_ties_) mark_ties(runner);
   if (!whole_ && !entries_.empty()) {
     // The last group may tie with a row that was left out.
     const std::size_t last = group_start(size() - 1);
@@ -57,9 +74,8 @@ void Ranking::mark_ties(Runner& runner) {
     double ceiling = -kInfinity;
     double floor = kInfinity;
   };
-  constexpr std::size_t kStep = 1 << 17;
-  std::vector<Ends> ends(divide_up(size(), kStep));
-  runner.run_ranges(size(), kStep, 2 * size(), [&](std::size_t begin, std::size_t end) {
+  std::vector<Ends> ends(divide_up(size(), kRanksPerTieTask));
+  runner.run_ranges(size(), kRanksPerTieTask, 2 * size(), [&](std::size_t begin, std::size_t end) {
     Ends part{begin};
     while (part.first > 0 && part.first < end &&
            entries_[part.first].total == entries_[part.first - 1].total)
@@ -75,7 +91,7 @@ void Ranking::mark_ties(Runner& runner) {
       if (total + rounding >= part.floor) entries_[first].tag |= 1;
       part.floor = total - rounding;
     }
-    ends[begin / kStep] = part;
+    ends[begin / kRanksPerTieTask] = part;
   });
   double floor = kInfinity;
   for (const Ends& part : ends) {
@@ -87,7 +103,8 @@ void Ranking::mark_ties(Runner& runner) {
 
 double Ranking::above(std::size_t rank) const {
   if (whole_ && rank == size()) return 1;
-  if (equally_likely()) return static_cast<double>(rows_in(0, rank)) / masses_.sum;
+  if (equally_likely())
+    return static_cast<double>(masses_.rows_above + rows_in(0, rank)) / masses_.sum;
   Sum running;
   running += checkpoints_[rank / kCheckpoint];
   for (std::size_t k = rank - rank % kCheckpoint; k < rank; ++k) running += mass(k);

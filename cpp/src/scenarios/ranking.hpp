@@ -25,6 +25,8 @@ struct RowMasses {
   std::size_t crowd_row = 0;
   /// Whether each row stands for as many equally likely rows as its mass.
   bool are_counts = false;
+  /// If only a bucket of equally likely rows is ranked, the number of rows with larger totals.
+  std::size_t rows_above = 0;
 };
 
 /// The rows of a sample from the largest total down, as far as is needed, with ties marked.
@@ -63,6 +65,8 @@ class Ranking {
   /// The number of ranks whose total is above this one.
   std::size_t count_above(double total) const;
 
+  /// If false, no two ranks tie.
+  bool may_have_ties() const { return may_have_ties_; }
   /// The range of ranks that tie with this one.
   std::size_t group_start(std::size_t rank) const;
   std::size_t group_end(std::size_t rank) const {
@@ -83,6 +87,7 @@ class Ranking {
   Buffer<Entry> entries_;
   RowMasses masses_;
   bool whole_;
+  bool may_have_ties_ = false;
   std::size_t crowd_rank_ = SIZE_MAX;
   /// The mass before every kCheckpoint-th rank; keeping all would break the memory budget.
   std::vector<double> checkpoints_;

@@ -9,6 +9,7 @@
 
 #include "riskalloc/core/kind.hpp"
 #include "riskalloc/core/matrix.hpp"
+#include "riskalloc/measures/distortion.hpp"
 #include "scenarios/ranking.hpp"
 
 namespace riskalloc::detail {
@@ -24,6 +25,12 @@ struct RowWeights {
 
   /// A weight for every row.
   void write_by_row(std::span<double> all) const;
+};
+
+/// A weight for every row, and the value of the measure that gave them.
+struct RowWeighing {
+  RowWeights weights;
+  double total;
 };
 
 /// The cells that one column of a sparse table stores in some rows. Its other cells are zero.
@@ -62,6 +69,10 @@ class Sample {
     }
     return ranking_.emplace(rank_above(-kInfinity));
   }
+
+  /// What `distortion_weights` gives for a g that weighs every row, if the sample has a quicker way
+  /// to it than `ranked(1)`.
+  virtual std::optional<RowWeighing> weigh_unranked(const Distortion& /*g*/) { return {}; }
 
   /// From now on no rank stands for several rows, as the estimators that go by row numbers need.
   void keep_rows_apart() {

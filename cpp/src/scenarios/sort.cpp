@@ -3,10 +3,16 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
+#include <limits>
+#include <numeric>
+#include <utility>
 #include <vector>
 
+#include "core/lanes.hpp"
 #include "scenarios/entry.hpp"
+#include "scenarios/splitters.hpp"
 
 namespace riskalloc::detail {
 namespace {
@@ -17,105 +23,103 @@ constexpr std::size_t kShortRun = 24;
 
 bool falls(const Entry& a, const Entry& b) { return a.total > b.total; }
 
-void insertion_sort(const Entry* in, std::size_t n, Entry* out) {
-  for (std::size_t i = 0; i < n; ++i) {
-    const Entry entry = in[i];
+void insertion_sort(Entry* entries, std::size_t n) {
+  for (std::size_t i = 1; i < n; ++i) {
+    const Entry entry = entries[i];
     std::size_t j = i;
-    for (; j > 0 && falls(entry, out[j - 1]); --j) out[j] = out[j - 1];
-    out[j] = entry;
+    for (; j > 0 && falls(entry, entries[j - 1]); --j) entries[j] = entries[j - 1];
+    entries[j] = entry;
   }
+}
+
+/// The least and the largest total. Four of each are kept, so that no step waits for the last.
+std::pair<double, double> range_of_totals(const Entry* entries, std::size_t n) {
+  std::array<double, 4> low{};
+  low.fill(entries[0].total);
+  std::array<double, 4> high = low;
+  for (std::size_t next = 0; next < n; next += 4) {
+    const Entry* four = entries + std::min(next, n - 4);
+    for (std::size_t i = 0; i < 4; ++i) {
+      low[i] = smaller(low[i], four[i].total);
+      high[i] = larger(high[i], four[i].total);
+    }
+  }
+  return {std::ranges::min(low), std::ranges::max(high)};
+}
+
+/// A stable radix sort by a cell number of two digits, each of so many bits.
+template <class CellOf>
+void sort_by_cell(Entry* entries, std::size_t n, int digit_bits, CellOf cell_of) {
+  const std::uint32_t digits = 1U << digit_bits;
+  std::vector<std::uint32_t> places(std::size_t{2} * digits);
+  std::uint32_t* by_low = places.data();
+  std::uint32_t* by_high = by_low + digits;
+  for (std::size_t i = 0; i < n; ++i) {
+    const std::uint32_t cell = cell_of(entries[i]);
+    ++by_low[cell & (digits - 1)];
+    ++by_high[cell >> digit_bits];
+  }
+  std::exclusive_scan(by_low, by_high, by_low, 0U);
+  std::exclusive_scan(by_high, by_high + digits, by_high, 0U);
+  Buffer<Entry> spread(n);
+  for (std::size_t i = 0; i < n; ++i)
+    spread[by_low[cell_of(entries[i]) & (digits - 1)]++] = entries[i];
+  for (const Entry& entry : spread) entries[by_high[cell_of(entry) >> digit_bits]++] = entry;
 }
 
 void interpolation_sort(Entry* entries, std::size_t n, int depth = 0) {
   if (n <= kShortRun) {
-    insertion_sort(entries, n, entries);
+    insertion_sort(entries, n);
     return;
   }
   if (std::is_sorted(entries, entries + n, falls)) return;
-  double high = entries[0].total;
-  double low = high;
-  for (std::size_t i = 1; i < n; ++i) {
-    high = std::max(high, entries[i].total);
-    low = std::min(low, entries[i].total);
-  }
-  const std::size_t cells = std::min(2 * n, 8 * kBucketSize);
-  const double scale = static_cast<double>(cells - 1) / (high - low);
+  // With many cells for each entry, few share one, and the branches below are well predicted.
+  const int digit_bits = std::min(static_cast<int>(std::bit_width(n) + 4) / 2, 10);
+  const auto [low, high] = range_of_totals(entries, n);
+  const double scale = ((1 << 2 * digit_bits) - 1) / (high - low);
   if (depth > 3 || !std::isfinite(scale) || scale == 0 || n > UINT32_MAX) {
     std::stable_sort(entries, entries + n, falls);
     return;
   }
-  const auto cell_of = [=](const Entry& entry) {
-    return static_cast<std::int32_t>((high - entry.total) * scale);
+  const auto cell_of = [scale, top = high](const Entry& entry) {
+    return static_cast<std::uint32_t>((top - entry.total) * scale);
   };
+  sort_by_cell(entries, n, digit_bits, cell_of);
 
-  std::vector<std::uint32_t> next(cells);
-  for (std::size_t i = 0; i < n; ++i) ++next[cell_of(entries[i])];
-  std::uint32_t start = 0;
-  std::uint32_t fullest = 0;
-  for (std::uint32_t& count : next) {
-    fullest = std::max(fullest, count);
-    start += std::exchange(count, start);
-  }
-  Buffer<Entry> spread(n);
-  for (std::size_t i = 0; i < n; ++i) spread[next[cell_of(entries[i])]++] = entries[i];
-  if (fullest <= kShortRun) {
-    insertion_sort(spread.data(), n, entries);
-    return;
-  }
-  std::copy_n(spread.data(), n, entries);
-  spread = Buffer<Entry>();
-  start = 0;
-  for (const std::uint32_t end : next) {
-    if (end - start > 1) interpolation_sort(entries + start, end - start, depth + 1);
-    start = end;
+  Entry* const end = entries + n;
+  for (Entry* last = entries;;) {
+    last = std::is_sorted_until(last, end, falls);
+    if (last == end) return;
+    const std::uint32_t cell = cell_of(*last);
+    Entry* first = last - 1;
+    while (first != entries && cell_of(first[-1]) == cell) --first;
+    while (last != end && cell_of(*last) == cell) ++last;
+    interpolation_sort(first, last - first, depth + 1);
   }
 }
 
-/// A search tree of splitters, laid out like a heap so that the descent needs no branch.
-class Splitters {
- public:
-  Splitters(const Buffer<Entry>& entries, std::size_t buckets) : tree_(buckets) {
-    constexpr std::size_t kOversampling = 8;
-    Buffer<Entry> sample(buckets * kOversampling);
-    const std::size_t step = entries.size() / sample.size();
-    for (std::size_t i = 0; i < sample.size(); ++i) {
-      sample[i] = entries[i * step + (i * 0x9E3779B97F4A7C15 >> 40) % step];
-    }
-    interpolation_sort(sample.data(), sample.size());
-    std::vector<double> falling(buckets);
-    for (std::size_t b = 1; b < buckets; ++b) {
-      // A repeated splitter gives its value a bucket of its own, which needs no sorting.
-      const double value = sample[b * kOversampling].total;
-      const bool repeats = b > 1 && value == sample[(b - 1) * kOversampling].total;
-      falling[b] = repeats ? std::nextafter(value, -kInfinity) : value;
-    }
-    for (std::size_t node = 1; node < buckets; ++node) {
-      const std::size_t level = std::bit_floor(node);
-      tree_[node] = falling[(2 * (node - level) + 1) * (buckets / level) / 2];
-    }
+/// About the quantiles of the totals, for at most so many buckets.
+Splitters splitters_of(const Buffer<Entry>& entries, std::size_t buckets) {
+  constexpr std::size_t kOversampling = 8;
+  constexpr double kLargest = std::numeric_limits<double>::max();
+  Buffer<Entry> sample(buckets * kOversampling);
+  const std::size_t step = entries.size() / sample.size();
+  for (std::size_t i = 0; i < sample.size(); ++i) {
+    sample[i] = entries[i * step + (i * 0x9E3779B97F4A7C15 >> 40) % step];
   }
-
-  /// Several descents run side by side to hide the latency of each.
-  template <std::size_t Count>
-  void classify(const Entry* entries, std::uint16_t* bucket_of, std::size_t* counts) const {
-    const std::size_t buckets = tree_.size();
-    std::array<std::size_t, Count> nodes{};
-    nodes.fill(1);
-    for (std::size_t level = 1; level < buckets; level *= 2) {
-#pragma GCC unroll 8
-      for (std::size_t i = 0; i < Count; ++i) {
-        nodes[i] = 2 * nodes[i] + static_cast<std::size_t>(tree_[nodes[i]] >= entries[i].total);
-      }
-    }
-    for (std::size_t i = 0; i < Count; ++i) {
-      bucket_of[i] = static_cast<std::uint16_t>(nodes[i] - buckets);
-      ++counts[nodes[i] - buckets];
-    }
+  interpolation_sort(sample.data(), sample.size());
+  std::vector<double> falling;
+  falling.reserve(buckets);
+  for (std::size_t b = 1; b < buckets; ++b) {
+    // A repeated splitter gives its value a bucket of its own, which needs no sorting.
+    const double value = sample[b * kOversampling].total;
+    const bool repeats = b > 1 && value == sample[(b - 1) * kOversampling].total;
+    const double splitter =
+        std::clamp(repeats ? std::nextafter(value, -kInfinity) : value, -kLargest, kLargest);
+    if (falling.empty() || splitter < falling.back()) falling.push_back(splitter);
   }
-
- private:
-  std::vector<double> tree_;
-};
+  return Splitters(std::move(falling));
+}
 
 }  // namespace
 
@@ -127,17 +131,21 @@ void sort_falling(Buffer<Entry>& entries, Runner& runner) {
   }
   if (std::is_sorted(entries.begin(), entries.end(), falls)) return;
 
-  const std::size_t buckets = std::min(kMostBuckets, std::bit_ceil(n / kBucketSize));
-  const Splitters splitters(entries, buckets);
+  const Splitters splitters =
+      splitters_of(entries, std::min(kMostBuckets, std::bit_ceil(n / kBucketSize)));
+  const std::size_t buckets = splitters.buckets();
   const std::size_t step = std::max(2 * kBucketSize, divide_up(n, 64));
   const std::size_t chunks = divide_up(n, step);
   Buffer<std::uint16_t> bucket_of(n);
   std::vector<std::size_t> next(chunks * buckets);
   runner.run_ranges(n, step, 10 * n, [&](std::size_t first, std::size_t last) {
     std::size_t* counts = &next[first / step * buckets];
-    std::size_t i = first;
-    for (; i + 8 <= last; i += 8) splitters.classify<8>(&entries[i], &bucket_of[i], counts);
-    for (; i < last; ++i) splitters.classify<1>(&entries[i], &bucket_of[i], counts);
+    in_blocks(last - first, [&](std::size_t offset, std::size_t count) {
+      Lanes totals;
+      for (std::size_t i = 0; i < count; ++i) totals[i] = entries[first + offset + i].total;
+      splitters.classify(count, totals, &bucket_of[first + offset]);
+    });
+    for (std::size_t i = first; i < last; ++i) ++counts[bucket_of[i]];
   });
 
   std::vector<std::size_t> starts(buckets + 1);

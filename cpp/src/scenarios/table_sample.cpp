@@ -5,10 +5,14 @@
 #include <limits>
 
 #include "riskalloc/core/options.hpp"
+#include "scenarios/bucket_weights.hpp"
 #include "scenarios/table_passes.hpp"
 
 namespace riskalloc::detail {
 namespace {
+
+/// A trial takes runs of neighbours, which share cache lines in any layout.
+constexpr std::size_t kTrialRun = 8;
 
 std::optional<SparsePasses> if_sparse(const TableView& table) {
   if (sparse_rows_of(table) == nullptr) return {};
@@ -69,32 +73,32 @@ double TableSample::threshold_for(double depth) {
                   std::numeric_limits<double>::min());
 }
 
-double TableSample::threshold_among_listed(double depth) {
-  constexpr double kDeepest = 0.4;  // beyond it, picking rows saves nothing
-  constexpr std::size_t kRun = 8;   // neighbours that share cache lines in any layout
+std::optional<Buffer<Entry>> TableSample::trial_entries(std::size_t size,
+                                                        std::vector<double>& masses) {
   const SparsePasses* sparse = sparse_portfolio_ ? &*sparse_portfolio_ : nullptr;
   const std::size_t listed = sparse != nullptr ? sparse->listed() : rows();
-  if (listed < 8192 || depth > kDeepest) return -kInfinity;
-  const std::size_t runs = std::min<std::size_t>(listed / 32, 16384 + listed / 1024) / kRun;
+  const std::size_t runs = size / kTrialRun;
   const std::size_t step = listed / runs;
-  Buffer<Entry> trial(runs * kRun);
-  std::vector<double> masses(masses_.by_row.empty() ? 0 : trial.size());
+  Buffer<Entry> trial(runs * kTrialRun);
+  masses.resize(masses_.by_row.empty() ? 0 : trial.size());
   const std::span<const double> scales = total_scales();
   const std::size_t width = sparse != nullptr ? 1 + sparse->stored() / listed : scales.size();
   try {
     runner().run_ranges(runs, 64, 4 * trial.size() * width, [&](auto begin, auto end) {
       for (std::size_t run = begin; run < end; ++run) {
-        const std::size_t first = run * step + (run * 0x9E3779B97F4A7C15 >> 40) % (step - kRun);
-        std::array<double, kRun> totals{};
-        std::array<double, kRun> magnitudes{};
+        const std::size_t first =
+            run * step + (run * 0x9E3779B97F4A7C15 >> 40) % (step - kTrialRun);
+        std::array<double, kTrialRun> totals{};
+        std::array<double, kTrialRun> magnitudes{};
         if (sparse != nullptr) {
-          sparse->row_totals(scales, first, kRun, totals.data(), magnitudes.data());
+          sparse->row_totals(scales, first, kTrialRun, totals.data(), magnitudes.data());
         } else {
-          row_totals(portfolio_, scales, first, kRun, totals.data(), magnitudes.data(), runner());
+          row_totals(portfolio_, scales, first, kTrialRun, totals.data(), magnitudes.data(),
+                     runner());
         }
         if (width > 4096) runner().checkpoint();
-        for (std::size_t i = 0; i < kRun; ++i) {
-          const std::size_t k = run * kRun + i;
+        for (std::size_t i = 0; i < kTrialRun; ++i) {
+          const std::size_t k = run * kTrialRun + i;
           trial[k] = Entry::make(totals[i], rounding_share(scales.size()) * magnitudes[i], k);
           if (masses.empty()) continue;
           masses[k] = masses_.by_row[sparse != nullptr ? sparse->number(first + i) : first + i];
@@ -102,18 +106,28 @@ double TableSample::threshold_among_listed(double depth) {
       }
     });
   } catch (const BadCell&) {
-    return kInfinity;  // The full scan follows, and reports the first bad cell instead of this one.
+    return {};
   }
+  return trial;
+}
+
+double TableSample::threshold_among_listed(double depth) {
+  constexpr double kDeepest = 0.4;  // beyond it, picking rows saves nothing
+  const std::size_t listed = sparse_portfolio_ ? sparse_portfolio_->listed() : rows();
+  if (listed < 8192 || depth > kDeepest) return -kInfinity;
+  std::vector<double> masses;
+  auto trial = trial_entries(std::min<std::size_t>(listed / 32, 16384 + listed / 1024), masses);
+  if (!trial) return kInfinity;  // The scan that follows keeps no row, and reports the bad cell.
   Sum mass;
   for (const double row_mass : masses) mass += row_mass;
-  const std::size_t size = trial.size();
+  const std::size_t size = trial->size();
   if (!masses.empty() && mass.value() == 0) return -kInfinity;
   const Ranking ranking(
-      std::move(trial), -kInfinity,
+      *std::move(trial), -kInfinity,
       {size, size, masses, masses.empty() ? static_cast<double>(size) : mass.value()}, runner());
   // Neighbouring rows may be alike, as in a sorted table, so each run could count as one row.
   const double threshold =
-      threshold_from_trial(ranking, depth + 2.0 * kRun / static_cast<double>(size));
+      threshold_from_trial(ranking, depth + 2.0 * kTrialRun / static_cast<double>(size));
   const double kept =
       static_cast<double>(ranking.count_above(threshold)) / static_cast<double>(size);
   return kept > kDeepest ? -kInfinity : threshold;
@@ -147,6 +161,17 @@ Ranking TableSample::rank_sparse_above(const SparsePasses& table, double thresho
     masses.crowd_size = merges ? empty - apart : 0;
   }
   return {std::move(entries), threshold, masses, runner()};
+}
+
+std::optional<RowWeighing> TableSample::weigh_unranked(const Distortion& g) {
+  if (sparse_portfolio_ || !masses_.by_row.empty() || rows() < kFewestBucketedRows) return {};
+  check_memory("ranking " + std::to_string(rows()) + " rows", 13 * static_cast<double>(rows()));
+  std::vector<double> no_masses;
+  auto entries = trial_entries(bucket_trial_rows(rows()), no_masses);
+  if (!entries) return {};
+  const RowMasses masses = table_masses(entries->size(), units(), {});
+  const Ranking trial(*std::move(entries), -kInfinity, masses, runner());
+  return bucket_weights(portfolio_, total_scales(), trial, g, runner());
 }
 
 std::vector<Matrix> TableSample::combine(std::span<const RowWeights* const> sets) {

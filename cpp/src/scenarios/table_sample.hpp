@@ -19,6 +19,7 @@ class TableSample final : public Sample {
   TableSample(const TableView& candidates, const TableView& portfolio,
               std::span<const double> probabilities, Runner& runner);
 
+  std::optional<RowWeighing> weigh_unranked(const Distortion& g) override;
   std::vector<Matrix> combine(std::span<const RowWeights* const> sets) override;
   Matrix gather(std::span<const std::size_t> rows, std::size_t first_column,
                 std::size_t count) override;
@@ -33,6 +34,9 @@ class TableSample final : public Sample {
   Ranking rank_above(double threshold) override;
   /// Of the rows that the portfolio lists, which in a dense table are all.
   double threshold_among_listed(double depth);
+  /// About `size` rows from all over those listed, numbered from 0. Their masses, if the table has
+  /// any, are written too. Nothing if it met a bad cell: a full scan finds the first one.
+  std::optional<Buffer<Entry>> trial_entries(std::size_t size, std::vector<double>& masses);
   Ranking rank_sparse_above(const SparsePasses& table, double threshold);
   std::span<const double> total_scales() const {
     return portfolio_scales_.empty() ? scales() : portfolio_scales_;
