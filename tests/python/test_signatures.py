@@ -13,11 +13,18 @@ import pytest
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint
 
 import riskalloc as ra
 
 # What the package imports only for a type checker.
-LATE = {"pandas": pandas, "Axes": Axes, "Figure": Figure, "Report": ra.capital.Report}
+LATE = {
+    "pandas": pandas,
+    "Axes": Axes,
+    "Figure": Figure,
+    "Report": ra.capital.Report,
+    "LinearConstraint": LinearConstraint,
+}
 
 
 def public(module):

@@ -55,6 +55,9 @@ def assert_alike(old, new):
         for name in vars(new).keys() - needing_the_table:
             assert_alike(getattr(old, name), getattr(new, name))
         assert "<table" in old.to_html()
+    elif isinstance(new, ra.capital.Mix):
+        assert_alike(vars(old), {name: vars(new)[name] for name in vars(new).keys() - {"gap"}})
+        assert old.gap == np.inf
     elif hasattr(new, "__dict__"):
         assert_alike(vars(old), vars(new))
     else:
