@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 
@@ -17,12 +17,12 @@ from ._runs import per_unit
 if TYPE_CHECKING:
     from scipy.optimize import LinearConstraint
 
-Bounds: TypeAlias = "tuple[PerUnit | None, PerUnit | None]"
-Constraints: TypeAlias = "LinearConstraint | Sequence[LinearConstraint] | None"
+Bounds: TypeAlias = tuple[PerUnit | None, PerUnit | None]
+Constraints: TypeAlias = Union["LinearConstraint", Sequence["LinearConstraint"], None]
 
 
 class Limits(NamedTuple):
-    """Exposures add up to `budget`, lie from `low` to `high`, and keep least <= rows @ w <= most."""
+    """Exposures w add up to `budget`, with low <= w <= high and least <= rows @ w <= most."""
 
     budget: float
     low: Floats
@@ -80,9 +80,9 @@ def _constraints(given: Any, units: int) -> tuple[Floats, Floats, Floats]:
                 f"got {described(constraint)}"
             )
         matrix: Any = constraint.A
-        rows.append(
-            checks.numeric("constraints", matrix.toarray() if sparse.issparse(matrix) else matrix)
-        )
+        if sparse.issparse(constraint.A):
+            matrix = matrix.toarray()
+        rows.append(checks.numeric("constraints", matrix))
         if rows[-1].shape[1:] != (units,):
             raise ValueError(
                 f"constraints must have one column per unit: expected {units}, "

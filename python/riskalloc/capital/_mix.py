@@ -118,8 +118,8 @@ def optimal_mix(
 ) -> Mix:
     """The exposures that maximise expected profit over capital and add up to `budget`.
 
-    `bounds` and `constraints` are those of `minimum_risk`, but one side of the bounds must be finite
-    for every unit. The other arguments are those of `report`.
+    `bounds` and `constraints` are those of `minimum_risk`, but one side of the bounds must be
+    finite for every unit. The other arguments are those of `report`.
 
     Raises ValueError if there is no meaningful optimum: no allowed mix has a positive expected
     profit, or one has it without needing capital.

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _core
+from .._base.messages import listed
 from .._base.pickles import exported_by
 from .._base.types import Floats, Grouping, PerUnit, Seed
 from .._calls.request import Source
@@ -118,6 +119,8 @@ def risk_budget(
     runs = Runs(source, measure, method, n, rtol, seed, threads)
     runs.refuse_fixed_var()
     holders, holder_of = _budget_holders(runs, groups, source)
+    if groups is not None and isinstance(budgets, Sized) and len(budgets) != len(holders):
+        raise ValueError(f"with groups, budgets need one entry for each of {listed(holders)}")
     shares = per_unit("budgets", 1 if budgets is None else budgets, holders)
     if (shares <= 0).any():
         k = int((shares <= 0).argmax())
@@ -130,9 +133,9 @@ def risk_budget(
     except _core.RisklessMix as mix:
         exposures, capital = mix.args
         raise ValueError(
-            f"no risk budget exists, because there is a riskless mix: {holdings(runs.names, exposures)} "
-            f"has a risk of {capital:.3g}; leave out cash and perfect hedges, add scenarios, or "
-            "take a stricter measure"
+            "no risk budget exists, because there is a riskless mix: "
+            f"{holdings(runs.names, exposures)} has a risk of {capital:.3g}; leave out cash and "
+            "perfect hedges, add scenarios, or take a stricter measure"
         ) from None
     doubt_small_capital(runs, solved.allocation)
     return _optimum("Risk budgets", runs, solved)
@@ -177,7 +180,7 @@ def minimum_risk(
 
 
 def _budget_holders(runs: Runs, groups: Any, source: Any) -> tuple[tuple[str, ...], Any]:
-    """The names of the outermost groups and of the units in none, and which of them has each unit."""
+    """The names of the outermost groups and of the units in none, and which has each unit."""
     holder_of = np.arange(len(runs.names))
     if groups is None:
         return runs.names, holder_of

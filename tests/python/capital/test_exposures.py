@@ -166,6 +166,8 @@ def test_budgets_by_name_and_by_group():
     groups = {"shares": ["a", "c", "d"], "bonds": ["b", "e"]}
     grouped = risk_budget(frame, ES, groups=groups, budgets={"bonds": 0.4, "shares": 0.6})
     assert_meets_budgets(TABLE, ES_TERMS, None, grouped.exposures, np.ones(5))
+    with pytest.raises(ValueError, match="one entry for each of 'shares', 'bonds'"):
+        risk_budget(frame, ES, groups=groups, budgets=np.ones(5))
     even = risk_budget(frame, ES, groups=["x", "y", "x", "x", "y"])
     assert_allclose(even.allocation.contributions / even.total, 1 / np.array([6, 4, 6, 6, 4]))
 

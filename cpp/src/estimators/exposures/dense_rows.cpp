@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <string>
 
 #include "scenarios/table_passes.hpp"
 
@@ -24,8 +23,7 @@ std::span<double> DenseRows::append(std::size_t count) {
   // The kernel writes whole strips, so there is room for one more.
   const std::size_t cells = (count_ + count + kStrip) * stride_;
   if (cells > cells_.capacity() && cells > (1 << 22)) {
-    check_memory("choosing among " + std::to_string(width_) + " units",
-                 32 * static_cast<double>(cells));
+    check_memory("choosing among so many units", 32 * static_cast<double>(cells));
   }
   cells_.resize(cells, 0.0);
   count_ += count;

@@ -9,6 +9,7 @@
 
 #include "core/estimate.hpp"
 #include "core/lanes.hpp"
+#include "estimators/exposures/metric.hpp"
 #include "estimators/exposures/searches.hpp"
 
 namespace riskalloc::detail::solver {
@@ -35,13 +36,11 @@ class Descent {
   Descent(Choice& choice, const AllocateAt& allocate_at, bool is_never_negative, Runner& runner)
       : choice_(choice),
         allocate_at_(allocate_at),
-        runner_(runner),
+
         units_(choice.units()),
         is_never_negative_(is_never_negative),
         centre_(visit(choice.start())),
-        metric_(units_, units_) {
-    const std::span<const double> z = std::span(centre_.position.z).first(units_);
-    for (std::size_t j = 0; j < units_; ++j) metric_[j][j] = 1 / std::sqrt(dot(z, z));
+        metric_(std::span(centre_.position.z).first(units_), runner) {
     choice_.make_room_around(centre_.position);
     // No finite number of other cuts would lead into a perfect hedge, or prove it.
     if (is_never_negative) cuts_.push_back({std::vector<double>(units_)});
@@ -58,9 +57,10 @@ class Descent {
       const bool is_close = miss <= std::max(1e-8, found.noise);
       if (step - last_gain > (is_close ? 5 : 30 + 2 * units_)) break;
       if (move_towards(proposal)) last_gain = step;
+      // A stiff metric proves little. Longer steps gather cuts from all sides, which prove more.
       if (step >= std::max(last_gain, last_easing) + 4 &&
           last_step_energy_ < 1e-6 * std::min(miss, 1.0)) {
-        ease_metric();
+        metric_.ease();
         last_easing = step;
       }
       if (choice_.is_out_of_scale(centre_.position.exposures)) return {centre_.position.exposures};
@@ -86,7 +86,7 @@ class Descent {
     Programme model(units_, last + 1);
     std::ranges::copy(centre_.slopes, model.costs.begin());
     model.costs[last] = 1;
-    model.curvature = &metric_;
+    model.curvature = &metric_.matrix();
     model.centre = z;
     model.add_row(0)[last] = -1;
     for (const RiskCut& cut : cuts_) {
@@ -159,61 +159,33 @@ class Descent {
     return fall > std::max(4 * centre_.blur, slight);
   }
 
-  /// A stiff metric proves little. Longer steps gather cuts from all sides, which prove more.
-  void ease_metric() {
-    for (std::size_t j = 0; j < units_; ++j)
-      affine(units_, 0, 0.1, metric_[j].data(), metric_[j].data());
-    is_eased_ = true;
-  }
-
-  /// With Powell's damping, which keeps it positive and lengthens the steps along a flat stretch.
   void update_metric(std::span<const double> z, const Visit& trial) {
+    const Position& from = centre_.position;
     std::vector<double> step(units_);
     std::vector<double> change(units_);
-    std::vector<double> expected(units_);
     for (std::size_t j = 0; j < units_; ++j) {
-      step[j] = z[j] - centre_.position.z[j];
+      step[j] = z[j] - from.z[j];
       change[j] = trial.slopes[j] - centre_.slopes[j];
     }
-    metric_.multiply(step.data(), expected.data(), runner_);
-    const double assumed = dot(step, expected);
-    last_step_energy_ = assumed / choice_.yardstick(centre_.position);
-    if (!(assumed > 0) || largest_size(step) < 1e-13 * largest_size(centre_.position.z)) return;
-    double seen = dot(step, change);
-    // Along a ridge the slopes jump, though the risk falls as if there were no curvature.
-    const double fall = centre_.position.objective - trial.position.objective;
-    if (fall > std::max(0.9 * assumed, 100 * centre_.blur) && seen > 2 * assumed) {
-      std::ranges::fill(change, 0.0);
-      seen = 0;
-    }
-    const double wanted = std::clamp(seen, 0.2 * assumed, 4 * assumed);
-    const double share = wanted == seen ? 1 : (wanted - assumed) / (seen - assumed);
-    for (std::size_t j = 0; j < units_; ++j) change[j] = std::lerp(expected[j], change[j], share);
-    // At a kink the curvature would grow without limit as the steps shrink. A smooth risk has no
-    // more than a few times that of a standard deviation.
-    const double smooth = 10 * static_cast<double>(units_) / choice_.yardstick(centre_.position);
-    if (dot(change, change) / wanted > std::max(smooth, dot(expected, expected) / assumed)) {
-      if (wanted >= assumed) return;
-      affine(units_, 0, wanted / assumed, expected.data(), change.data());
-    }
-    if (is_eased_ && wanted > assumed) return;
-    for (std::size_t i = 0; i < units_; ++i) {
-      for (std::size_t j = 0; j < units_; ++j)
-        metric_[i][j] += change[i] * change[j] / wanted - expected[i] * expected[j] / assumed;
-    }
+    const double yardstick = choice_.yardstick(from);
+    last_step_energy_ = metric_.energy(step) / yardstick;
+    if (largest_size(step) < 1e-13 * largest_size(from.z)) return;
+    const double fall = from.objective - trial.position.objective;
+    metric_.learn(
+        {std::move(step), std::move(change), fall > 100 * centre_.blur ? fall : 0, yardstick});
   }
 
   Choice& choice_;
   const AllocateAt& allocate_at_;
-  Runner& runner_;
+
   std::size_t units_;
   bool is_never_negative_;
   Visit centre_;
-  DenseRows metric_;
+  Metric metric_;
   std::vector<RiskCut> cuts_;
   /// The last step's square in the metric, as a share of the risk.
   double last_step_energy_ = 0;
-  bool is_eased_ = false;
+
   Found plain_{};
   Found blended_{};
 };
