@@ -227,6 +227,14 @@ def test_budgets_of_a_closed_form_and_of_a_simulated_model():
     assert "share their error" in repr(simulated)
 
 
+def test_budgets_of_a_loan_book_hold_under_another_seed():
+    sizes = np.random.default_rng(0).lognormal(0, 1, 40)
+    book = ra.models.CreditPortfolio(pd=[0.01, 0.05] * 20, loadings=0.45, ead=sizes, lgd=0.4)
+    found = risk_budget(book, ra.ES(0.99), seed=1)
+    again = ra.allocate(book, ra.ES(0.99), exposures=found.exposures, seed=2)
+    assert_allclose(again.contributions / again.total, 1 / 40, rtol=0.01)
+
+
 def test_a_measure_that_is_not_convex_keeps_the_constraints_of_a_mix():
     rule = LinearConstraint([1, 1, 0], 0.3, 0.3)
     mixes = [

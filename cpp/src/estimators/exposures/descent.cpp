@@ -21,8 +21,6 @@ struct Visit {
   Position position;
   Allocation allocation;
   std::vector<double> slopes;
-  /// How far the risk of z may be off.
-  double blur;
 };
 
 struct RiskCut {
@@ -74,9 +72,25 @@ class Descent {
     Position position = choice_.locate(std::move(exposures), allocation.total);
     std::vector<double> slopes = allocation.marginal;
     for (std::size_t j = 0; j < units_; ++j) slopes[j] /= choice_.sizes()[j];
-    const double error = allocation.errors ? allocation.errors->total * position.scale : 0;
-    const double blur = 2 * error + 8 * kEpsilon * sum_of_sizes(position.z);
-    return {std::move(position), std::move(allocation), std::move(slopes), blur};
+    return {std::move(position), std::move(allocation), std::move(slopes)};
+  }
+
+  /// How far the risks of two positions may be off from each other. Runs on one seed share most of
+  /// their error, so what counts is how much they were seen to contradict convexity.
+  double blur() const {
+    const auto& errors = centre_.allocation.errors;
+    const double stated = errors ? 2 * errors->total * centre_.position.scale : 0;
+    return std::min(stated, 2 * contradiction_) + 8 * kEpsilon * sum_of_sizes(centre_.position.z);
+  }
+
+  void note_contradictions(const Visit& trial) {
+    const auto note = [&](std::span<const double> slopes, const Position& at) {
+      contradiction_ =
+          std::max(contradiction_, dot(slopes, std::span(at.z).first(units_)) - at.risk);
+    };
+    note(centre_.slopes, trial.position);
+    note(trial.slopes, centre_.position);
+    for (const RiskCut& cut : cuts_) note(cut.slopes, trial.position);
   }
 
   /// The last variable is by how much the highest cut exceeds the centre's own, which is row 0.
@@ -93,7 +107,7 @@ class Descent {
       const std::span<double> row = model.add_row(0);
       for (std::size_t j = 0; j < units_; ++j) row[j] = cut.slopes[j] - centre_.slopes[j];
       // Noise can lift a cut above the centre, where it would pose as a kink.
-      model.limits.back() = std::max(0.0, 2 * dot(row.first(units_), z)) + centre_.blur;
+      model.limits.back() = std::max(0.0, 2 * dot(row.first(units_), z)) + blur();
       row[last] = -1;
     }
     SolverStart start{z, 0.1 * choice_.yardstick(centre_.position)};
@@ -140,6 +154,7 @@ class Descent {
   /// Returns whether the objective fell by far more than its errors.
   bool move_towards(const Proposal& proposal) {
     Visit trial = visit(choice_.exposures_at(proposal.z));
+    note_contradictions(trial);
     update_metric(proposal.z, trial);
     const double fall = centre_.position.objective - trial.position.objective;
     const double slight = 1e-9 * choice_.yardstick(centre_.position);
@@ -147,7 +162,7 @@ class Descent {
       return choice_.judge(at.position, at.slopes, proposal).miss;
     };
     // Near a smooth optimum the slopes still show a gain when rounding hides it in the risk.
-    if (fall > -centre_.blur ||
+    if (fall > -blur() ||
         (fall > -slight && miss(trial) < std::min(miss(centre_), best().shortcoming.miss))) {
       std::swap(centre_, trial);
       choice_.make_room_around(centre_.position);
@@ -156,7 +171,7 @@ class Descent {
       return cut.idle > 10 + units_ / 4 && largest_size(cut.slopes) > 0;
     });
     cuts_.push_back({std::move(trial.slopes)});
-    return fall > std::max(4 * centre_.blur, slight);
+    return fall > std::max(4 * blur(), slight);
   }
 
   void update_metric(std::span<const double> z, const Visit& trial) {
@@ -171,8 +186,7 @@ class Descent {
     last_step_energy_ = metric_.energy(step) / yardstick;
     if (largest_size(step) < 1e-13 * largest_size(from.z)) return;
     const double fall = from.objective - trial.position.objective;
-    metric_.learn(
-        {std::move(step), std::move(change), fall > 100 * centre_.blur ? fall : 0, yardstick});
+    metric_.learn({std::move(step), std::move(change), fall > 100 * blur() ? fall : 0, yardstick});
   }
 
   Choice& choice_;
@@ -186,6 +200,7 @@ class Descent {
   /// The last step's square in the metric, as a share of the risk.
   double last_step_energy_ = 0;
 
+  double contradiction_ = 0;
   Found plain_{};
   Found blended_{};
 };

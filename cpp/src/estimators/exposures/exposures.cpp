@@ -15,6 +15,8 @@ namespace detail::solver {
 namespace {
 
 constexpr double kSmallMiss = 1e-6;
+/// No error of the estimates excuses more.
+constexpr double kLargeMiss = 0.01;
 constexpr double kNearGap = 1e-4;
 
 void check_request(const Measure& measure, const Options& options) {
@@ -69,7 +71,7 @@ Optimum reach(const Goal& goal, const std::vector<double>& sizes, const Search& 
   Found found = search_in_scale(search, choice);
   choice.verify(found.exposures);
   const auto [gap, miss] = found.shortcoming;
-  const double tolerance = kSmallMiss + 4 * found.noise;
+  const double tolerance = kSmallMiss + std::min(4 * found.noise, kLargeMiss);
   if (goal.aim == Goal::Aim::budgets && !(miss <= tolerance)) {
     // The usual cause is a riskless mix, toward which a small budget pulls only weakly.
     Choice safest({Goal::Aim::least_risk}, sizes, runner);
