@@ -208,7 +208,9 @@ std::vector<double> Mixes::richest(std::span<const double> profits) const {
 
 void Mixes::tidy(std::span<double> exposures, std::span<const double> sizes) const {
   constexpr double kTouching = 1e-10;
-  const auto& [budget, low, high, constraints] = limits_;
+  const double budget = limits_.budget;
+  const std::vector<double>& low = limits_.low;
+  const std::vector<double>& high = limits_.high;
   double gross = 0;
   for (std::size_t j = 0; j < sizes.size(); ++j) gross += std::abs(exposures[j]) * sizes[j];
   const auto is_free = [&](std::size_t j) {
