@@ -94,7 +94,8 @@ def highs_least(returns: Array, method: str) -> Array:
 
 def fortitudo_least(returns: Array) -> Array:
     units = returns.shape[1]
-    options = {"demean": False, "maxiter": 100_000}
+    # Its default of 500 cuts stops 7e-4 short of the optimum at 10,000 x 100.
+    options = {"demean": False, "maxiter": 1000}
     solver = MeanCVaR(returns, -np.eye(units), np.zeros(units), alpha=ALPHA, options=options)
     return solver.efficient_portfolio().ravel()
 
