@@ -63,13 +63,10 @@ void register_exposures(py::module_& module) {
       .def(py::init(&to_limits))
       .def("richest", &richest_mix);
   py::class_<Goal>(module, "Goal")
-      .def_static("budgets",
-                  [](const Array& budgets) { return Goal{Goal::Aim::budgets, to_vector(budgets)}; })
-      .def_static(
-          "least_risk",
-          [](const ExposureLimits& limits) { return Goal{Goal::Aim::least_risk, {}, limits}; })
+      .def_static("budgets", [](const Array& budgets) { return Goal::budgets(span_of(budgets)); })
+      .def_static("least_risk", &Goal::least_risk)
       .def_static("highest_rorac", [](const Array& profits, const ExposureLimits& limits) {
-        return Goal{Goal::Aim::highest_rorac, to_vector(profits), limits};
+        return Goal::highest_rorac(span_of(profits), limits);
       });
   module.def("table_optimum", &table_optimum);
   module.def("model_optimum", &model_optimum);

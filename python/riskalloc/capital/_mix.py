@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from .. import _core
 from .._base.pickles import exported_by
 from .._base.types import (
@@ -16,14 +14,14 @@ from .._base.types import (
 )
 from .._calls.request import Source
 from .._results.allocation import Allocation
-from .._results.display import MOST_ROWS, TextTable, amount_format, heading
+from .._results.display import TextTable, amount_format, heading
 from ..measures import Measure
 from ..methods import Method
 from ._limits import Bounds, Constraints, Limits
 from ._profits import unit_profits
 from ._result import Result, percent, rorac_of
 from ._runs import Runs
-from ._solver import doubt_small_capital, holdings, is_convex, solve
+from ._solver import doubt_small_capital, holdings, is_convex, shown_units, solve
 
 if TYPE_CHECKING:
     import pandas
@@ -88,8 +86,7 @@ class Mix(Result):
                 rorac,
             ]
 
-        shown = np.sort(np.argsort(-np.abs(self.exposures), kind="stable")[:MOST_ROWS])
-        cut = f"The {MOST_ROWS} largest of {len(self.names):,} units are shown."
+        shown, cut = shown_units(self.exposures)
         return TextTable(
             f"Highest RORAC under {heading(self.allocation)}",
             ["unit", "exposure", "expected profit", "Euler", "RORAC"],
@@ -98,7 +95,7 @@ class Mix(Result):
                 for j in shown
             ],
             cells("total", self.exposures.sum(), self.total_profit, self.total),
-            [cut, *self.notes] if len(shown) < len(self.names) else self.notes,
+            [*cut, *self.notes],
         )
 
 

@@ -14,13 +14,13 @@ from .._base.types import Floats, Grouping, PerUnit, Seed
 from .._calls.request import Source
 from .._inputs.hierarchy import TOP, read_hierarchy
 from .._results.allocation import Allocation
-from .._results.display import MOST_ROWS, TextTable, amount_format, heading
+from .._results.display import TextTable, amount_format, heading
 from ..measures import Measure
 from ..methods import Method
 from ._limits import Bounds, Constraints, Limits
 from ._result import ROUNDING, Result
 from ._runs import Runs, labels_of, per_unit
-from ._solver import Solved, doubt_small_capital, holdings, solve
+from ._solver import Solved, doubt_small_capital, holdings, shown_units, solve
 
 if TYPE_CHECKING:
     import pandas
@@ -73,14 +73,13 @@ class Optimum(Result):
             share = f"{capital / self.total:z.1%}" if has_shares else "n/a"
             return [name, f"{exposure:z{size}}", f"{capital:z{amount}}", share]
 
-        shown = np.sort(np.argsort(-np.abs(self.exposures), kind="stable")[:MOST_ROWS])
-        cut = f"The {MOST_ROWS} largest of {len(self.names):,} units are shown."
+        shown, cut = shown_units(self.exposures)
         return TextTable(
             f"{self._title} under {heading(self.allocation)}; gap {self.gap:.0e}",
             ["unit", "exposure", "Euler", "share"],
             [cells(self.names[j], self.exposures[j], euler[j]) for j in shown],
             cells("total", self.exposures.sum(), self.total),
-            [cut, *self.notes] if len(shown) < len(self.names) else self.notes,
+            [*cut, *self.notes],
         )
 
 

@@ -10,6 +10,7 @@ from .. import _core, methods
 from .._base.messages import listed
 from .._base.types import Floats
 from .._results.allocation import Allocation
+from .._results.display import MOST_ROWS
 from ._runs import Runs
 
 
@@ -44,8 +45,19 @@ def solve(runs: Runs, goal: _core.Goal) -> Solved:
 
 def holdings(names: tuple[str, ...], exposures: Floats) -> str:
     """A mix for a message, from its largest exposures down."""
-    order = np.argsort(-np.abs(exposures), kind="stable")
+    order = _largest_first(exposures)
     return listed([f"{names[j]}: {exposures[j]:.6g}" for j in order if exposures[j]])
+
+
+def shown_units(exposures: Floats) -> tuple[list[int], list[str]]:
+    """Those that a printed table has room for, and a note if it leaves any out."""
+    shown = sorted(_largest_first(exposures)[:MOST_ROWS])
+    cut = f"The {MOST_ROWS} largest of {len(exposures):,} units are shown."
+    return shown, [cut] if len(shown) < len(exposures) else []
+
+
+def _largest_first(exposures: Floats) -> list[int]:
+    return list(np.argsort(-np.abs(exposures), kind="stable").tolist())
 
 
 def doubt_small_capital(runs: Runs, allocation: Allocation) -> None:

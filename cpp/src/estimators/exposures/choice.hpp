@@ -13,6 +13,14 @@ namespace riskalloc::detail::solver {
 struct Goal {
   enum class Aim : std::uint8_t { budgets, least_risk, highest_rorac };
 
+  static Goal budgets(std::span<const double> budgets) {
+    return {Aim::budgets, {budgets.begin(), budgets.end()}};
+  }
+  static Goal least_risk(const ExposureLimits& limits) { return {Aim::least_risk, {}, limits}; }
+  static Goal highest_rorac(std::span<const double> profits, const ExposureLimits& limits) {
+    return {Aim::highest_rorac, {profits.begin(), profits.end()}, limits};
+  }
+
   Aim aim;
   /// The budgets or the expected profits.
   std::vector<double> per_unit = {};

@@ -74,7 +74,7 @@ Optimum reach(const Goal& goal, const std::vector<double>& sizes, const Search& 
   const double tolerance = kSmallMiss + std::min(4 * found.noise, kLargeMiss);
   if (goal.aim == Goal::Aim::budgets && !(miss <= tolerance)) {
     // The usual cause is a riskless mix, toward which a small budget pulls only weakly.
-    Choice safest({Goal::Aim::least_risk}, sizes, runner);
+    Choice safest(Goal::least_risk({}), sizes, runner);
     const Found least = search_in_scale(search, safest);
     choice.check_has_risk(least.exposures, least.allocation.total);
   }
@@ -97,29 +97,14 @@ Optimum reach(const Goal& goal, const std::vector<double>& sizes, const Search& 
   return {std::move(found.exposures), std::move(allocation), gap};
 }
 
-template <class Source>
-Optimum optimise(const Source& source, const Measure& measure, const Goal& goal,
-                 const Options& options) {
-  if constexpr (std::is_same_v<Source, Model>) {
-    return optimise_model(source, measure, goal, options);
-  } else {
-    Runner runner(options.execution);
-    const SampleAt sample_at = [&](const std::vector<double>& exposures) {
-      return std::make_unique<TableSample>(source.values, exposures, source.kind,
-                                           source.probabilities, runner);
-    };
-    return optimise_table(sample_at, source.probabilities, measure, goal, options, runner);
-  }
-}
-
-Goal budget_goal(std::span<const double> budgets) {
-  return {Goal::Aim::budgets, {budgets.begin(), budgets.end()}};
-}
-
-Goal risk_goal(const ExposureLimits& limits) { return {Goal::Aim::least_risk, {}, limits}; }
-
-Goal rorac_goal(std::span<const double> profits, const ExposureLimits& limits) {
-  return {Goal::Aim::highest_rorac, {profits.begin(), profits.end()}, limits};
+Optimum optimise_scenarios(const Scenarios& scenarios, const Measure& measure, const Goal& goal,
+                           const Options& options) {
+  Runner runner(options.execution);
+  const SampleAt sample_at = [&](const std::vector<double>& exposures) {
+    return std::make_unique<TableSample>(scenarios.values, exposures, scenarios.kind,
+                                         scenarios.probabilities, runner);
+  };
+  return optimise_table(sample_at, scenarios.probabilities, measure, goal, options, runner);
 }
 
 }  // namespace
@@ -185,37 +170,40 @@ Optimum optimise_model(const Model& model, const Measure& measure, const Goal& g
 
 Optimum risk_budget(const Scenarios& scenarios, const Measure& measure,
                     std::span<const double> budgets, const Options& options) {
-  return detail::solver::optimise(scenarios, measure, detail::solver::budget_goal(budgets),
-                                  options);
+  return detail::solver::optimise_scenarios(scenarios, measure,
+                                            detail::solver::Goal::budgets(budgets), options);
 }
 
 Optimum risk_budget(const Model& model, const Measure& measure, std::span<const double> budgets,
                     const Options& options) {
-  return detail::solver::optimise(model, measure, detail::solver::budget_goal(budgets), options);
+  return detail::solver::optimise_model(model, measure, detail::solver::Goal::budgets(budgets),
+                                        options);
 }
 
 Optimum minimum_risk(const Scenarios& scenarios, const Measure& measure,
                      const ExposureLimits& limits, const Options& options) {
-  return detail::solver::optimise(scenarios, measure, detail::solver::risk_goal(limits), options);
+  return detail::solver::optimise_scenarios(scenarios, measure,
+                                            detail::solver::Goal::least_risk(limits), options);
 }
 
 Optimum minimum_risk(const Model& model, const Measure& measure, const ExposureLimits& limits,
                      const Options& options) {
-  return detail::solver::optimise(model, measure, detail::solver::risk_goal(limits), options);
+  return detail::solver::optimise_model(model, measure, detail::solver::Goal::least_risk(limits),
+                                        options);
 }
 
 Optimum optimal_mix(const Scenarios& scenarios, const Measure& measure,
                     std::span<const double> expected_profits, const ExposureLimits& limits,
                     const Options& options) {
-  return detail::solver::optimise(scenarios, measure,
-                                  detail::solver::rorac_goal(expected_profits, limits), options);
+  return detail::solver::optimise_scenarios(
+      scenarios, measure, detail::solver::Goal::highest_rorac(expected_profits, limits), options);
 }
 
 Optimum optimal_mix(const Model& model, const Measure& measure,
                     std::span<const double> expected_profits, const ExposureLimits& limits,
                     const Options& options) {
-  return detail::solver::optimise(model, measure,
-                                  detail::solver::rorac_goal(expected_profits, limits), options);
+  return detail::solver::optimise_model(
+      model, measure, detail::solver::Goal::highest_rorac(expected_profits, limits), options);
 }
 
 }  // namespace riskalloc

@@ -82,9 +82,7 @@ class InteriorPoint {
         least = error;
         best = {at_.z, at_.prices, at_.equation_prices};
       }
-      if (least <= tolerance || stalled >= (least < 1e-7 ? 4 : 50)) {
-        break;
-      }
+      if (least <= tolerance || stalled >= (least < 1e-7 ? 4 : 50)) break;
       needs_refinement_ |= stalled > 0 && least < 1e-3;
       advance(tolerance);
       // The solution is farther than was thought, and the products are too small to get there.

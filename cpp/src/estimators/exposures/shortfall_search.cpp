@@ -28,7 +28,7 @@ class ShortfallSearch {
     RankedPosition at = approach(visit(choice_.start()));
     if (choice_.is_out_of_scale(at.position.exposures)) return {at.position.exposures};
     double least = at.position.objective;
-    RankedPosition best{};
+
     Found found;
     Programme model = risk_.hinges(*at.sample);
 
@@ -48,10 +48,7 @@ class ShortfallSearch {
                  risk_.rounding_of_means(at.position),
                  std::move(slopes)};
       }
-      if (miss <= kShortfallTolerance) {
-        best = std::move(at);
-        break;
-      }
+      if (miss <= kShortfallTolerance) break;
       const bool gains = at.position.objective < least;
       least = std::min(least, at.position.objective);
       const bool has_more_room = gains && choice_.make_room_around(at.position);
@@ -62,8 +59,8 @@ class ShortfallSearch {
       if (!risk_.split_clusters(at) && !has_more_room) break;
       model = risk_.hinges(*at.sample);
     }
-    if (!best.sample) best.sample = sample_at_(found.exposures);
-    found.allocation = std::move(allocate_sample(*best.sample, {&measure_, 1}, {}).front());
+    if (at.position.exposures != found.exposures) at.sample = sample_at_(found.exposures);
+    found.allocation = std::move(allocate_sample(*at.sample, {&measure_, 1}, {}).front());
     return found;
   }
 
